@@ -1,0 +1,197 @@
+"""Messages to and from msgpack. Whatever `decode` returns has the declared types, lengths and finite numbers."""
+
+import dataclasses
+import math
+import types
+import typing
+from collections import Counter
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import msgpack
+import numpy as np
+
+from interfaces.messages import MESSAGE_TYPES, PROTOCOL_VERSION, Message
+
+_FLOAT64 = np.dtype("<f8")
+_HEADER = {field.name for field in dataclasses.fields(Message)}
+
+
+class DecodeError(ValueError):
+    """Bytes that are not a valid message. `counter` names the counter for dropping them."""
+
+    counter = "malformed"
+
+
+class NonFiniteError(DecodeError):
+    counter = "non_finite"
+
+
+class VersionError(DecodeError):
+    """A message of another version of the protocol."""
+
+
+class FieldSpec(NamedTuple):
+    """One declared field."""
+
+    name: str
+    kind: Any
+    length: int | None
+    required: bool
+    description: str
+
+
+@cache
+def field_specs(cls: Any) -> tuple[FieldSpec, ...]:
+    """Return the fields of a message or nested record."""
+    specs = []
+    for field in dataclasses.fields(cls):
+        kind, *length, description = typing.get_args(field.type)
+        if isinstance(kind, types.UnionType):
+            kind = typing.get_args(kind)[0]
+        no_default = field.default is dataclasses.MISSING and field.default_factory is dataclasses.MISSING
+        required = no_default or (issubclass(cls, Message) and field.name in _HEADER)
+        specs.append(FieldSpec(field.name, kind, length[0] if length else None, required, description))
+    return tuple(specs)
+
+
+def encode(message: Message) -> bytes:
+    fields = _to_map(message, {"type": message.TYPE, "v": PROTOCOL_VERSION})
+    return typing.cast(bytes, msgpack.Packer(default=_to_plain, buf_size=2048).pack(fields))
+
+
+def decode(data: bytes) -> Message:
+    """Return the message in `data`, ignoring fields that it does not know, or raise `DecodeError`."""
+    fields = _unpack(data)
+    if fields.get("v") != PROTOCOL_VERSION:
+        raise VersionError(f"protocol version {fields.get('v')!r:.20} is not {PROTOCOL_VERSION}, which is spoken here")
+    name = fields.get("type")
+    if type(name) is not str or name not in MESSAGE_TYPES:
+        raise DecodeError(f"unknown message type {name!r:.40}")
+    kind: Any = MESSAGE_TYPES[name]
+    return typing.cast(Message, _reader(kind)(fields))
+
+
+def peek_type(data: bytes) -> str:
+    """Return the type that `data` claims, or "unknown". This is quick when `type` is the first key."""
+    if data[1:6] == b"\xa4type" and len(data) > 6:
+        name = data[7 : 7 + data[6] - 0xA0].decode("latin-1")
+        if name in MESSAGE_TYPES:
+            return name
+    try:
+        claimed = _unpack(data).get("type")
+    except DecodeError:
+        return "unknown"
+    return claimed if type(claimed) is str and claimed in MESSAGE_TYPES else "unknown"
+
+
+class Author:
+    """Fills in the source and sequence number of one node's messages, and encodes them."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.sent: Counter[str] = Counter()
+
+    def write(self, message: Message) -> bytes:
+        message.source, message.seq = self.name, self.sent[message.TYPE]
+        self.sent[message.TYPE] += 1
+        return encode(message)
+
+
+def _unpack(data: bytes) -> dict[str, Any]:
+    try:
+        fields = msgpack.unpackb(data)
+    except (ValueError, TypeError, msgpack.UnpackException) as error:
+        raise DecodeError(f"not msgpack ({type(error).__name__})") from None
+    if type(fields) is not dict:
+        raise DecodeError("not a msgpack map")
+    return fields
+
+
+def _to_map(value: Any, fields: dict[str, Any]) -> dict[str, Any]:
+    for name in _names(value.__class__):
+        if (entry := getattr(value, name)) is not None:
+            fields[name] = entry
+    return fields
+
+
+@cache
+def _names(cls: Any) -> tuple[str, ...]:
+    return tuple(spec.name for spec in field_specs(cls))
+
+
+def _to_plain(value: Any) -> Any:
+    if type(value) is np.ndarray:
+        return value.astype(_FLOAT64, copy=False).tobytes()
+    return value.item() if isinstance(value, np.generic) else _to_map(value, {})
+
+
+def _record_reader(cls: Any) -> Callable[[Any], Any]:
+    readers = [(spec.name, _reader(spec.kind, spec.length), spec.required) for spec in field_specs(cls)]
+
+    def read(fields: Any) -> Any:
+        if type(fields) is not dict:
+            raise DecodeError("expected a map")
+        values = {}
+        for name, reader, required in readers:
+            try:
+                if (value := fields.get(name)) is not None:
+                    values[name] = reader(value)
+                elif required:
+                    raise DecodeError("missing")
+            except DecodeError as error:
+                raise type(error)(f"{name}: {error}") from None
+        return cls(**values)
+
+    return read
+
+
+@cache
+def _reader(kind: Any, length: int | None = None) -> Callable[[Any], Any]:
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if origin is np.ndarray:
+        return lambda value: _read_array(value, length)
+    if origin is list:
+        whole, entry = _exactly(list), _reader(arguments[0])
+        return lambda value: [entry(item) for item in whole(value)]
+    if origin is dict:
+        whole, key, entry = _exactly(dict), _exactly(str), _reader(arguments[1])
+        return lambda value: {key(name): entry(item) for name, item in whole(value).items()}
+    if dataclasses.is_dataclass(kind):
+        return _record_reader(kind)
+    special: dict[Any, Callable[[Any], Any]] = {float: _read_float, int: _read_int, Any: lambda value: value}
+    return special.get(kind) or _exactly(kind)
+
+
+def _exactly(kind: type) -> Callable[[Any], Any]:
+    def read(value: Any) -> Any:
+        if type(value) is not kind:
+            raise DecodeError(f"expected {kind.__name__}")
+        return value
+
+    return read
+
+
+def _read_int(value: Any) -> int:
+    if type(value) is not int or value >= 2**63:
+        raise DecodeError("expected a signed 64-bit integer")
+    return value
+
+
+def _read_float(value: Any) -> float:
+    if type(value) is not float and type(value) is not int:
+        raise DecodeError("expected a number")
+    if not math.isfinite(value):
+        raise NonFiniteError("not finite")
+    return float(value)
+
+
+def _read_array(value: Any, length: int | None) -> Any:
+    if type(value) is not bytes or len(value) % 8 or (length is not None and len(value) != 8 * length):
+        raise DecodeError(f"expected the bytes of {length or 'some'} float64 values")
+    array = np.frombuffer(value, _FLOAT64)
+    # For a short array, a finite sum is the quickest proof.
+    if not (len(value) <= 512 and math.isfinite(sum(array.tolist()))) and not np.isfinite(array).all():
+        raise NonFiniteError("not finite")
+    return array

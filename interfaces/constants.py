@@ -1,0 +1,10 @@
+"""Physical constants that the flight side and the ground share."""
+
+import math
+
+LIGHT_SPEED_MPS = 299_792_458.0
+ASTRONOMICAL_UNIT_M = 149_597_870_700.0
+SUN_RADIUS_M = 695_700_000.0  # IAU 2015 Resolution B3, as is the irradiance
+SOLAR_IRRADIANCE_WPM2 = 1361.0
+ARCSEC_RAD = math.pi / 648_000.0
+EOTVOS_PS2 = 1e-9

@@ -1,0 +1,71 @@
+"""What sensors are told and what they report."""
+
+from typing import Annotated
+
+from interfaces.arrays import Array
+from interfaces.messages.base import Message, record
+
+OK = "ok"
+
+
+@record
+class Truth(Message):
+    """Ground to sensor: the world at one of its sample times. A navigator never receives this."""
+
+    TYPE = "truth"
+
+    clock_ns: Annotated[int, "What the sensor's clock reads at `sample_ns`. Stamp the measurement with it."]
+    orbit: Annotated[Array, 6, "Position (m) and velocity (m/s) of the sensor's spacecraft, inertial."]
+    target_orbit: Annotated[Array | None, 6, "The same for the spacecraft that it observes, if any."] = None
+    sun_m: Annotated[Array, 3, "The Sun, inertial."]
+    third_body_m: Annotated[Array, 3, "The Earth for a lunar orbit, and the Moon for an Earth orbit, inertial."]
+    gradient_ps2: Annotated[Array | None, 9, "To a gradiometer: the gravity gradient by rows, inertial."] = None
+
+
+@record
+class Sample(Message):
+    """What all measurements share."""
+
+    status: Annotated[str, "`ok`, or why there is no measurement. The values may then be left out."] = OK
+
+
+@record
+class Crosslink(Sample):
+    """Dual one-way ranges from the sensor's spacecraft to its target, at one instant."""
+
+    TYPE = "crosslink"
+
+    carrier_m: Annotated[float | None, "Range plus an unknown bias that holds for one lock."] = None
+    code_m: Annotated[float | None, "Range plus a calibration bias."] = None
+    lock: Annotated[int, "Any number that changes whenever the carrier is acquired anew."] = 0
+
+
+@record
+class Bearing(Sample):
+    """The direction from the camera's spacecraft to the beacon on its target."""
+
+    TYPE = "bearing"
+
+    direction: Annotated[Array | None, 3, "A unit vector, inertial."] = None
+
+
+@record
+class Gradient(Sample):
+    """The second derivatives of the potential (positive along the vertical), with the star tracker's attitude."""
+
+    TYPE = "gradient"
+
+    gradient_ps2: Annotated[Array | None, 6, "xx, yy, zz, xy, xz and yz, in the instrument's axes."] = None
+    attitude: Annotated[
+        Array | None, 4, "Hamilton unit quaternion w, x, y, z that turns instrument components into inertial ones."
+    ] = None
+
+
+@record
+class Doppler(Sample):
+    """Ground to navigator: the instantaneous range rate of a spacecraft from a station. `source` names the pass."""
+
+    TYPE = "doppler"
+
+    range_rate_mps: Annotated[float | None, "Positive when receding."] = None
+    station_orbit: Annotated[Array | None, 6, "Position (m) and velocity (m/s) of the station, inertial."] = None

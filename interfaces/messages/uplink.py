@@ -1,0 +1,100 @@
+"""All that a navigator knows besides its measurements. It reads no model file."""
+
+from typing import Annotated
+
+from interfaces.arrays import Array
+from interfaces.messages.base import Message, record
+
+SUN, THIRD_BODY, ROTATION, SERIES = 0, 3, 6, 15
+"""Where each quantity starts among the series of an `EphemerisSegment`, and how many series there are."""
+TERMS = 14
+MAX_STATES = 1200
+"""The largest filter that a navigator accepts."""
+
+
+@record
+class Source:
+    """A sensor or tracking pass that the navigator uses."""
+
+    name: Annotated[str, "The `source` of its messages."]
+    kind: Annotated[str, "`crosslink`, `camera`, `gradiometer` or `doppler`."]
+    spacecraft: Annotated[str, "The spacecraft that carries it, or that is tracked."]
+    target: Annotated[str, "The spacecraft that it observes, or empty."] = ""
+    period_ns: Annotated[int, "The time between its samples."]
+    parameters: Annotated[dict[str, float], "The noise to assume. Each name ends in its SI unit."]
+
+
+@record
+class Tuning:
+    """The filter's settings. Each means what the navigator's key of the same name means in a scenario."""
+
+    position_sigma_m: Annotated[float, "Uncertainty of the first estimate, on each axis."]
+    velocity_sigma_mps: Annotated[float, "Uncertainty of the first estimate, on each axis."]
+    srp_sigma_m2pkg: Annotated[float, "Uncertainty of each radiation pressure coefficient."]
+    srp_walk_m2pkg_rts: Annotated[float, "Its random walk."]
+    markov_sigma_mps2: Annotated[float, "Unmodelled acceleration besides the omitted gravity."]
+    markov_time_s: Annotated[float, "Its correlation time."]
+    markov_shared: Annotated[float, "The share of its variance that all the spacecraft have in common."]
+    integrator_step_s: Annotated[float, "The longest Runge-Kutta step."]
+    gate_sigma: Annotated[float, "A measurement less likely than this many sigmas is rejected."]
+    lag_frames: Annotated[int, "How far the committed filter runs behind."]
+    rewind_frames: Annotated[int, "How far behind the committed filter data is still used."]
+    snapshots: Annotated[int, "Snapshots spread over the rewind window."]
+    replay_steps: Annotated[int, "Old frames that are run again in each frame after a rewind."]
+    checkpoint_frames: Annotated[int, "Frames between checkpoints, or 0 for none."]
+
+
+@record
+class NavigatorSetup(Message):
+    """Ground to navigator, with the `welcome`: what to estimate, and from what."""
+
+    TYPE = "navigator_setup"
+
+    step_ns: Annotated[int, "The length of a frame."]
+    spacecraft: Annotated[list[str], "Those whose orbits it estimates."]
+    sources: Annotated[list[Source], "Its measurements."]
+    tuning: Annotated[Tuning, "Its settings."]
+    surface_radius_m: Annotated[float, "The radius of the central body's shadow."]
+    third_body_gm_m3ps2: Annotated[float, "0 if the third body's gravity is left out."]
+    sun_gm_m3ps2: Annotated[float, "0 if the Sun's gravity is left out."]
+    segment_ns: Annotated[int, "The length of an ephemeris segment."]
+    segments: Annotated[int, "How many of the latest segments to keep."]
+
+
+@record
+class GravityTable(Message):
+    """Ground to navigator, with the `welcome`: the onboard field, fully normalised, in the body's axes."""
+
+    TYPE = "gravity_table"
+
+    gm_m3ps2: Annotated[float, "The body's gravitational parameter."]
+    radius_m: Annotated[float, "The field's reference radius."]
+    degree: Annotated[int, "The highest degree and order."]
+    cosine: Annotated[Array, "C00, C10, C11, C20 and so on."]
+    sine: Annotated[Array, "S00, S10, S11, S20 and so on."]
+    omitted_power: Annotated[Array, "For each degree from `degree + 1` up, the sum of its squared coefficients."]
+
+
+@record
+class EphemerisSegment(Message):
+    """Ground to navigator, with the `welcome` and then ahead of need: Chebyshev series over one segment of time."""
+
+    TYPE = "ephemeris_segment"
+
+    index: Annotated[int, "The segment runs from `index * segment_ns` to the next, which maps to -1 to 1."]
+    coefficients: Annotated[
+        Array,
+        TERMS * SERIES,
+        "14 rows, for T0 to T13, of 15 series: the Sun (m), the third body (m), and by rows the matrix that turns "
+        "inertial components into the body's.",
+    ]
+
+
+@record
+class FirstEstimate(Message):
+    """Ground to navigator, with the `welcome`: where to start from at `sample_ns`, unless a checkpoint is better."""
+
+    TYPE = "first_estimate"
+
+    orbits: Annotated[Array, "For each spacecraft of the setup, position (m) and velocity (m/s), inertial."]
+    srp_m2pkg: Annotated[Array, "For each, reflectivity times area over mass."]

@@ -1,0 +1,179 @@
+"""A node, and the frame logic around it that is the same with sockets and without."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
+
+from interfaces.bus import Packet
+from interfaces.checkpoint import pack_state, unpack_state
+from interfaces.clock import NS_PER_S
+from interfaces.codec import Author, DecodeError, decode
+from interfaces.messages import GROUND, Excuse, FrameEnd, Message, Ready, Saved, Timing, Welcome
+
+INBOX_PACKETS = 256
+"""Packets that may wait from each peer. A sensor's oldest is then dropped; the ground's stay in its socket."""
+SENSOR_PACKET_BYTES = 128 * 1024
+_FURTHEST_AHEAD_FRAMES = 4096
+
+Wanted = TypeVar("Wanted", bound=Message)
+
+
+class Input(NamedTuple):
+    peer: str
+    message: Message
+    data: bytes
+
+
+class Output(NamedTuple):
+    packets: dict[str, Packet]
+    """Encoded messages by receiver. The frame is closed on each of these paths, so list the silent ones too."""
+    step_ns: int
+    """Wall time spent in the filter or emulator itself."""
+
+
+class Node(Protocol):
+    """The part of a sensor or navigator that knows nothing of sockets or the wall clock."""
+
+    def start(self, resumed: dict[str, Any] | None) -> Packet:
+        """Warm up, take over what `save` returned if the run is resumed, and return what goes with `ready`."""
+
+    def step(self, tick: FrameEnd, inputs: list[Input]) -> Output:
+        """Run one frame."""
+
+    def save(self) -> dict[str, Any]:
+        """Return all that is needed to go on exactly."""
+
+
+class Context(NamedTuple):
+    """What a node is built from."""
+
+    author: Author
+    welcome: Welcome
+    setup: list[Message]
+    counts: Counter[str]
+    """Whatever a node adds here is reported with its next frame."""
+
+    def find(self, wanted: type[Wanted]) -> Wanted:
+        return next(message for message in self.setup if isinstance(message, wanted))
+
+
+NodeFactory: TypeAlias = Callable[[Context], Node]
+
+
+class Runner:
+    """Queues a node's packets, knows when a frame is complete, and steps the node."""
+
+    def __init__(self, author: Author, role: str, setup: list[Message], build: NodeFactory) -> None:
+        assert isinstance(setup[0], Welcome)
+        self.welcome = setup[0]
+        self.counts: Counter[str] = Counter()
+        self._author, self._role = author, role
+        self._inbox: dict[str, deque[tuple[FrameEnd, Packet]]] = {
+            peer: deque() for peer in (GROUND, *self.welcome.sensors)
+        }
+        self._closed = dict.fromkeys(self._inbox, self.welcome.frame - 1)
+        self._context = Context(author, self.welcome, setup, self.counts)
+        self._node = build(self._context)
+
+    def start(self, warnings: list[str]) -> Packet:
+        """Start the node, and return the packet that reports it ready."""
+        saved = next((unpack_state(m.state) for m in self._context.setup if isinstance(m, Saved)), None)
+        if saved:
+            self._author.sent.update(saved["sent"])
+            for peer, packet in saved["inbox"]:
+                self.accept(peer, packet)
+            self.counts.clear()
+            self.counts.update(saved["counts"])
+        return [*self._node.start(saved["node"] if saved else None), self._author.write(Ready(warnings=warnings))]
+
+    def save(self) -> bytes:
+        inbox = [(peer, packet) for peer, queue in self._inbox.items() if peer != GROUND for _, packet in queue]
+        state = {"node": self._node.save(), "sent": self._author.sent, "counts": self.counts, "inbox": inbox}
+        return self._author.write(Saved(state=pack_state(state)))
+
+    def accept(self, peer: str, packet: Packet) -> Message | None:
+        """Queue a packet. If it is a control message from the ground that concerns the transport, return it."""
+        if peer != GROUND and sum(map(len, packet)) > SENSOR_PACKET_BYTES:
+            self.counts["oversized"] += 1
+            return None
+        try:
+            last = decode(packet[-1])
+        except DecodeError as error:
+            self.counts[error.counter] += 1
+            return None
+        if peer == GROUND and not isinstance(last, FrameEnd):
+            if not isinstance(last, Excuse):
+                return last
+            self._closed[last.sensor] = max(self._closed[last.sensor], last.frame)
+        elif not isinstance(last, FrameEnd) or (
+            peer != GROUND and last.frame > self._closed[GROUND] + _FURTHEST_AHEAD_FRAMES
+        ):
+            self.counts["malformed"] += 1
+        else:
+            queue = self._inbox[peer]
+            queue.append((last, packet))
+            self._closed[peer] = max(self._closed[peer], last.frame)
+            if peer != GROUND and len(packet) > 1:
+                self.counts[f"received:{peer}"] += len(packet) - 1
+            if peer != GROUND and len(queue) > INBOX_PACKETS:
+                self.counts["overflow"] += len(queue.popleft()[1]) - 1
+        return None
+
+    def has_room(self) -> bool:
+        return len(self._inbox[GROUND]) < INBOX_PACKETS
+
+    def next_frame(self, up_to: int | None = None) -> int | None:
+        """Return the oldest frame that the ground has opened, or a later open one if it is not after `up_to`."""
+        queue = self._inbox[GROUND]
+        if not queue:
+            return None
+        oldest = queue[0][0].frame
+        return oldest if up_to is None else max((end.frame for end, _ in queue if end.frame <= up_to), default=oldest)
+
+    def is_complete(self, frame: int) -> bool:
+        return min(self._closed.values()) >= frame
+
+    def step(self, frame: int, woke_ns: int) -> tuple[dict[str, Packet], FrameEnd, Timing]:
+        """Run `frame`. Return the packets for other nodes, closed, and the one for the ground, which `close` ends."""
+        depth = sum(map(len, self._inbox.values()))
+        tick, inputs = self._take(frame)
+        packets, step_ns = self._node.step(tick, inputs)
+        if self.welcome.cpu_slowdown > 1.0:
+            # Sleeping leaves the processor to the other nodes, as a flight computer of its own would.
+            time.sleep((self.welcome.cpu_slowdown - 1.0) * (time.monotonic_ns() - woke_ns) / NS_PER_S)
+            step_ns = round(step_ns * self.welcome.cpu_slowdown)
+        end = FrameEnd(frame=frame, sample_ns=tick.sample_ns, publish_ns=tick.sample_ns)
+        if len(packets) > 1:
+            closing = self._author.write(end)
+            for receiver, packet in packets.items():
+                if receiver != GROUND:
+                    packet.append(closing)
+        return packets, end, Timing(compute_ns=time.monotonic_ns() - woke_ns, step_ns=step_ns, queue_depth=depth)
+
+    def close(self, packet: Packet, end: FrameEnd, timing: Timing) -> Packet:
+        """End the ground's packet with the frame's timing and counters."""
+        end.timing, end.counts = timing, dict(self.counts) or None
+        self.counts.clear()
+        return [*packet, self._author.write(end)]
+
+    def _take(self, frame: int) -> tuple[FrameEnd, list[Input]]:
+        inputs = []
+        tick = self._inbox[GROUND][0][0]
+        for peer, queue in self._inbox.items():
+            while queue and queue[0][0].frame <= frame:
+                end, packet = queue.popleft()
+                if peer == GROUND:
+                    tick = end
+                    if end.frame < frame:
+                        self.counts["skipped"] += 1
+                is_uplink = peer == GROUND and self._role == "navigator"
+                if end.frame <= frame - self.welcome.backlog_frames and not is_uplink:
+                    self.counts["shed"] += len(packet) - 1
+                    continue
+                for data in packet[:-1]:
+                    try:
+                        inputs.append(Input(peer, decode(data), data))
+                    except DecodeError as error:
+                        self.counts[error.counter] += 1
+        return tick, inputs

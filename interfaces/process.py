@@ -1,0 +1,76 @@
+"""What a node asks of the operating system and of the interpreter."""
+
+import ctypes
+import gc
+import os
+import resource
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+_PR_SET_PDEATHSIG = 1
+
+
+def die_with_parent() -> None:
+    """End this process when its parent ends, however that happens. The parent must hold our standard input open."""
+    if sys.platform == "linux":  # this reaches even a process that is stopped or stuck in a kernel
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+    def watch() -> None:
+        while os.read(0, 1):
+            pass
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def scheduled(cpu: int | None, priority: int | None) -> Iterator[list[str]]:
+    """Pin this thread and raise it to real-time priority for a while. Yield a warning for each that is refused."""
+    warnings = []
+    with ExitStack() as undo:
+        if cpu is not None:
+            try:
+                allowed = os.sched_getaffinity(0)
+                os.sched_setaffinity(0, {cpu})
+                undo.callback(os.sched_setaffinity, 0, allowed)
+            except (OSError, AttributeError) as error:
+                warnings.append(f"could not pin to CPU {cpu} ({error}); running unpinned")
+        if priority is not None:
+            try:
+                before = os.sched_getscheduler(0), os.sched_getparam(0)
+                os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(priority))
+                undo.callback(os.sched_setscheduler, 0, before[0] | os.SCHED_RESET_ON_FORK, before[1])
+            except (OSError, AttributeError) as error:
+                warnings.append(f"could not get real-time priority {priority} ({error}); running at normal priority")
+        yield warnings
+
+
+@contextmanager
+def manual_collection() -> Iterator[None]:
+    """Let the garbage collector run only in `collect_if_due`, and there only over objects made from now on."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+        if was_enabled:
+            gc.enable()
+
+
+def collect_if_due() -> None:
+    """Call this between frames."""
+    if gc.get_count()[0] > 2000:
+        gc.collect()
+
+
+def peak_rss_mb() -> float:
+    try:  # Linux's ru_maxrss starts from the parent's peak
+        return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
+    except (OSError, IndexError):
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 1024)
