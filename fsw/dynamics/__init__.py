@@ -1,0 +1,1 @@
+"""Forces on a spacecraft, and the integration of its orbit."""

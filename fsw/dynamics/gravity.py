@@ -1,0 +1,147 @@
+"""Acceleration and gradient of a spherical-harmonic field, in the body's axes.
+
+Pines' form writes the potential as a polynomial in the direction cosines (s, t, u) and in rho = radius / r, so nothing
+is singular at the poles. Each lane takes one order m, and all sixteen walk up in degree together from their diagonal
+terms. The sums over degree stay in registers; longitude enters once for each order, through (rho (s + i t))^m.
+
+Derivatives by r weight each term by its degree. Adding up the running sums gives those weights with no multiply:
+after K steps, the sum of the partial sums has counted the term of step k exactly K - k times.
+"""
+
+from fsw.dynamics.harmonics import COSINE, FACTOR, SINE, Field
+from fsw.kernel import inline_kernel, kernel
+from fsw.lanes import LANES, Lanes, load, ramp, shifted, splat, total
+from fsw.vectors import (
+    Matrix,
+    Vector,
+    add_matrix,
+    add_scaled,
+    apply,
+    diagonal,
+    dot,
+    norm,
+    outer,
+    rotate_tensor,
+    scale,
+    symmetric_outer,
+)
+
+
+@inline_kernel
+def _powers(base: complex) -> tuple[Lanes, Lanes, complex]:
+    """Return the real and imaginary parts of base^0 to base^15, and base^16."""
+    real, imaginary, power = splat(0.0), splat(0.0), 1.0 + 0.0j
+    for _ in range(LANES):
+        real, imaginary = shifted(real, splat(power.real), 15), shifted(imaginary, splat(power.imag), 15)
+        power *= base
+    return real, imaginary, power
+
+
+@kernel
+def acceleration(field: Field, position_m: Vector) -> Vector:
+    """Return the gradient of the potential."""
+    r = norm(position_m)
+    direction = scale(1.0 / r, position_m)
+    rho = field.radius_m / r
+    two_rho, two_rho_u, rho2 = 2.0 * rho, 2.0 * rho * direction[2], rho * rho
+    re, im, advance = _powers(complex(rho * direction[0], rho * direction[1]))
+    zero = splat(0.0)
+    re_before = im_before = by_s = by_t = by_u = by_r = zero
+    row = 0
+    for first_order in range(0, field.degree + 1, LANES):
+        p, p_old, dp, dp_old = splat(1.0), zero, zero, zero  # Pines' function times rho^k, and its slope in u
+        c, s = load(field.steps, row, COSINE), load(field.steps, row, SINE)
+        c_sum, s_sum, dc, ds = c, s, zero, zero
+        count = field.degree + 1 - first_order
+        for step in range(row + 1, row + count):
+            factor = rho2 * load(field.steps, step, FACTOR)
+            dp, dp_old = two_rho_u * dp + (two_rho * p - factor * dp_old), dp
+            p, p_old = two_rho_u * p - factor * p_old, p
+            cosine, sine = load(field.steps, step, COSINE), load(field.steps, step, SINE)
+            c, s, dc, ds = c + cosine * p, s + sine * p, dc + cosine * dp, ds + sine * dp
+            c_sum, s_sum = c_sum + c, s_sum + s
+        row += count
+
+        m = ramp() + first_order
+        re1, im1 = m * shifted(re_before, re, 1), m * shifted(im_before, im, 1)
+        top = m + (count + 1)  # degree + 1 = top - (K - k)
+        by_s += c * re1 + s * im1
+        by_t += s * re1 - c * im1
+        by_u += dc * re + ds * im
+        by_r += (top * c - c_sum) * re + (top * s - s_sum) * im
+        re_before, im_before = re, im
+        re, im = advance.real * re - advance.imag * im, advance.real * im + advance.imag * re
+
+    slope = (rho * total(by_s), rho * total(by_t), total(by_u))
+    inward = field.central + (total(by_r) + dot(direction, slope))
+    return scale(field.gm_m3ps2 / (r * r), add_scaled(slope, -inward, direction))
+
+
+@kernel
+def acceleration_and_gradient(field: Field, position_m: Vector) -> tuple[Vector, Matrix]:
+    """Return the first and second derivatives of the potential."""
+    r = norm(position_m)
+    direction = scale(1.0 / r, position_m)
+    rho = field.radius_m / r
+    two_rho, two_rho_u, rho2 = 2.0 * rho, 2.0 * rho * direction[2], rho * rho
+    re, im, advance = _powers(complex(rho * direction[0], rho * direction[1]))
+    zero = splat(0.0)
+    re_before = im_before = by_s = by_t = by_u = by_r = zero
+    by_ss = by_st = by_su = by_tu = by_uu = by_sr = by_tr = by_ur = by_rr = zero
+    row = 0
+    for first_order in range(0, field.degree + 1, LANES):
+        p, p_old, dp, dp_old, hp, hp_old = splat(1.0), zero, zero, zero, zero, zero  # hp is half the curvature in u
+        c, s = load(field.steps, row, COSINE), load(field.steps, row, SINE)
+        c_sum, s_sum, c_sum2, s_sum2 = c, s, c, s
+        dc = ds = dc_sum = ds_sum = hc = hs = zero
+        count = field.degree + 1 - first_order
+        for step in range(row + 1, row + count):
+            factor = rho2 * load(field.steps, step, FACTOR)
+            hp, hp_old = two_rho_u * hp + (two_rho * dp - factor * hp_old), hp
+            dp, dp_old = two_rho_u * dp + (two_rho * p - factor * dp_old), dp
+            p, p_old = two_rho_u * p - factor * p_old, p
+            cosine, sine = load(field.steps, step, COSINE), load(field.steps, step, SINE)
+            c, dc, hc = c + cosine * p, dc + cosine * dp, hc + cosine * hp
+            s, ds, hs = s + sine * p, ds + sine * dp, hs + sine * hp
+            c_sum, s_sum, dc_sum, ds_sum = c_sum + c, s_sum + s, dc_sum + dc, ds_sum + ds
+            c_sum2, s_sum2 = c_sum2 + c_sum, s_sum2 + s_sum
+        row += count
+
+        m = ramp() + first_order
+        re1, im1 = m * shifted(re_before, re, 1), m * shifted(im_before, im, 1)
+        re2, im2 = m * (m - 1.0) * shifted(re_before, re, 2), m * (m - 1.0) * shifted(im_before, im, 2)
+        top = m + (count + 1)
+        cn, sn = top * c - c_sum, top * s - s_sum  # weighted by degree + 1
+        cnn = (top + 1.0) * (cn - c_sum) + 2.0 * c_sum2  # and by degree + 2 as well
+        snn = (top + 1.0) * (sn - s_sum) + 2.0 * s_sum2
+        by_s, by_t, by_u = by_s + c * re1 + s * im1, by_t + s * re1 - c * im1, by_u + dc * re + ds * im
+        by_ss, by_st, by_uu = by_ss + c * re2 + s * im2, by_st + s * re2 - c * im2, by_uu + hc * re + hs * im
+        by_su, by_tu = by_su + dc * re1 + ds * im1, by_tu + ds * re1 - dc * im1
+        by_sr, by_tr = by_sr + cn * re1 + sn * im1, by_tr + sn * re1 - cn * im1
+        by_ur += (top * dc - dc_sum) * re + (top * ds - ds_sum) * im
+        by_r, by_rr = by_r + cn * re + sn * im, by_rr + cnn * re + snn * im
+        re_before, im_before = re, im
+        re, im = advance.real * re - advance.imag * im, advance.real * im + advance.imag * re
+
+    # The chain rule from (s, t, u, r) to (x, y, z), where `tangent` projects onto the local horizontal.
+    slope = (rho * total(by_s), rho * total(by_t), total(by_u))
+    ss, st, su, tu = rho2 * total(by_ss), rho2 * total(by_st), rho * total(by_su), rho * total(by_tu)
+    curvature = ((ss, st, su), (st, -ss, tu), (su, tu, 2.0 * total(by_uu)))
+    mixed = add_scaled(slope, 1.0, (rho * total(by_sr), rho * total(by_tr), total(by_ur)))
+    inward = field.central + (total(by_r) + dot(direction, slope))
+    radial = outer(direction, direction)
+    tangent = add_matrix(diagonal(1.0), -1.0, radial)
+    tensor = add_matrix(rotate_tensor(tangent, curvature), -inward, tangent)
+    tensor = add_matrix(tensor, -1.0, symmetric_outer(apply(tangent, mixed), direction))
+    tensor = add_matrix(tensor, 2.0 * field.central + total(by_rr), radial)
+    surface = field.gm_m3ps2 / (r * r)
+    return scale(surface, add_scaled(slope, -inward, direction)), add_matrix(diagonal(0.0), surface / r, tensor)
+
+
+@kernel
+def gradient_slopes(slopes: tuple[Field, Field], position_m: Vector) -> tuple[Matrix, Matrix, Matrix]:
+    """Return the derivatives of the gradient tensor by x, y and z, from the fields that `pack_slopes` makes."""
+    x = acceleration_and_gradient(slopes[0], position_m)[1]
+    y = acceleration_and_gradient(slopes[1], position_m)[1]
+    # Symmetry gives every derivative by z but one, and Laplace's equation gives that.
+    return x, y, (x[2], y[2], (x[2][2], y[2][2], -x[2][0] - y[2][1]))

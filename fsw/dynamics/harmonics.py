@@ -1,0 +1,64 @@
+"""Spherical-harmonic coefficients, packed in the order in which the gravity kernel reads them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fsw.lanes import LANES, aligned_zeros
+from interfaces.arrays import Array
+
+FACTOR, COSINE, SINE = 0, LANES, 2 * LANES
+"""Where each group of lanes starts in a row of `Field.steps`."""
+
+
+class Field(NamedTuple):
+    """A potential gm/r (central + sum over n > 0 of (radius/r)^n P_nm (C_nm cos + S_nm sin))."""
+
+    gm_m3ps2: float
+    radius_m: float
+    central: float
+    degree: int
+    steps: Array
+    """One row for each step of the recursion: sixteen orders, each one degree higher than in the row before."""
+
+
+def pack_field(gm_m3ps2: float, radius_m: float, cosine: Array, sine: Array) -> Field:
+    """Pack fully normalised coefficients, given as square arrays indexed by degree and order.
+
+    Pines' functions obey A[n] = a[n] u A[n-1] - (a[n] / a[n-1]) A[n-2]. Dividing them by the running product of
+    a[n] / 2 leaves P[n] = 2 u P[n-1] - (4 / a[n-1]^2) P[n-2] with P[m] = 1. That has one factor to read and not two,
+    and reading is what limits the kernel. The product goes into the coefficients.
+    """
+    degree = len(cosine) - 1
+    first_orders = range(0, degree + 1, LANES)
+    steps = aligned_zeros(sum(degree + 1 - first for first in first_orders), 3 * LANES)
+    all_orders = np.arange(1, degree + LANES)
+    diagonal = np.concatenate([[1.0], np.sqrt(2.0 * np.cumprod(1.0 + 0.5 / all_orders))])
+    row = 0
+    for first in first_orders:
+        block = steps[row : row + degree + 1 - first]
+        row += len(block)
+        m = first + np.arange(LANES)
+        n = m + np.arange(len(block))[:, None]
+        a = np.sqrt((4.0 * n[1:] ** 2 - 1.0) / (n[1:] ** 2 - m**2))
+        block[2:, FACTOR : FACTOR + LANES] = 4.0 / a[:-1] ** 2
+        weight = diagonal[m] * np.vstack([np.ones(LANES), np.cumprod(a / 2.0, axis=0)]) * ((n > 0) & (n <= degree))
+        at = np.minimum(n, degree), np.minimum(m, degree)
+        block[:, COSINE : COSINE + LANES] = weight * cosine[at]
+        block[:, SINE : SINE + LANES] = weight * sine[at] * (m > 0)
+    return Field(float(gm_m3ps2), float(radius_m), float(cosine[0, 0]), degree, steps)
+
+
+def pack_slopes(gm_m3ps2: float, radius_m: float, cosine: Array, sine: Array) -> tuple[Field, Field]:
+    """Pack the potential's derivatives by x and by y. Each is itself a field, one degree higher."""
+    size = len(cosine)
+    n, m = np.indices((size, size))
+    coefficient = np.where(m <= n, cosine - 1j * sine * (m > 0), 0.0) * np.sqrt((2 * n + 1) / (2 * n + 3)) / 2.0
+    raised, lowered = np.zeros((2, size + 1, size + 1), dtype=complex)
+    raised[1:, 1:] = coefficient * np.sqrt((n + m + 1) * (n + m + 2) * np.where(m == 0, 2, 1))
+    lowered[1:, :-2] = (coefficient * np.sqrt((n - m + 1) * (n - m + 2) * np.where(m == 1, 2, 1)))[:, 1:]
+    by_x, by_y = lowered - raised, 1j * (lowered + raised)
+    return (
+        pack_field(gm_m3ps2 / radius_m, radius_m, by_x.real, -by_x.imag),
+        pack_field(gm_m3ps2 / radius_m, radius_m, by_y.real, -by_y.imag),
+    )

@@ -1,0 +1,160 @@
+"""Sixteen float64 values that a kernel handles as one.
+
+`Lanes` is an LLVM vector, which LLVM lowers to whatever registers the processor has. It exists only inside functions
+compiled by `fsw.kernel`, where `+`, `-` and `*` work lane by lane and a float stands for itself in every lane.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from interfaces.arrays import Array
+
+LANES = 16
+Lanes: TypeAlias = Any
+
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_INDEX = ir.IntType(32)
+_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
+
+
+def padded(count: int) -> int:
+    """Round `count` up to whole groups of lanes."""
+    return -(-count // LANES) * LANES
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Return zeros that start on a cache line, so that no load of lanes straddles two. All pages are touched."""
+    size = int(np.prod(shape))
+    spare = np.full(size + 8, 0.0)
+    start = -spare.ctypes.data % 64 // 8
+    return spare[start : start + size].reshape(shape)
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+register_model(_LanesType)(_LanesModel)
+_lanes = _LanesType()
+
+
+def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(picks)), picks))
+
+
+def _as_vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    vectors = []
+    for kind, value in zip(signature.args, values, strict=True):
+        if kind != _lanes:
+            scalar = context.cast(builder, value, kind, types.float64)
+            first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), scalar, _INDEX(0))
+            value = _shuffle(builder, first, first, [0] * LANES)
+        vectors.append(value)
+    return vectors
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    pointer = cgutils.get_item_pointer(context, builder, signature.args[0], array, values[1:3])
+    return builder.bitcast(pointer, _VECTOR.as_pointer())
+
+
+def _is_matrix(kind: Any) -> bool:
+    return isinstance(kind, types.Array) and (kind.ndim, kind.layout, kind.dtype) == (2, "C", types.float64)
+
+
+@_intrinsic
+def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """Return `matrix[row, column : column + LANES]`, with no bounds check."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=8)
+
+    return (_lanes(matrix, types.intp, types.intp), emit) if _is_matrix(matrix) else None
+
+
+@_intrinsic
+def store(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
+    """Write `matrix[row, column : column + LANES]`, with no bounds check."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[3], _address(context, builder, signature, values), align=8)
+
+    return (types.void(matrix, types.intp, types.intp, _lanes), emit) if _is_matrix(matrix) else None
+
+
+@_intrinsic
+def splat(_: Any, value: Any) -> Any:
+    """Return `value` in every lane."""
+    return _lanes(value), lambda *call: _as_vectors(*call)[0]
+
+
+@_intrinsic
+def ramp(_: Any) -> Any:
+    """Return 0, 1, 2 and so on."""
+    return _lanes(), lambda *call: ir.Constant(_VECTOR, [float(lane) for lane in range(LANES)])
+
+
+@_intrinsic
+def shifted(_: Any, before: Any, lanes: Any, by: Any) -> Any:
+    """Return `lanes` moved up by a constant number of places, with the last of `before` moving in below."""
+    if not isinstance(by, types.IntegerLiteral):
+        return None
+    picks = list(range(LANES - by.literal_value, 2 * LANES - by.literal_value))
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _shuffle(builder, values[0], values[1], picks)
+
+    return _lanes(_lanes, _lanes, by), emit
+
+
+@_intrinsic
+def total(_: Any, lanes: Any) -> Any:
+    """Return the sum of the lanes, always added in the same order."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector, width = values[0], LANES
+        while width > 1:
+            width //= 2
+            halves = [_shuffle(builder, vector, vector, list(range(at, at + width))) for at in (0, width)]
+            vector = builder.fadd(*halves)
+        return builder.extract_element(vector, _INDEX(0))
+
+    return types.float64(_lanes), emit
+
+
+def _define(operations: tuple[Any, ...], instruction: str) -> None:
+    @_intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            # "contract" lets LLVM fuse a multiply with an add, and allows no other reordering.
+            return getattr(builder, instruction)(*_as_vectors(context, builder, signature, values), flags=["contract"])
+
+        return _lanes(left, right), emit
+
+    def combine(left: Any, right: Any) -> Any:
+        return apply(left, right)
+
+    def choose(left: Any, right: Any) -> Any:
+        return combine if _lanes in (left, right) else None
+
+    for operation in operations:
+        overload(operation, jit_options={"forceinline": True, "_nrt": False})(choose)
+
+
+_define((operator.add, operator.iadd), "fadd")
+_define((operator.sub, operator.isub), "fsub")
+_define((operator.mul, operator.imul), "fmul")

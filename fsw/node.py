@@ -1,0 +1,105 @@
+"""The navigator as a node: its telemetry, its checkpoints, and `python -m fsw.node`."""
+
+import sys
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from fsw.navigator import Navigator
+from interfaces.arguments import node_main
+from interfaces.bus import Packet
+from interfaces.checkpoint import CheckpointError, CheckpointFolder, pack_state, unpack_state
+from interfaces.messages import GROUND, Consumed, Event, FrameEnd, Message, Residuals, Sample, Saved, StateNames
+from interfaces.node import Context, Input, NodeFactory, Output
+
+
+class NavigatorNode:
+    """Steps a `Navigator`. With a folder, it writes checkpoints there and warm-starts from the last good one."""
+
+    def __init__(self, context: Context, checkpoints: CheckpointFolder | None = None) -> None:
+        self._context, self._write = context, context.author.write
+        self.navigator = Navigator(context.setup)
+        self.navigator.counts = context.counts
+        self._folder = checkpoints
+        self._every = self.navigator.setup.tuning.checkpoint_frames if checkpoints else 0
+        self._checkpointed = context.welcome.frame - 1
+        self._writer = ThreadPoolExecutor(max_workers=1)
+        self._writing: Future[None] | None = None
+
+    def start(self, resumed: dict[str, Any] | None) -> Packet:
+        names = self.navigator.state_names
+        messages: list[Message] = [
+            StateNames(states=len(names), parameters=names[6 * len(self.navigator.setup.spacecraft) :])
+        ]
+        if resumed:
+            self.navigator.restore(resumed["navigator"])
+            self._checkpointed = resumed["checkpointed"]
+        elif self._context.welcome.frame > 0:
+            messages += self._warm_start()
+        for message in messages:
+            message.sample_ns = message.publish_ns = self._context.welcome.frame * self._context.welcome.step_ns
+        return [self._write(message) for message in messages]
+
+    def step(self, tick: FrameEnd, inputs: list[Input]) -> Output:
+        # A sensor speaks only for itself, and only of measurements.
+        heard = [
+            i for i in inputs if i.peer == GROUND or (i.message.source == i.peer and isinstance(i.message, Sample))
+        ]
+        if len(heard) < len(inputs):
+            self._context.counts["unexpected"] += len(inputs) - len(heard)
+        started_ns = time.perf_counter_ns()
+        estimate, innovations, events = self.navigator.step(tick.sample_ns, [entry.message for entry in heard])
+        step_ns = time.perf_counter_ns() - started_ns
+
+        estimate.frame, now_ns = tick.frame, tick.sample_ns
+        consumed = Consumed(sample_ns=now_ns, publish_ns=now_ns, frame=tick.frame, messages=[i.data for i in heard])
+        messages: list[Message] = [consumed, estimate, *events]
+        if innovations:
+            messages.append(Residuals(sample_ns=now_ns, publish_ns=now_ns, innovations=innovations))
+        if self._every and tick.frame >= self._checkpointed + self._every:
+            self._checkpoint(tick.frame)
+        return Output({GROUND: [self._write(message) for message in messages]}, step_ns)
+
+    def save(self) -> dict[str, Any]:
+        return {"navigator": self.navigator.save(), "checkpointed": self._checkpointed}
+
+    def _checkpoint(self, frame: int) -> None:
+        """In real time a thread waits for the disk. In lockstep the frame does, so a restart is repeatable."""
+        assert self._folder
+        if self._writing and not self._writing.done():
+            return
+        self._checkpointed = frame
+        state = {"run_id": self._context.welcome.run_id, "frame": frame, "navigator": self.navigator.save(whole=False)}
+        earlier, self._writing = self._writing, self._writer.submit(self._folder.write, pack_state(state))
+        finished = earlier if self._context.welcome.realtime else self._writing
+        if finished and finished.exception():
+            self._context.counts["checkpoint_failed"] += 1
+
+    def _warm_start(self) -> list[Message]:
+        messages: list[Message] = []
+        for name, data in self._folder.newest_first() if self._folder else ():
+            try:
+                saved = unpack_state(data)
+                if saved.get("run_id") != self._context.welcome.run_id:
+                    raise CheckpointError("it is from another run")
+                self.navigator.restore(saved["navigator"])
+            except CheckpointError as error:
+                messages.append(Event(kind="checkpoint_refused", subject=name, detail=str(error)))
+                continue
+            detail = f"from the checkpoint of frame {saved['frame']}"
+            return [*messages, Saved(state=data), Event(kind="warm_start", subject=name, detail=detail)]
+        return [*messages, Event(kind="cold_start", detail="no usable checkpoint; starting from a new first estimate")]
+
+
+def navigator_factory(checkpoints: Path | None) -> NodeFactory:
+    return partial(NavigatorNode, checkpoints=CheckpointFolder(checkpoints) if checkpoints else None)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    return node_main("navigator", navigator_factory, ("save",), arguments)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
