@@ -88,7 +88,7 @@ class Runner:
         return [*self._node.start(saved["node"] if saved else None), self._author.write(Ready(warnings=warnings))]
 
     def save(self) -> bytes:
-        inbox = [(peer, packet) for peer, queue in self._inbox.items() if peer != GROUND for _, packet in queue]
+        inbox = [(peer, packet) for peer, queue in self._inbox.items() for _, packet in queue]
         state = {"node": self._node.save(), "sent": self._author.sent, "counts": self.counts, "inbox": inbox}
         return self._author.write(Saved(state=pack_state(state)))
 

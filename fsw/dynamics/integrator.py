@@ -8,7 +8,7 @@ from fsw.dynamics.forces import Forces, pull, pull_and_gradient
 from fsw.dynamics.radiation import radiation_push
 from fsw.kernel import inline_kernel, kernel
 from fsw.lanes import LANES, aligned_zeros, load, store
-from fsw.vectors import ZERO, Matrix, Vector, add, add_scaled, apply, orbit_axes, put, scale, vector_at
+from fsw.vectors import ZERO, Matrix, Vector, add, add_scaled, apply, norm, orbit_axes, put, scale, vector_at
 from interfaces.arrays import Array
 
 _NODES = (0.0, 0.5, 0.5, 1.0)
@@ -39,8 +39,7 @@ def new_stages(width: int) -> Stages:
 
 
 @kernel
-def step_orbit(forces: Forces, srp_m2pkg: float, orbit: Array, time_s: float, step_s: float) -> None:
-    """Move a position and velocity, in place."""
+def _step_orbit(forces: Forces, srp_m2pkg: float, orbit: Array, time_s: float, step_s: float) -> None:
     start_m, start_mps = vector_at(orbit, 0), vector_at(orbit, 3)
     velocity = acceleration = mean_velocity = mean_acceleration = ZERO
     for stage in range(4):
@@ -53,6 +52,16 @@ def step_orbit(forces: Forces, srp_m2pkg: float, orbit: Array, time_s: float, st
         mean_acceleration = add_scaled(mean_acceleration, _WEIGHTS[stage], acceleration)
     put(orbit, 0, add_scaled(start_m, step_s, mean_velocity))
     put(orbit, 3, add_scaled(start_mps, step_s, mean_acceleration))
+
+
+@kernel
+def step_orbits(forces: Forces, srp_m2pkg: Array, orbits: Array, time_s: float, step_s: float) -> int:
+    """Move each row of `orbits`, in place. Return the first that ends below the surface, or -1."""
+    for craft in range(len(orbits)):
+        _step_orbit(forces, srp_m2pkg[craft], orbits[craft], time_s, step_s)
+        if not norm(vector_at(orbits[craft], 0)) > forces.surface_radius_m:
+            return craft
+    return -1
 
 
 @inline_kernel

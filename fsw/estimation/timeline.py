@@ -13,8 +13,9 @@ from typing import Any
 from fsw.estimation.backlog import Backlog
 from fsw.estimation.filter import Filter, Standing
 from fsw.estimation.model import Model
+from fsw.estimation.srif import row_width
 from interfaces.clock import frame_of
-from interfaces.messages import TOO_LATE, Innovation
+from interfaces.messages import TOO_LATE, Innovation, Tuning
 
 TOO_EARLY = "too_early"
 CATCH_UP_FRAMES = 16
@@ -32,13 +33,25 @@ def reach_frames(rewind_frames: int, snapshots: int, replay_steps: int) -> tuple
     return stride, stride * snapshots if rewind_frames else 0
 
 
+def _sizes(tuning: Tuning) -> tuple[int, int, int]:
+    """Return the stride, the frames in the backlog, and the copies of the filter."""
+    stride, reach = reach_frames(tuning.rewind_frames, tuning.snapshots, tuning.replay_steps)
+    frames = reach + CATCH_UP_FRAMES + tuning.lag_frames + _AHEAD_FRAMES + 2
+    return stride, frames, 2 + (tuning.snapshots if tuning.rewind_frames else 0)
+
+
+def memory_bytes(model: Model) -> int:
+    """Return about how much a `Timeline` would allocate."""
+    _, frames, copies = _sizes(model.tuning)
+    one_frame = sum(array.nbytes for array in Backlog(model.channels, 1, model.setup.step_ns).save())
+    return int(frames * one_frame + copies * 8 * model.states * row_width(model.states))
+
+
 class Timeline:
     def __init__(self, model: Model, start_ns: int) -> None:
-        self._model, tuning = model, model.tuning
-        self._stride, reach = reach_frames(tuning.rewind_frames, tuning.snapshots, tuning.replay_steps)
-        frames = reach + CATCH_UP_FRAMES + tuning.lag_frames + _AHEAD_FRAMES + 2
+        self._model = model
+        self._stride, frames, copies = _sizes(model.tuning)
         self._backlog = Backlog(model.channels, frames, model.setup.step_ns)
-        copies = 2 + (tuning.snapshots if tuning.rewind_frames else 0)
         self.live, self._shadow, *self._snapshots = (Filter(model, Standing(start_ns, start_ns)) for _ in range(copies))
         self.frame = self._first_frame = frame_of(start_ns, model.setup.step_ns) - 1
         """The last frame that the live filter has run."""

@@ -44,7 +44,7 @@ class Welcome(Message):
     realtime: Annotated[bool, "Whether frames follow the wall clock. A `pace` then precedes the first."] = False
     sensors: Annotated[list[str], "To a navigator: the sensors that will connect."] = field(default_factory=list)
     overrun: Annotated[str, "What a late node does in real time: `skip` or `catch_up`."] = "skip"
-    backlog_frames: Annotated[int, "Sensor packets and truth that waited for this many frames are shed."] = 8
+    backlog_frames: Annotated[int, "Sensor packets and truth that waited for this many frames are shed."] = 64
     cpu_slowdown: Annotated[float, "Each step is stretched to this many times its length."] = 1.0
     cpu: Annotated[int | None, "The processor to run on."] = None
     priority: Annotated[int | None, "The SCHED_FIFO priority to ask for."] = None
@@ -158,5 +158,5 @@ class SensorSetup(Message):
     seed: Annotated[int, "The run's seed."]
     body: Annotated[str, "`moon` or `earth`."]
     settings: Annotated[dict[str, Any], "The sensor's table in the scenario, with every default filled in."]
-    links: Annotated[dict[str, Any], "For the feature `links`: by navigator, the scenario's table for that link."]
+    links: Annotated[dict[str, Any], "By navigator, the scenario's table for that link. It is empty for a perfect one."]
     faults: Annotated[dict[str, Any], "For the feature `faults`: by name, the scenario's tables for this sensor."]

@@ -1,0 +1,5 @@
+"""`python -m groundsim` is the `navloop` command."""
+
+from groundsim.cli import main
+
+main()

@@ -1,0 +1,44 @@
+"""The `navloop` command. Each command imports what it needs only when it runs, so that `--help` answers at once."""
+
+import os
+import sys
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import typer
+
+from groundsim.cli import keys, node, replay, resume, run, scenarios
+from groundsim.errors import InputError, RunError
+
+app = typer.Typer(
+    help="A real-time, flight-software-style simulator of onboard spacecraft navigation.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def guarded(**options: Any) -> None:
+        try:
+            command(**options)
+        except (InputError, RunError, OSError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+        except KeyboardInterrupt as interruption:
+            print(f"interrupted: {interruption}".removesuffix(": "), file=sys.stderr)
+            raise typer.Exit(130) from None
+
+    return guarded
+
+
+for _command in (run.run, resume.resume, replay.replay, scenarios.scenarios, node.node, keys.keys):
+    app.command()(_with_exit_codes(_command))
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin, and take a core from the nodes
+    app()

@@ -1,0 +1,20 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help="A built-in name or a TOML file.")]
+RunPath = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")]
+Out = Annotated[Path | None, typer.Option(metavar="RUN", help="A new folder for the results. Default: under runs/.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as navigators.*.degree=100. Repeatable."),
+]
+Data = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Where the scenario's relative paths start. Default: its folder.")
+]
+StopAfter = Annotated[
+    str | None, typer.Option(metavar="TIME", help="Stop at this simulated time; `navloop resume` goes on from there.")
+]

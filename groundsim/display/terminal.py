@@ -1,0 +1,117 @@
+"""The progress bar and the closing tables. Names are users' text, so nothing here is read as markup."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.table import Table
+
+from groundsim.runtime.run import Observer
+from groundsim.scenario.schema import Scenario
+
+_REFRESH_S = 0.25
+_EVENTS_SHOWN = 8
+
+
+def _console(stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = max(console.width, 140)
+    return console
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+class ProgressBar(Observer):
+    """Draws between frames, from the ground's own thread, and only on a terminal."""
+
+    def __init__(self) -> None:
+        self._console = _console(stderr=True)
+        columns = (
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeRemainingColumn(),
+        )
+        is_hidden = not self._console.is_terminal
+        self._progress = Progress(
+            *columns, console=self._console, auto_refresh=False, transient=True, disable=is_hidden
+        )
+        self._task: TaskID | None = None
+        self._drawn_s = 0.0
+
+    def __enter__(self) -> "ProgressBar":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._task is not None and not self._progress.disable:
+            self._progress.stop()
+
+    def tell(self, news: str) -> None:
+        self._console.print(_printable(news), soft_wrap=True)
+
+    def warn(self, warning: str) -> None:
+        self._console.print(f"warning: {_printable(warning)}", style="yellow", soft_wrap=True)
+
+    def begin(self, scenario: Scenario, folder: Path) -> None:
+        self._task = self._progress.add_task(scenario.name, total=scenario.frames)
+        self._progress.start()
+
+    def frame(self, frame: int) -> None:
+        if self._task is not None and time.monotonic() - self._drawn_s > _REFRESH_S:
+            self._drawn_s = time.monotonic()
+            self._progress.update(self._task, completed=frame + 1, refresh=True)
+
+
+def print_summary(summary: dict[str, Any], folder: Path) -> None:
+    console, timing = _console(), summary["timing"]
+    speed = f", {_number(timing['achieved_speed'])} times real time" if timing["achieved_speed"] else ""
+    mode = "replay" if summary["replay_of"] else summary["mode"]
+    facts = f"seed {summary['seed']}, {mode}, {summary['frames']} frames in {summary['wall_s']:.1f} s{speed}"
+    console.print(f"{summary['scenario']} {summary['status']}: {facts}", style="bold", soft_wrap=True)
+    console.print(_accuracy_table(summary))
+    if mode == "realtime":
+        console.print(_timing_table(timing))
+    if counts := sorted(summary["event_counts"].items(), key=lambda entry: -entry[1]):
+        listed = ", ".join(f"{count} {_printable(kind)}" for kind, count in counts[:_EVENTS_SHOWN])
+        console.print(f"Events: {listed}{', and more' if len(counts) > _EVENTS_SHOWN else ''}")
+    console.print(f"Digest {summary['digest'][:16]}. The run is in {folder}", soft_wrap=True)
+
+
+def _table(caption: str, names: list[str], numbers: list[str]) -> Table:
+    table = Table(*names, box=box.SIMPLE_HEAD, caption=caption, caption_justify="left", pad_edge=False)
+    for heading in numbers:
+        table.add_column(heading, justify="right")
+    return table
+
+
+def _accuracy_table(summary: dict[str, Any]) -> Table:
+    caption = (
+        f"3-D RMS from {summary['scored_from_s']:g} s on, of {summary['data']} data. Honest: NEES near 6, NIS near 1."
+    )
+    table = _table(caption, ["navigator", "spacecraft"], ["error m", "sigma m", "error mm/s", "NEES", "NIS"])
+    for name, navigator in summary["navigators"].items():
+        for craft, score in navigator["spacecraft"].items():
+            speed = score["velocity_rms_mps"] and 1e3 * score["velocity_rms_mps"]
+            numbers = score["position_rms_m"], score["position_sigma_m"], speed, score["nees"], navigator["nis"]
+            table.add_row(name, craft, *map(_number, numbers))
+    return table
+
+
+def _timing_table(timing: dict[str, Any]) -> Table:
+    headings = ["compute p99 µs", "jitter p99 µs", "least slack µs", "overruns", "skipped"]
+    table = _table(f"The slowest node is {timing['slowest_node']}.", ["node"], headings)
+    for name, node in timing["nodes"].items():
+        picks = ("compute_us", "p99"), ("jitter_us", "p99"), ("slack_us", "min")
+        figures = (node[key] and node[key][which] for key, which in picks)
+        table.add_row(name, *map(_number, figures), str(node["overruns"]), str(node["skipped"]))
+    return table
+
+
+def _number(value: float | None) -> str:
+    return "-" if value is None else f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:#.3g}"

@@ -1,0 +1,1 @@
+"""Bodies, gravity fields, ephemerides, frames and time scales."""

@@ -1,0 +1,1 @@
+"""What starts, paces, breaks and records a run."""

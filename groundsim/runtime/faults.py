@@ -1,0 +1,63 @@
+"""The ground's part in the fault timeline: it logs every fault, and carries out the stalls and the kills.
+
+In real time a stall stops the process. In lockstep it withholds the node's frames, and both kinds wait until all
+nodes are level, so that what follows does not depend on how fast any of them ran.
+"""
+
+from collections.abc import Callable
+
+from groundsim.runtime.crew import Crew
+from groundsim.runtime.member import Member, Phase
+from groundsim.scenario.checks import node_fault_frames
+from groundsim.scenario.disturbances import NODE_FAULTS
+
+
+class FaultTimeline:
+    def __init__(self, crew: Crew, settle: Callable[[], None]) -> None:
+        self._crew, self._scenario = crew, crew.simulation.scenario
+        self._is_realtime = self._scenario.mode == "realtime"
+        self._settle: Callable[[], None] = (lambda: None) if self._is_realtime else settle
+        self._edges: dict[int, list[tuple[str, bool]]] = {}
+        for name, fault in self._scenario.faults.items():
+            first, back = node_fault_frames(fault, self._scenario.step_ns)
+            self._edges.setdefault(first, []).append((name, True))
+            if fault.length_ns or fault.kind == "kill":
+                self._edges.setdefault(back, []).append((name, False))
+
+    def is_killed(self, node: str, frame: int) -> bool:
+        """Say whether a node is down by plan just before `frame`."""
+        kills = (fault for fault in self._scenario.faults.values() if fault.kind == "kill" and fault.node == node)
+        return any(
+            first < frame <= back for first, back in (node_fault_frames(k, self._scenario.step_ns) for k in kills)
+        )
+
+    def apply(self, frame: int) -> None:
+        """Start and end the faults that do so just before `frame`."""
+        for name, starts in self._edges.get(frame, ()):
+            fault = self._scenario.faults[name]
+            if fault.kind in NODE_FAULTS:
+                self._settle()
+            time_ns = fault.start_ns + (0 if starts else fault.length_ns or 0)
+            self._crew.journal.event(
+                "fault_started" if starts else "fault_ended", name, f"{fault.kind} on {fault.node}", time_ns
+            )
+            member = self._crew.members[fault.node]
+            if fault.kind == "stall":
+                self.stall(member, starts)
+            elif fault.kind == "kill" and starts:
+                self._crew.journal.event("node_lost", member.name, f"was killed by the fault {name!r}", time_ns)
+                self._crew.drop(member)
+            elif fault.kind == "kill" and member.phase is Phase.DOWN:
+                self._crew.restart(member)
+
+    def stall(self, member: Member, starts: bool) -> None:
+        if member.is_stalled == starts:
+            return
+        member.is_stalled = starts
+        if self._is_realtime:
+            self._crew.fleet.freeze(member.name, starts)
+        elif not starts:
+            withheld, member.withheld = member.withheld, []
+            for packet in withheld:
+                self._crew.send(member, packet)
+            self._settle()

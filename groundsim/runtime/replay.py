@@ -1,0 +1,163 @@
+"""Runs the navigators again on the inputs that a log says they consumed, in that order."""
+
+import os
+import time
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from fsw.node import NavigatorNode
+from groundsim.analysis.results import Run, write_summary
+from groundsim.environment.world import World
+from groundsim.errors import InputError
+from groundsim.formats.log import LogWriter, Record, read_log
+from groundsim.runtime.folder import RunFolder
+from groundsim.runtime.uplink import Uplink
+from groundsim.scenario.loading import Overrides
+from groundsim.scenario.schema import Scenario
+from interfaces.checkpoint import CheckpointFolder, pack_state
+from interfaces.codec import Author, DecodeError, decode, encode
+from interfaces.messages import (
+    GROUND,
+    Consumed,
+    EphemerisSegment,
+    Event,
+    FrameEnd,
+    GravityTable,
+    Hello,
+    Message,
+    NavigatorSetup,
+    Ready,
+    Saved,
+    Timing,
+    Welcome,
+)
+from interfaces.node import Context, Input
+
+_OPENING = ("navigator_setup", "gravity_table", "first_estimate", "ephemeris_segment", "saved")
+_NOT_TUNING = ("position_error_m", "velocity_error_mps", "clock_offset_ns", "clock_drift_ppm", "cpu_slowdown")
+
+
+def replay(run: str | Path, *, out: str | Path | None = None, overrides: Overrides = ()) -> Run:
+    """Replay a run into a new folder. `overrides` may change the navigators' tuning; with none, the digest holds."""
+    source = RunFolder(run)
+    flown, scenario = source.read_scenario(), source.read_scenario(overrides)
+    _check_only_tuning_differs(flown, scenario)
+    if not any(read_log(source.log, [Consumed.TYPE])):
+        raise InputError(f"{source.log}: no navigator recorded its inputs here, so there is nothing to replay")
+    world = World(scenario) if scenario != flown else None
+    uplinks = {name: Uplink(world, name) for name in scenario.navigators} if world else {}
+    for uplink in uplinks.values():
+        uplink.check()
+    folder = RunFolder.create(out, scenario)
+    log = LogWriter(folder.log)
+    players = {name: _Player(name, log, uplinks.get(name)) for name in scenario.navigators}
+    replayed = Event(source=GROUND, kind="replay", detail=source.path.absolute().name)
+    log.write(GROUND, GROUND, [encode(Hello(source=GROUND, role="ground", pid=os.getpid())), encode(replayed)], 0)
+    last_frame = -1
+    try:
+        for record in read_log(source.log):
+            sender, receiver, kind = record.route
+            if sender in players:
+                players[sender].hear_navigator(record)
+            elif kind not in ("hello", "goodbye"):
+                log.write(sender, receiver, [record.data], record.time_ns)
+                if receiver in players:
+                    players[receiver].hear_ground(record)
+                last_frame = record.time_ns // scenario.step_ns
+    except DecodeError as error:
+        raise InputError(f"{source.log}: a message in it is damaged: {error}") from None
+    finally:
+        log.close()
+    return write_summary(folder, scenario, last_frame, None)
+
+
+def _check_only_tuning_differs(flown: Scenario, changed: Scenario) -> None:
+    before, after = flown.to_data(), changed.to_data()
+    if fixed := [key for key in after if key not in ("navigators", "scored_share") and before.get(key) != after[key]]:
+        raise InputError(f"--set {fixed[0]}: a replay has the recorded inputs, so only navigators' tuning can change")
+    if list(flown.navigators) != list(changed.navigators):
+        raise InputError("--set navigators: a replay cannot add or remove a navigator")
+    for name, table in changed.navigators.items():
+        keys = [
+            key.removesuffix("_ns")
+            for key in _NOT_TUNING
+            if getattr(table, key) != getattr(flown.navigators[name], key)
+        ]
+        if changed.spacecraft_of(name) != flown.spacecraft_of(name):
+            keys.append("spacecraft")
+        if not set(changed.sources_of(name)) <= set(flown.sources_of(name)):
+            keys.append("sources")
+        if keys:
+            raise InputError(f"--set navigators.{name}.{keys[0]}: the recorded inputs depend on it; make a new run")
+
+
+class _Remembered(CheckpointFolder):
+    """Stands in for a navigator's folder, and holds the one checkpoint that it is to start from."""
+
+    def __init__(self, data: bytes | None) -> None:
+        self._data = data
+
+    def write(self, data: bytes) -> None:
+        """A replay keeps none."""
+
+    def newest_first(self) -> Iterator[tuple[str, bytes]]:
+        return iter([("replayed", self._data)] if self._data else [])
+
+
+@dataclass
+class _Player:
+    """One navigator, through all its starts."""
+
+    name: str
+    log: LogWriter
+    retuned: Uplink | None
+    node: NavigatorNode | None = None
+    opening: list[Message] | None = None
+    checkpoint: bytes | None = None
+    frame: int = -1
+
+    def hear_ground(self, record: Record) -> None:
+        if record.route.type == Welcome.TYPE:
+            self.opening, self.checkpoint = [decode(record.data)], None
+        elif self.opening and record.route.type in _OPENING:
+            self.opening.append(decode(record.data))
+
+    def hear_navigator(self, record: Record) -> None:
+        message = decode(record.data) if record.route.type in (Saved.TYPE, Ready.TYPE, Consumed.TYPE) else None
+        if isinstance(message, Saved) and self.opening:
+            self.checkpoint = message.state
+        elif isinstance(message, Ready) and self.opening:
+            self._start(self.opening, record)
+            self.opening = None
+        elif isinstance(message, Consumed) and self.node:
+            self._step(self.node, message, record.time_ns)
+
+    def _start(self, opening: list[Message], ready: Record) -> None:
+        welcome = opening[0]
+        assert isinstance(welcome, Welcome)
+        if self.node and any(isinstance(message, Saved) for message in opening):  # resumed: it goes on as it was
+            for segment in opening:
+                if isinstance(segment, EphemerisSegment):
+                    self.node.navigator.model.ephemeris.load(segment)
+        else:
+            if self.retuned:
+                others = [message for message in opening if not isinstance(message, NavigatorSetup | GravityTable)]
+                opening = [*others, self.retuned.setup, self.retuned.gravity]
+            if self.retuned and self.checkpoint and self.node:  # the recorded one is of a filter with other tuning
+                state = self.node.navigator.save(whole=False)
+                self.checkpoint = pack_state({"run_id": welcome.run_id, "frame": self.frame, "navigator": state})
+            self._context = Context(Author(self.name), welcome, opening, Counter())
+            self.node = NavigatorNode(self._context, _Remembered(self.checkpoint))
+            self.log.write(self.name, GROUND, self.node.start(None), ready.time_ns)
+        self.log.write(self.name, GROUND, [ready.data], ready.time_ns)
+
+    def _step(self, node: NavigatorNode, consumed: Consumed, time_ns: int) -> None:
+        started_ns, self.frame = time.monotonic_ns(), consumed.frame
+        end = FrameEnd(sample_ns=consumed.sample_ns, publish_ns=consumed.sample_ns, frame=consumed.frame)
+        packets, step_ns = node.step(end, [Input(GROUND, decode(data), data) for data in consumed.messages])
+        end.timing = Timing(compute_ns=time.monotonic_ns() - started_ns, step_ns=step_ns)
+        end.counts = dict(self._context.counts) or None
+        self._context.counts.clear()
+        self.log.write(self.name, GROUND, [*packets[GROUND], self._context.author.write(end)], time_ns)

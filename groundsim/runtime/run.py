@@ -1,0 +1,242 @@
+"""A run from start to finish, and from a stop to the finish."""
+
+import contextlib
+import itertools
+import os
+import secrets
+import signal
+import threading
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from groundsim.analysis.results import Run, write_summary
+from groundsim.environment.world import World
+from groundsim.errors import InputError, RunError
+from groundsim.formats.log import LogWriter, read_log
+from groundsim.runtime.conductor import AbandonedError, Conductor, Controls
+from groundsim.runtime.crew import Crew
+from groundsim.runtime.folder import RunFolder
+from groundsim.runtime.inline import InlineFleet
+from groundsim.runtime.journal import Journal
+from groundsim.runtime.launcher import ProcessFleet, compile_kernels, needs_compiling
+from groundsim.runtime.simulation import Simulation
+from groundsim.scenario.loading import Overrides, load_scenario, override_pairs
+from groundsim.scenario.schema import Scenario
+from groundsim.scenario.table import parse_duration
+from interfaces.checkpoint import CheckpointError, pack_state, unpack_state, write_atomically
+from interfaces.messages import Goodbye, Hello
+from interfaces.process import manual_collection, peak_rss_mb, scheduled
+
+
+class Observer:
+    """Told how a run is going. This one is silent but for warnings."""
+
+    def tell(self, news: str) -> None:
+        """Something that the user may be waiting to know."""
+
+    def warn(self, warning: str) -> None:
+        warnings.warn(warning, RuntimeWarning, stacklevel=2)
+
+    def begin(self, scenario: Scenario, folder: Path) -> None:
+        """The nodes are ready, and the frames start."""
+
+    def frame(self, frame: int) -> None:
+        """A frame has been opened. This is called inside the frame, so it must be quick."""
+
+
+def run(
+    scenario: str | Path,
+    *,
+    out: str | Path | None = None,
+    seed: int | None = None,
+    duration: str | float | None = None,
+    mode: str | None = None,
+    speed: float | None = None,
+    overrides: Overrides = (),
+    data: str | Path | None = None,
+    stop_after: str | float | None = None,
+    observer: Observer | None = None,
+) -> Run:
+    """Fly a built-in scenario or a TOML file, and return what `load` would.
+
+    `overrides` are as for `--set`. With `stop_after`, the run stops at that simulated time and can be resumed. Raises
+    `InputError` before anything starts, `RunError` if the run fails, and `KeyboardInterrupt` after a Ctrl-C; in the
+    last two cases the folder is complete as far as the run went.
+    """
+    named = {"seed": seed, "duration": duration, "mode": mode, "speed": speed}
+    pairs = [*override_pairs(overrides), *((key, value) for key, value in named.items() if value is not None)]
+    resolved = load_scenario(scenario, pairs, data)
+    if speed is not None and resolved.mode != "realtime":
+        raise InputError(f"--speed: mode {resolved.mode!r} runs as fast as it can; add --mode realtime")
+    stop_frame = _stop_frame(resolved, stop_after)
+    with ExitStack() as stack:
+        simulation, fleet = _prepare(resolved, str(scenario), stack)
+        fleet.folder = RunFolder.create(out, resolved)
+        stack.enter_context(fleet.folder.locked())
+        return _fly(simulation, fleet, LogWriter(fleet.folder.log), None, stop_frame, observer or Observer())
+
+
+def resume(folder: str | Path, *, stop_after: str | float | None = None, observer: Observer | None = None) -> Run:
+    """Go on with a run that was stopped, in its own folder."""
+    home = RunFolder(folder)
+    scenario = home.read_scenario()
+    stop_frame = _stop_frame(scenario, stop_after)
+    with ExitStack() as stack:
+        stack.enter_context(home.locked())
+        saved = _read_resume_file(home, scenario)
+        simulation, fleet = _prepare(scenario, str(home.scenario_file), stack)
+        simulation.restore(saved["simulation"])
+        fleet.folder = home
+        return _fly(simulation, fleet, _reopen_log(home, saved["records"]), saved, stop_frame, observer or Observer())
+
+
+def _stop_frame(scenario: Scenario, stop_after: str | float | None) -> int:
+    try:
+        stop_ns = scenario.end_ns if stop_after is None else parse_duration(stop_after)
+    except ValueError as error:
+        raise InputError(f"--stop-after: {error}") from None
+    if stop_ns < 0:
+        raise InputError("--stop-after: it must not be negative")
+    return stop_ns // scenario.step_ns + 1
+
+
+def _prepare(scenario: Scenario, source: str, stack: ExitStack) -> tuple[Simulation, InlineFleet | ProcessFleet]:
+    try:
+        simulation = Simulation(World(scenario))
+        fleet = InlineFleet(scenario) if scenario.mode == "inline" else ProcessFleet(scenario)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    stack.callback(fleet.close)
+    return simulation, fleet
+
+
+def _read_resume_file(folder: RunFolder, scenario: Scenario) -> dict[str, Any]:
+    try:
+        saved = unpack_state(folder.resume_file.read_bytes())
+    except FileNotFoundError:
+        raise InputError(f"{folder.path}: there is nothing to resume; only a run that was stopped can be") from None
+    except (OSError, CheckpointError) as error:
+        raise InputError(f"{folder.resume_file}: {error}") from None
+    if Scenario.model_validate(saved["scenario"]) != scenario:
+        raise InputError(f"{folder.scenario_file}: it has been changed since the run was stopped; undo that")
+    return saved
+
+
+def _reopen_log(folder: RunFolder, records: int) -> LogWriter:
+    """Start a new log with the records up to the stop. It replaces the old one only when it has them all."""
+    log = LogWriter(folder.log.with_suffix(".part"))
+    try:
+        for record in itertools.islice(read_log(folder.log), records):
+            log.copy(record)
+        log.flush()
+        if log.records < records:
+            raise InputError(f"{folder.log}: it ends before the point at which the run was stopped")
+    except BaseException:
+        log.path.unlink()
+        raise
+    log.path = log.path.replace(folder.log)
+    folder.summary.unlink(missing_ok=True)
+    return log
+
+
+def _fly(
+    simulation: Simulation,
+    fleet: InlineFleet | ProcessFleet,
+    log: LogWriter,
+    saved: Mapping[str, Any] | None,
+    stop_frame: int,
+    observer: Observer,
+) -> Run:
+    scenario, folder, journal = simulation.scenario, fleet.folder, Journal(log, simulation)
+    crew = Crew(simulation, fleet, journal, saved["run_id"] if saved else secrets.token_hex(8), observer.warn)
+    for name, (frame, restarts, state) in saved["members"].items() if saved else ():
+        crew.members[name].frame, crew.members[name].restarts, crew.members[name].saved = frame, restarts, state
+    controls = Controls(stop_frame, observer.frame)
+    status, failure, can_resume = "interrupted", None, False
+    with _stop_on_signal(controls):
+        try:
+            journal.note(Hello(role="ground", scenario=scenario.name, run_id=crew.run_id, pid=os.getpid()))
+            _conduct(crew, fleet, controls, observer)
+            can_resume = simulation.frame < scenario.frames
+            status = "interrupted" if can_resume else "completed"
+        except (AbandonedError, KeyboardInterrupt):
+            controls.stop_frame = -1
+        except Exception as error:
+            status, failure = "failed", error
+        fleet.close()
+        try:
+            journal.event(f"run_{status}", detail=str(failure or ""))
+            journal.note(Goodbye(peak_rss_mb=peak_rss_mb()))
+            log.close()
+            if can_resume:
+                write_atomically(folder.resume_file, _resume_state(crew, log.records))
+            elif status == "completed":
+                folder.resume_file.unlink(missing_ok=True)
+            folder.address_file.unlink(missing_ok=True)
+        except (RunError, OSError) as error:
+            failure = failure or RunError(str(error))
+        result = write_summary(folder, scenario, simulation.frame - 1, failure)
+    if failure:
+        raise (
+            RunError(f"{failure}. What was recorded is in {folder.path}") if isinstance(failure, RunError) else failure
+        )
+    if controls.stop_frame < 0 and status != "completed":
+        hint = f"; go on with `navloop resume {folder.path}`" if can_resume else ""
+        raise KeyboardInterrupt(f"what was recorded is in {folder.path}{hint}")
+    return result
+
+
+def _conduct(crew: Crew, fleet: InlineFleet | ProcessFleet, controls: Controls, observer: Observer) -> None:
+    simulation, scenario = crew.simulation, crew.simulation.scenario
+    if needs_compiling(simulation):
+        observer.tell("Compiling the kernels. This is done once, and takes about a minute.")
+        compile_kernels(simulation)
+    if external := [name for name, node in scenario.nodes.items() if node.external]:
+        write_atomically(fleet.folder.address_file, f"{fleet.address}\n".encode())
+        observer.tell(f"Waiting at {fleet.address} for: {', '.join(external)}")
+    conductor, is_orderly = Conductor(crew, controls), False
+    try:
+        conductor.muster()
+        observer.begin(scenario, fleet.folder.path)
+        with scheduled(scenario.ground.cpu, scenario.ground.priority) as refusals, manual_collection():
+            for refusal in refusals:
+                crew.journal.event("warning", "ground", refusal)
+                observer.warn(f"ground: {refusal}")
+            conductor.fly()
+        is_orderly = True
+    finally:
+        with contextlib.nullcontext() if is_orderly else contextlib.suppress(RunError):
+            conductor.dismiss(save=is_orderly and simulation.frame < scenario.frames)
+
+
+def _resume_state(crew: Crew, records: int) -> bytes:
+    return pack_state(
+        {
+            "scenario": crew.simulation.scenario.to_data(),
+            "run_id": crew.run_id,
+            "records": records,
+            "simulation": crew.simulation.save(),
+            "members": {name: (member.frame, member.restarts, member.saved) for name, member in crew.members.items()},
+        }
+    )
+
+
+@contextlib.contextmanager
+def _stop_on_signal(controls: Controls) -> Iterator[None]:
+    """The first Ctrl-C or SIGTERM stops the run in order, between frames. A second does not wait."""
+
+    def handle(number: int, _: Any) -> None:
+        if controls.stop_frame < 0:
+            raise KeyboardInterrupt
+        controls.stop_frame = -1
+
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    before = {number: signal.signal(number, handle) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,147 @@
+"""What the ground tells a navigator: its setup, its gravity table, a first estimate, and tables ahead of need."""
+
+from pathlib import Path
+
+import numpy as np
+
+from fsw.estimation.model import Model, SetupError
+from fsw.estimation.timeline import memory_bytes, reach_frames
+from groundsim.environment.sky import SEGMENT_NS
+from groundsim.environment.world import World
+from groundsim.errors import InputError, suggest
+from groundsim.scenario.loading import Overrides, load_scenario
+from groundsim.scenario.schema import Scenario
+from groundsim.seeds import stream
+from groundsim.truth.elements import first_orbit
+from interfaces.arrays import Array
+from interfaces.clock import NS_PER_S
+from interfaces.messages import FirstEstimate, GravityTable, Message, NavigatorSetup, Source, Tuning
+from interfaces.node import INBOX_PACKETS
+
+MEMORY_LIMIT_BYTES = 2 * 2**30
+_AHEAD_NS = 3600 * NS_PER_S
+"""How early a segment is sent. This is more than any clock may be ahead."""
+
+
+class Uplink:
+    def __init__(self, world: World, name: str) -> None:
+        self._world, self._name, self._table = world, name, world.scenario.navigators[name]
+        self.setup, self.gravity = _setup(world, name), _gravity_table(world, name)
+
+    def check(self) -> None:
+        """Raise `InputError` if the navigator would refuse this uplink, or would need too much memory."""
+        orbits = np.array([first_orbit(self._world, name) for name in self._world.scenario.spacecraft])
+        try:
+            needed = memory_bytes(Model(self.setup, self.gravity, self._first_estimate(0, orbits)))
+        except SetupError as error:
+            raise InputError(f"navigators.{self._name}: {error}; estimate less in one navigator") from None
+        if needed > MEMORY_LIMIT_BYTES:
+            size = f"its rewind ring would take {needed / 2**30:.1f} GB, and the limit is {MEMORY_LIMIT_BYTES >> 30} GB"
+            raise InputError(f"navigators.{self._name}: {size}; lower 'rewind_frames' or 'snapshots'")
+
+    def opening(self, time_ns: int, true_orbits: Array) -> list[Message]:
+        """Return all that a navigator needs to start at `time_ns`."""
+        last = self._last_segment(time_ns)
+        segments = map(self._world.segment, range(max(0, last + 1 - self.setup.segments), last + 1))
+        return [self.setup, self.gravity, self._first_estimate(time_ns, true_orbits), *segments]
+
+    def refresh(self, time_ns: int) -> list[Message]:
+        """Return the segments that fall due in the frame that ends at `time_ns`."""
+        before = self._last_segment(max(0, time_ns - self.setup.step_ns))
+        return [self._world.segment(index + 1) for index in range(before, self._last_segment(time_ns))]
+
+    def _last_segment(self, time_ns: int) -> int:
+        return (time_ns + self.setup.step_ns + _AHEAD_NS) // SEGMENT_NS
+
+    def _first_estimate(self, time_ns: int, true_orbits: Array) -> FirstEstimate:
+        scenario, names = self._world.scenario, self.setup.spacecraft
+        sigmas = np.repeat([self._table.position_error_m, self._table.velocity_error_mps], 3)
+        errors = [stream(scenario.seed, "navigator", self._name, name, time_ns).normal(size=6) for name in names]
+        orbits = true_orbits[[list(scenario.spacecraft).index(name) for name in names]] + sigmas * np.array(errors)
+        srp_m2pkg = (
+            np.array([scenario.spacecraft[name].srp_m2pkg for name in names]) * scenario.truth.radiation_pressure
+        )
+        return FirstEstimate(sample_ns=time_ns, publish_ns=time_ns, orbits=orbits.ravel(), srp_m2pkg=srp_m2pkg)
+
+
+def first_uplink(scenario: str | Path, navigator: str | None = None, overrides: Overrides = ()) -> list[Message]:
+    """Return what `fsw.Navigator` is built from, for a scenario's first navigator or the one that is named.
+
+    With no ground to refresh them, the ephemeris tables here cover the scenario's whole duration.
+    """
+    world = World(load_scenario(scenario, overrides))
+    name = navigator or next(iter(world.scenario.navigators))
+    if name not in world.scenario.navigators:
+        raise InputError(
+            f"{scenario}: there is no navigator named {name!r}; {suggest(name, world.scenario.navigators)}"
+        )
+    uplink = Uplink(world, name)
+    uplink.setup.segments = world.scenario.end_ns // SEGMENT_NS + 2
+    orbits = np.array([first_orbit(world, craft) for craft in world.scenario.spacecraft])
+    return [*uplink.opening(0, orbits)[:3], *map(world.segment, range(uplink.setup.segments))]
+
+
+def _setup(world: World, name: str) -> NavigatorSetup:
+    scenario = world.scenario
+    tuning = _tuning(scenario, name)
+    # The tables must reach back over a rewind, the age of two checkpoints, a planned outage and a full inbox.
+    frames = reach_frames(tuning.rewind_frames, tuning.snapshots, tuning.replay_steps)[1] + tuning.lag_frames
+    outage_ns = max((fault.length_ns or 0 for fault in scenario.faults.values() if fault.node == name), default=0)
+    history_ns = (frames + 2 * tuning.checkpoint_frames + 2 * INBOX_PACKETS) * scenario.step_ns + outage_ns
+    return NavigatorSetup(
+        step_ns=scenario.step_ns,
+        spacecraft=scenario.spacecraft_of(name),
+        sources=[_source(scenario, name, source) for source in scenario.sources_of(name)],
+        tuning=tuning,
+        surface_radius_m=world.body.radius_m,
+        third_body_gm_m3ps2=world.third_body_gm_m3ps2,
+        sun_gm_m3ps2=world.sun_gm_m3ps2,
+        segment_ns=SEGMENT_NS,
+        segments=min(history_ns, scenario.end_ns) // SEGMENT_NS + 5,
+    )
+
+
+def _tuning(scenario: Scenario, name: str) -> Tuning:
+    table = scenario.navigators[name]
+    return Tuning(
+        position_sigma_m=table.position_sigma_m or table.position_error_m,
+        velocity_sigma_mps=table.velocity_sigma_mps or table.velocity_error_mps,
+        srp_sigma_m2pkg=table.srp_sigma_m2pkg * scenario.truth.radiation_pressure,
+        srp_walk_m2pkg_rts=table.srp_walk_m2pkg_rts,
+        markov_sigma_mps2=table.markov_sigma_mps2,
+        markov_time_s=table.markov_time_ns / NS_PER_S,
+        markov_shared=table.markov_shared,
+        integrator_step_s=table.integrator_step_ns / NS_PER_S,
+        gate_sigma=table.gate_sigma,
+        lag_frames=table.lag_frames,
+        rewind_frames=table.rewind_frames,
+        snapshots=table.snapshots,
+        replay_steps=table.replay_steps,
+        checkpoint_frames=table.checkpoint_frames if scenario.can_restart(name) else 0,
+    )
+
+
+def _source(scenario: Scenario, navigator: str, name: str) -> Source:
+    table = scenario.assumed_by(navigator, name)
+    return Source(
+        name=name,
+        kind=table.kind,
+        spacecraft=table.spacecraft,
+        target="".join(table.involved[1:]),
+        period_ns=scenario.period_of(name),
+        parameters=table.parameters(),
+    )
+
+
+def _gravity_table(world: World, name: str) -> GravityTable:
+    scenario, asked = world.scenario, world.scenario.navigators[name].degree
+    field = world.field.truncated(scenario.truth.degree if asked is None else asked)
+    triangle = np.tril_indices(field.degree + 1)
+    return GravityTable(
+        gm_m3ps2=field.gm_m3ps2,
+        radius_m=field.radius_m,
+        degree=field.degree,
+        cosine=field.cosine[triangle],
+        sine=field.sine[triangle],
+        omitted_power=world.field.power[field.degree + 1 : scenario.truth.degree + 1],
+    )

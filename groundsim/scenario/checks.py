@@ -1,0 +1,142 @@
+"""Checks across a scenario's tables: every name exists, and every link and fault can apply."""
+
+from collections.abc import Collection
+from itertools import pairwise
+
+from pydantic import ValidationError
+
+from groundsim.errors import InputError, suggest
+from groundsim.scenario.disturbances import NODE_FAULTS, Fault
+from groundsim.scenario.schema import Scenario
+from groundsim.scenario.table import format_duration
+from interfaces.clock import NS_PER_S, frame_of
+from interfaces.messages import GROUND
+
+MAX_NODES = 128
+MAX_SAMPLES_PER_FRAME = 200
+MAX_STALL_FRAMES = 200
+"""What waits for a stalled node must fit in its queues."""
+_LARGEST_CLOCK_ERROR_NS = 1800 * NS_PER_S
+
+
+def check_references(scenario: Scenario) -> None:
+    _check_run(scenario)
+    for name, source in scenario.sources.items():
+        key = f"{'sensors' if name in scenario.sensors else 'passes'}.{name}"
+        for role, craft in zip(("spacecraft", "target"), source.involved, strict=False):
+            _require(f"{key}.{role}", craft, scenario.spacecraft, "spacecraft")
+        if len(set(source.involved)) < len(source.involved):
+            raise InputError(f"{key}.target: it must be another spacecraft than the one that carries the sensor")
+        if scenario.step_ns > MAX_SAMPLES_PER_FRAME * scenario.period_of(name):
+            raise InputError(f"{key}.period: the limit is {MAX_SAMPLES_PER_FRAME} samples a frame; shorten 'step'")
+    for name in scenario.navigators:
+        _check_navigator(scenario, name)
+    for name in scenario.links:
+        _check_link(scenario, name)
+    for name, fault in scenario.faults.items():
+        _check_fault(scenario, f"faults.{name}", fault)
+    _check_node_faults_apart(scenario)
+
+
+def _require(key: str, name: str, choices: Collection[str], what: str) -> None:
+    if name not in choices:
+        raise InputError(f"{key}: there is no {what} named {name!r}; {suggest(name, choices)}")
+
+
+def _check_run(scenario: Scenario) -> None:
+    if not NS_PER_S // 1000 <= scenario.step_ns <= 3600 * NS_PER_S:
+        raise InputError("step: it must be from 1ms to 1h")
+    if scenario.duration_ns < scenario.step_ns:
+        raise InputError(f"duration: it must be at least one step, {format_duration(scenario.step_ns)}")
+    for group in ("spacecraft", "navigators"):
+        if not getattr(scenario, group):
+            raise InputError(f"{group}: a scenario needs at least one")
+    if len(scenario.nodes) > MAX_NODES:
+        raise InputError(f"sensors and navigators: there are {len(scenario.nodes)}, and the limit is {MAX_NODES}")
+    taken = {GROUND}
+    for group in ("sensors", "passes", "navigators"):
+        for name in getattr(scenario, group):
+            if name in taken:
+                raise InputError(f"{group}.{name}: the ground, sensors, passes and navigators need different names")
+            taken.add(name)
+    for name, node in scenario.nodes.items():
+        key = f"{'sensors' if name in scenario.sensors else 'navigators'}.{name}"
+        if node.external and scenario.mode == "inline":
+            raise InputError(f"{key}.external: an inline run has no sockets; use mode lockstep or realtime")
+        if max(abs(node.clock_ns(time_ns) - time_ns) for time_ns in (0, scenario.end_ns)) > _LARGEST_CLOCK_ERROR_NS:
+            raise InputError(f"{key}.clock_offset: with its drift, the clock must stay within 30m of the truth")
+
+
+def _check_navigator(scenario: Scenario, name: str) -> None:
+    key, estimated, used = f"navigators.{name}", scenario.spacecraft_of(name), scenario.sources_of(name)
+    for field, names in (("spacecraft", estimated), ("sources", used)):
+        if len(set(names)) < len(names):
+            raise InputError(f"{key}.{field}: a name is listed twice")
+    for craft in estimated:
+        _require(f"{key}.spacecraft", craft, scenario.spacecraft, "spacecraft")
+    for source in used:
+        _require(f"{key}.sources", source, scenario.sources, "sensor or pass")
+        if missing := [craft for craft in scenario.sources[source].involved if craft not in estimated]:
+            raise InputError(f"{key}.sources: {source!r} involves {missing[0]!r}; add that to its 'spacecraft'")
+    for source, changes in scenario.navigators[name].assume.items():
+        _require(f"{key}.assume", source, used, "source of this navigator")
+        for changed in changes:
+            _require(f"{key}.assume.{source}", changed, scenario.sources[source].NOISE_KEYS, "noise key")
+        try:
+            scenario.assumed_by(name, source)
+        except ValidationError as failure:
+            error = failure.errors()[0]
+            raise InputError(f"{key}.assume.{source}.{error['loc'][0]}: {error['msg']}") from None
+
+
+def _check_link(scenario: Scenario, name: str) -> None:
+    link = scenario.links[name]
+    if link.source is not None:
+        _require(f"links.{name}.source", link.source, scenario.sources, "sensor or pass")
+    if link.navigator is not None:
+        _require(f"links.{name}.navigator", link.navigator, scenario.navigators, "navigator")
+    users = {
+        user for source in ([link.source] if link.source else scenario.sensors) for user in scenario.users_of(source)
+    }
+    if not users or (link.navigator and link.navigator not in users):
+        raise InputError(f"links.{name}: no measurement takes this path; check its 'source' and 'navigator'")
+
+
+def _check_fault(scenario: Scenario, key: str, fault: Fault) -> None:
+    _require(f"{key}.node", fault.node, scenario.nodes, "sensor or navigator")
+    if fault.start_ns > scenario.end_ns:
+        end = format_duration(scenario.end_ns)
+        raise InputError(f"{key}.start: the run ends at {end}, before this fault; move it, or set {key}.enabled=false")
+    if fault.kind in NODE_FAULTS:
+        first, last = node_fault_frames(fault, scenario.step_ns)
+        if scenario.nodes[fault.node].external:
+            raise InputError(f"{key}: {fault.node!r} is external, so the run cannot {fault.kind} it")
+        if first == 0:
+            raise InputError(f"{key}.start: a node cannot be stalled or killed before the first frame")
+        if fault.kind == "stall" and not 0 < last - first <= MAX_STALL_FRAMES:
+            raise InputError(f"{key}.length: a stall must cover 1 to {MAX_STALL_FRAMES} frames; for more, use a kill")
+        return
+    if fault.node not in scenario.sensors:
+        raise InputError(f"{key}.kind: {fault.node!r} is a navigator, which can only be stalled or killed")
+    sensor, period_ns = scenario.sensors[fault.node], scenario.period_of(fault.node)
+    if fault.kind == "cycle_slip" and sensor.kind != "crosslink":
+        raise InputError(f"{key}.kind: only a crosslink has a carrier to slip, and {fault.node!r} is a {sensor.kind}")
+    first_ns = sensor.phase_ns + max(0, frame_of(fault.start_ns - sensor.phase_ns, period_ns)) * period_ns
+    if first_ns > scenario.end_ns or not fault.covers(first_ns):
+        raise InputError(f"{key}: {fault.node!r} takes no sample while this fault lasts; lengthen or move it")
+
+
+def node_fault_frames(fault: Fault, step_ns: int) -> tuple[int, int]:
+    """Return the first frame that a stall or kill takes from its node, and the frame at which the node is back."""
+    return frame_of(fault.start_ns, step_ns), frame_of(fault.start_ns + (fault.length_ns or 0), step_ns)
+
+
+def _check_node_faults_apart(scenario: Scenario) -> None:
+    spans = sorted(
+        (fault.node, *node_fault_frames(fault, scenario.step_ns), name)
+        for name, fault in scenario.faults.items()
+        if fault.kind in NODE_FAULTS
+    )
+    for (node, _, back, earlier), (other, first, _, name) in pairwise(spans):
+        if node == other and first <= back:
+            raise InputError(f"faults.{name}: {node!r} is still out from the fault {earlier!r}; start this one later")

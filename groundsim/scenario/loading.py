@@ -1,0 +1,149 @@
+"""From a file and its overrides to a checked `Scenario`, and back to a file."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import tomli_w
+from pydantic import ValidationError
+
+from groundsim.errors import InputError, suggest
+from groundsim.formats.text import read_text
+from groundsim.scenario.catalogue import builtin_paths, find_scenario
+from groundsim.scenario.checks import check_references
+from groundsim.scenario.schema import SCENARIO_FORMAT, Scenario
+from groundsim.sensors import EMULATORS
+
+Overrides: TypeAlias = Mapping[str, Any] | Iterable[str | tuple[str, Any]]
+"""Values by dotted key, or texts of the form `dotted.key=value`."""
+
+SIZE_LIMIT_BYTES = 2**20
+_DEEPEST_EXTENDS = 16
+_NAMED = ("spacecraft", "sensors", "passes", "navigators", "links", "faults")
+
+
+def load_scenario(source: str | Path, overrides: Overrides = (), data: str | Path | None = None) -> Scenario:
+    """Read a built-in scenario or a TOML file. Relative paths in it start from `data`, by default its own folder."""
+    path = find_scenario(str(source))
+    if data is not None and not Path(data).is_dir():
+        raise InputError(f"--data {data}: no such folder")
+    tree = _read_tree(path, depth=0)
+    tree.setdefault("name", path.stem.strip()[:64])
+    existing = {group: list(tree[group]) for group in _NAMED if isinstance(tree.get(group), dict)}
+    for key, value in override_pairs(overrides):
+        _set(tree, _split_key(key), value, key)
+    try:
+        _resolve_paths(tree, Path(data) if data else Path() if path in builtin_paths().values() else path.parent)
+        scenario = _validate(tree, existing)
+        check_references(scenario)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return scenario
+
+
+def scenario_text(scenario: Scenario) -> str:
+    return tomli_w.dumps(scenario.to_data())
+
+
+def _read_tree(path: Path, depth: int) -> dict[str, Any]:
+    try:
+        tree = tomllib.loads(read_text(path, SIZE_LIMIT_BYTES))
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    if tree.get("format", SCENARIO_FORMAT) != SCENARIO_FORMAT:
+        raise InputError(f"{path}: format: this release reads format {SCENARIO_FORMAT}, not {tree['format']!r:.20}")
+    if (parent := tree.pop("extends", None)) is None:
+        return tree
+    if not isinstance(parent, str) or depth >= _DEEPEST_EXTENDS:
+        raise InputError(f"{path}: extends: give one scenario's name or path, which does not lead back to this file")
+    try:
+        parent_path = find_scenario(parent, path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: extends: {error}") from None
+    base = _read_tree(parent_path, depth + 1)
+    return dict(_merge({key: value for key, value in base.items() if key not in ("name", "description")}, tree))
+
+
+def _merge(base: Any, changes: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(changes, dict)):
+        return changes
+    return base | {key: _merge(base.get(key), value) for key, value in changes.items()}
+
+
+def override_pairs(overrides: Overrides) -> list[tuple[str, Any]]:
+    if isinstance(overrides, Mapping):
+        return list(overrides.items())
+    entries = [overrides] if isinstance(overrides, str) else overrides
+    return [parse_override(entry) if isinstance(entry, str) else entry for entry in entries]
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """Split `key=value`. The value is read as TOML if it is TOML, and is otherwise text."""
+    splits = [at for at, letter in enumerate(text) if letter == "=" and text.count('"', 0, at) % 2 == 0]
+    if not splits:
+        raise InputError(f"--set {text}: write it as dotted.key=value")
+    key, value = text[: splits[0]].strip(), text[splits[0] + 1 :].strip()
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        return key, value
+
+
+def _split_key(key: str) -> list[str]:
+    if '"' not in key:
+        return key.split(".")
+    try:
+        tree, parts = tomllib.loads(f"{key} = 0"), []
+    except ValueError:
+        raise InputError(f"--set {key}: this is not a dotted key") from None
+    while isinstance(tree, dict):
+        [(part, tree)] = tree.items()
+        parts.append(part)
+    return parts
+
+
+def _set(tree: Any, parts: list[str], value: Any, key: str) -> None:
+    """Set one key. A `*` stands for every entry of its table."""
+    if not isinstance(tree, dict) or (parts[0] == "*" and not tree):
+        raise InputError(f"--set {key}: there is no table at {parts[0]!r} to set this in")
+    for name in list(tree) if parts[0] == "*" else parts[:1]:
+        if len(parts) == 1:
+            tree[name] = _merge(tree.get(name), value)
+        else:
+            _set(tree.setdefault(name, {}), parts[1:], value, key)
+
+
+def _resolve_paths(tree: dict[str, Any], folder: Path) -> None:
+    ground = tree.get("ground")
+    if isinstance(ground, dict) and isinstance(ground.get("keys"), str):
+        ground["keys"] = str((folder / ground["keys"]).absolute())
+
+
+def _validate(tree: dict[str, Any], existing: dict[str, list[str]]) -> Scenario:
+    try:
+        return Scenario.model_validate(tree)
+    except ValidationError as failure:
+        error = failure.errors()[0]
+    place = [str(part) for part in error["loc"] if part != "[key]"]
+    if place[:1] == ["sensors"] and len(place) > 2 and place[2] in EMULATORS:
+        del place[2]  # pydantic names the kind that it tried
+    if error["type"].startswith("union_tag"):
+        place, cause = [*place, "kind"], suggest(str(error.get("ctx", {}).get("tag", "")), EMULATORS)
+    else:
+        cause = describe(error)
+    if len(place) > 1 and place[0] in existing and place[1] not in existing[place[0]]:
+        cause += f" ({place[1]!r} is new; if you meant an existing one, {suggest(place[1], existing[place[0]])})"
+    raise InputError(f"{'.'.join(place)}: {cause}" if place else cause)
+
+
+def describe(error: Mapping[str, Any]) -> str:
+    """Put one of pydantic's errors in plain words."""
+    if error["type"] == "missing":
+        return "this key is needed; add it"
+    if error["type"] == "value_error":
+        return str(error["ctx"]["error"])
+    wanted = "it should be a table" if error["type"].startswith(("model_", "dict_")) else error["msg"]
+    return f"{wanted.replace('Input should', 'it should')}, not {error['input']!r:.60}"

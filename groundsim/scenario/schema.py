@@ -1,0 +1,149 @@
+"""A whole scenario, and who talks to whom in it. docs/scenarios.md is generated from these tables."""
+
+from datetime import UTC, date, datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from groundsim.scenario.disturbances import Fault, Link
+from groundsim.scenario.navigator import NavigatorTable
+from groundsim.scenario.spacecraft import Spacecraft, TruthTable
+from groundsim.scenario.table import AnyCase, Name, NodeTable, Period, ProcessTable, Table
+from groundsim.sensors import AnySensor
+from groundsim.sensors.emulator import SensorTable
+from groundsim.tracking.table import PassTable
+from interfaces.clock import NS_PER_S
+
+SCENARIO_FORMAT = 1
+
+
+def _epoch_text(value: Any) -> Any:
+    """TOML has dates of its own, so an epoch may come without quotes."""
+    if isinstance(value, datetime) and value.tzinfo:
+        value = value.astimezone(UTC).replace(tzinfo=None)
+    return value.isoformat() if isinstance(value, date) else value
+
+
+class Ground(ProcessTable):
+    """The ground's process, and how nodes reach it."""
+
+    listen: str | None = None
+    """A TCP address such as `tcp://127.0.0.1:5570`. Default: private sockets, or a free loopback port for externals."""
+    keys: str | None = None
+    """A folder made by `navloop keys`. Any address but loopback needs it."""
+    join_timeout_ns: Period = 600 * NS_PER_S
+    """How long, in wall time, a node may take to connect and report ready."""
+
+
+class Watchdog(Table):
+    """What happens when a node dies or hangs."""
+
+    timeout_ns: Period = 10 * NS_PER_S
+    """A node that owes a frame for this long, in wall time, is hung. It is multiplied by the node's `cpu_slowdown`."""
+    max_restarts: Annotated[int, Field(ge=0)] = 0
+    """How often each node is restarted before the run fails. A `kill` fault does not count."""
+
+
+class Realtime(Table):
+    """What a late node does in real time."""
+
+    overrun: Annotated[Literal["skip", "catch_up"], AnyCase] = "skip"
+    """`skip` answers only the latest frame that is due, with the inputs of all; `catch_up` answers each in turn."""
+    backlog_frames: Annotated[int, Field(ge=1, le=256)] = 64
+    """Samples that have waited for this many frames at a skipping node are shed."""
+
+
+class Scenario(Table):
+    """The top level of the file."""
+
+    format: Literal[1] = 1
+    """The version of the file's format."""
+    name: Name
+    """Default: the file's name."""
+    description: str = ""
+    """One line for `navloop scenarios`."""
+    body: Annotated[Literal["moon", "earth"], AnyCase] = "moon"
+    """`moon` or `earth`."""
+    epoch: Annotated[str, BeforeValidator(_epoch_text)] = "2024-03-01T00:00:00"
+    """The start, in UTC."""
+    duration_ns: Period = 86_400 * NS_PER_S
+    """The last frame is the last that fits in it."""
+    step_ns: Period = 10 * NS_PER_S
+    """The length of a frame, from 1ms to 1h."""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    """Every random stream comes from this and its owner's name."""
+    mode: Annotated[Literal["lockstep", "realtime", "inline"], AnyCase] = "lockstep"
+    """`lockstep`, `realtime` or `inline`."""
+    speed: Annotated[float, Field(ge=1e-3, le=1e9)] = 1.0
+    """In real time, simulated seconds for each second on the wall."""
+    scored_share: Annotated[float, Field(gt=0.0, le=1.0)] = 0.25
+    """Accuracy figures cover this last share of the run."""
+    truth: TruthTable = TruthTable()
+    ground: Ground = Ground()
+    watchdog: Watchdog = Watchdog()
+    realtime: Realtime = Realtime()
+    spacecraft: dict[Name, Spacecraft]
+    sensors: dict[Name, AnySensor] = Field(default_factory=dict)
+    passes: dict[Name, PassTable] = Field(default_factory=dict)
+    navigators: dict[Name, NavigatorTable]
+    links: dict[Name, Link] = Field(default_factory=dict)
+    faults: dict[Name, Fault] = Field(default_factory=dict)
+
+    @field_validator("spacecraft", "sensors", "passes", "navigators", "links", "faults")
+    @classmethod
+    def _drop_disabled(cls, entries: dict[str, Any]) -> dict[str, Any]:
+        return {name: entry for name, entry in entries.items() if entry.enabled}
+
+    @property
+    def frames(self) -> int:
+        """How many there are, with frame 0 at the epoch."""
+        return self.duration_ns // self.step_ns + 1
+
+    @property
+    def end_ns(self) -> int:
+        return (self.frames - 1) * self.step_ns
+
+    @property
+    def nodes(self) -> dict[str, NodeTable]:
+        return {**self.sensors, **self.navigators}
+
+    @property
+    def sources(self) -> dict[str, SensorTable | PassTable]:
+        return {**self.sensors, **self.passes}
+
+    def period_of(self, source: str) -> int:
+        return (self.sensors.get(source) or self.passes[source]).period_ns or self.step_ns
+
+    def spacecraft_of(self, navigator: str) -> list[str]:
+        return self.navigators[navigator].spacecraft or list(self.spacecraft)
+
+    def sources_of(self, navigator: str) -> list[str]:
+        if (listed := self.navigators[navigator].sources) is not None:
+            return listed
+        estimated = set(self.spacecraft_of(navigator))
+        return [name for name, source in self.sources.items() if estimated.issuperset(source.involved)]
+
+    def sensors_of(self, navigator: str) -> list[str]:
+        return [name for name in self.sources_of(navigator) if name in self.sensors]
+
+    def users_of(self, source: str) -> list[str]:
+        return [name for name in self.navigators if source in self.sources_of(name)]
+
+    def assumed_by(self, navigator: str, source: str) -> SensorTable | PassTable:
+        """Return a source's table as a navigator believes it to be."""
+        table, changes = self.sources[source], self.navigators[navigator].assume.get(source)
+        return type(table).model_validate(table.to_data() | changes) if changes else table
+
+    def links_from(self, source: str) -> dict[str, Link]:
+        """Return, by navigator, the link that a source's messages cross. A perfect path has none."""
+        return {
+            navigator: link
+            for navigator in self.users_of(source)
+            for link in self.links.values()
+            if link.navigator in (None, navigator)
+            and (link.source == source or (link.source is None and source in self.sensors))
+        }
+
+    def can_restart(self, node: str) -> bool:
+        is_killed = any(fault.kind == "kill" and fault.node == node for fault in self.faults.values())
+        return is_killed or self.watchdog.max_restarts > 0

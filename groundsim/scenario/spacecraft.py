@@ -1,0 +1,75 @@
+"""A spacecraft's table, and the table of the forces on it in truth."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from groundsim.scenario.table import Entry, Offset, Period, Table, Triple
+from interfaces.clock import NS_PER_S
+
+Angle = Annotated[float, Field(ge=-360.0, le=360.0)]
+Altitude = Annotated[float, Field(le=1e7)]
+
+
+class Spacecraft(Entry):
+    """An orbit at the epoch: osculating elements on the body's equator, or an inertial position and velocity."""
+
+    periapsis_km: Altitude | None = None
+    """The lowest altitude above the body's mean radius."""
+    apoapsis_km: Altitude | None = None
+    """The highest. Default: a circle."""
+    inclination_deg: Annotated[float, Field(ge=0.0, le=180.0)] = 0.0
+    """To the body's equator at the epoch."""
+    node_deg: Angle = 0.0
+    """The ascending node's longitude on the body at the epoch."""
+    periapsis_argument_deg: Angle = 0.0
+    """From the node to the periapsis."""
+    mean_anomaly_deg: Angle = 0.0
+    """From the periapsis."""
+    lead_ns: Offset = 0
+    """Start this much further along the orbit."""
+    position_m: Triple | None = None
+    """In place of the elements: from the body's centre, in ICRF axes."""
+    velocity_mps: Triple | None = None
+    """Goes with `position_m`."""
+    srp_m2pkg: Annotated[float, Field(ge=0.0, le=100.0)] = 0.02
+    """Reflectivity times area over mass, as the navigators are told it."""
+    srp_error: Annotated[float, Field(ge=0.0, le=1.0)] = 0.1
+    """The true coefficient differs from that by a random share with this sigma."""
+
+    @model_validator(mode="after")
+    def _check_orbit(self) -> Self:
+        if (self.position_m is None) != (self.velocity_mps is None):
+            raise ValueError("give both 'position_m' and 'velocity_mps'")
+        angles = self.inclination_deg, self.node_deg, self.periapsis_argument_deg, self.mean_anomaly_deg, self.lead_ns
+        if self.position_m is not None:
+            if self.periapsis_km is not None or self.apoapsis_km is not None or any(angles):
+                raise ValueError("give either elements or 'position_m' and 'velocity_mps', not both")
+        elif self.periapsis_km is None:
+            raise ValueError("it has no orbit; give 'periapsis_km', or 'position_m' and 'velocity_mps'")
+        elif self.periapsis_km <= 0.0:
+            raise ValueError(f"impossible orbit: periapsis_km = {self.periapsis_km:g} is not above the surface")
+        elif self.apoapsis_km is not None and self.apoapsis_km < self.periapsis_km:
+            raise ValueError(f"impossible orbit: apoapsis_km must be at least periapsis_km, {self.periapsis_km:g}")
+        return self
+
+
+class TruthTable(Table):
+    """The forces on the real spacecraft."""
+
+    degree: Annotated[int, Field(ge=0)] = 200
+    """Degree and order of the body's field: GRGM1200A for the Moon, EGM2008 for the Earth."""
+    third_body: bool = True
+    """The Earth's pull on a lunar orbit, or the Moon's on an Earth orbit."""
+    sun: bool = True
+    """The Sun's pull."""
+    radiation_pressure: bool = True
+    """Sunlight on a sphere, with eclipses."""
+    integrator_step_ns: Period = 5 * NS_PER_S
+    """The Runge-Kutta step. It does not depend on the frame's length or the sample times."""
+
+    @model_validator(mode="after")
+    def _check_step(self) -> Self:
+        if not NS_PER_S // 100 <= self.integrator_step_ns <= 300 * NS_PER_S:
+            raise ValueError("'integrator_step' must be from 10ms to 5m")
+        return self

@@ -1,0 +1,117 @@
+"""A star camera that is kept pointed at a beacon on the other spacecraft.
+
+Its four rules for a fix are from section V of Psiaki, "Absolute Orbit and Gravity Determination using Relative
+Position Measurements Between Two Satellites".
+"""
+
+import math
+from functools import cache
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from groundsim.environment.bodies import BODIES
+from groundsim.environment.geometry import angle_between, is_blocked, length, normals
+from groundsim.scenario.table import AnyCase, Sigma
+from groundsim.sensors.emulator import Emulator, PairSensorTable
+from interfaces.arrays import Array
+from interfaces.constants import ARCSEC_RAD, SUN_RADIUS_M
+from interfaces.messages import OK, Bearing, Truth
+
+Rule = Literal["sun", "third_body", "sunlit_surface", "occulted"]
+_RULES: tuple[Rule, ...] = ("sun", "third_body", "sunlit_surface", "occulted")
+_PROBES = 500
+_MOST_OCCULTED = 2.0 / 3.0
+
+
+class CameraTable(PairSensorTable):
+    """The inertial direction to a beacon. The central body always blocks it when it is in between."""
+
+    NOISE_KEYS: ClassVar[tuple[str, ...]] = ("sigma_arcsec",)
+
+    kind: Literal["camera"]
+    sigma_arcsec: Sigma = 5.0
+    """White noise about each of the two axes across the line of sight."""
+    field_radius_deg: Annotated[float, Field(gt=0.0, lt=90.0)] = 15.0
+    """The field of view is a circle about the beacon."""
+    rules: list[Annotated[Rule, AnyCase]] = Field(default_factory=lambda: list(_RULES))
+    """What in the field prevents a fix: `sun`, `third_body`, `sunlit_surface`, and two thirds of it `occulted`."""
+
+    def parameters(self) -> dict[str, float]:
+        return {"sigma_rad": self.sigma_arcsec * ARCSEC_RAD}
+
+
+class CameraEmulator(Emulator[CameraTable, Bearing]):
+    TABLE = CameraTable
+
+    def measure(self, truth: Truth) -> Bearing:
+        assert truth.target_orbit is not None
+        error_rad = self.noise.normal(size=2) * (self.table.sigma_arcsec * ARCSEC_RAD)
+        if is_blocked(truth.orbit[:3], truth.target_orbit[:3], self.body.radius_m):
+            return Bearing(status="blocked")
+        line = truth.target_orbit[:3] - truth.orbit[:3]
+        line /= length(line)
+        across = normals(line)
+        if (status := self._availability(truth, line, across)) != OK:
+            return Bearing(status=status)
+        seen = line + error_rad @ across
+        return Bearing(direction=seen / length(seen))
+
+    def offset(self, sample: Bearing, sigmas: float) -> None:
+        assert sample.direction is not None
+        angle = sigmas * self.table.sigma_arcsec * ARCSEC_RAD
+        sample.direction = math.cos(angle) * sample.direction + math.sin(angle) * normals(sample.direction)[0]
+
+    def _availability(self, truth: Truth, line: Array, across: Array) -> str:
+        rules, field, position_m = self.table.rules, math.radians(self.table.field_radius_deg), truth.orbit[:3]
+        body_angle = math.asin(self.body.radius_m / length(position_m))
+        third_body = BODIES[self.body.third_body]
+        lights = (
+            ("sun", "sun", truth.sun_m, SUN_RADIUS_M),
+            ("third_body", third_body.name, truth.third_body_m, third_body.radius_m),
+        )
+        for rule, name, centre_m, radius_m in lights:
+            towards = centre_m - position_m
+            size = math.asin(min(1.0, radius_m / length(towards)))
+            is_in_field = rule in rules and angle_between(line, towards) < field + size
+            if is_in_field and angle_between(-position_m, towards) + size > body_angle:  # and not wholly hidden
+                return f"{name}_in_view"
+        apart = angle_between(line, -position_m)
+        if apart >= field + body_angle:
+            return OK
+        if "sunlit_surface" in rules and self._sees_daylight(truth, _probes(field) @ np.vstack([line, across])):
+            return "sunlit_surface"
+        return "occulted" if "occulted" in rules and covered_share(field, body_angle, apart) >= _MOST_OCCULTED else OK
+
+    def _sees_daylight(self, truth: Truth, rays: Array) -> bool:
+        position_m = truth.orbit[:3]
+        closest_m = -(rays @ position_m)
+        half_chord_m2 = closest_m**2 - (position_m @ position_m - self.body.radius_m**2)
+        hits = (closest_m > 0.0) & (half_chord_m2 > 0.0)
+        reach_m = closest_m[hits] - np.sqrt(half_chord_m2[hits])
+        return bool((position_m @ truth.sun_m + reach_m * (rays[hits] @ truth.sun_m) > 0.0).any())
+
+
+@cache
+def _probes(field_rad: float) -> Array:
+    """Return directions that cover the field evenly, on a spiral. The first component is along its axis."""
+    count = np.arange(_PROBES) + 0.5
+    axial, turn = 1.0 - (1.0 - math.cos(field_rad)) * count / _PROBES, count * math.pi * (3.0 - math.sqrt(5.0))
+    return np.column_stack([axial, np.sqrt(1.0 - axial**2) * np.cos(turn), np.sqrt(1.0 - axial**2) * np.sin(turn)])
+
+
+def covered_share(field: float, disc: float, apart: float) -> float:
+    """Return the share of one circle on the sky that another covers, from their radii and distance in radians."""
+    if apart >= field + disc:
+        return 0.0
+    if apart <= abs(field - disc):
+        return (1.0 - math.cos(min(field, disc))) / (1.0 - math.cos(field))
+
+    def corner(opposite: float, one: float, other: float) -> float:
+        cosine = (math.cos(opposite) - math.cos(one) * math.cos(other)) / (math.sin(one) * math.sin(other))
+        return math.acos(max(-1.0, min(1.0, cosine)))
+
+    # The Gauss-Bonnet theorem, on the lens between the two circles.
+    turning = corner(disc, field, apart) * math.cos(field) + corner(field, disc, apart) * math.cos(disc)
+    return (math.pi - corner(apart, field, disc) - turning) / (math.pi * (1.0 - math.cos(field)))

@@ -1,0 +1,78 @@
+"""A sensor as a node: its emulator, its faults and its links, and `python -m groundsim.sensors.node`."""
+
+import sys
+import time
+from typing import Any
+
+from groundsim.environment.bodies import BODIES
+from groundsim.runtime.links import LinkQueue
+from groundsim.scenario.disturbances import Fault, Link
+from groundsim.seeds import stream
+from groundsim.sensors import EMULATORS
+from groundsim.sensors.faults import FaultySensor
+from interfaces.arguments import node_main
+from interfaces.bus import Packet
+from interfaces.messages import GROUND, FrameEnd, SensorSetup, Truth
+from interfaces.node import Context, Input, Output
+
+FEATURES = ("links", "faults", "save")
+
+
+class SensorNode:
+    def __init__(self, context: Context) -> None:
+        self._context, setup, welcome = context, context.find(SensorSetup), context.welcome
+        owner = setup.seed, "sensor", context.author.name
+        life = welcome.frame  # a restarted sensor must not repeat its noise
+        kind = EMULATORS[setup.settings["kind"]]
+        table = kind.TABLE.model_validate(setup.settings)
+        self._emulator = kind(table, BODIES[setup.body], stream(*owner, "hardware"), stream(*owner, "noise", life))
+        faults = [Fault.model_validate(fault) for fault in setup.faults.values()]
+        self._sensor = FaultySensor(
+            self._emulator, faults, stream(*owner, "faults", life), (life - 1) * welcome.step_ns
+        )
+        hold_ns = max(table.period_ns or 0, welcome.step_ns)
+        self._links = {
+            name: LinkQueue(
+                Link.model_validate(link) if link else None, name, hold_ns, stream(*owner, "link", name, life)
+            )
+            for name, link in setup.links.items()
+        }
+
+    def start(self, resumed: dict[str, Any] | None) -> Packet:
+        if resumed:
+            self._emulator.memory, self._emulator.noise.bit_generator.state = resumed["emulator"]
+            self._sensor.restore(resumed["faults"])
+            for name, link in self._links.items():
+                link.restore(resumed["links"][name])
+        return []
+
+    def step(self, tick: FrameEnd, inputs: list[Input]) -> Output:
+        counts, record, step_ns = self._context.counts, [], 0
+        for _, truth, _ in inputs:
+            if isinstance(truth, Truth):
+                started_ns = time.perf_counter_ns()
+                sample = self._sensor.measure(truth)
+                step_ns += time.perf_counter_ns() - started_ns
+                if sample:
+                    sample.sample_ns, sample.publish_ns = truth.clock_ns, tick.sample_ns
+                    record.append(self._context.author.write(sample))
+                    data = self._sensor.damage(truth.sample_ns, record[-1])
+                    for link in self._links.values():
+                        link.post(truth.sample_ns, data, counts)
+        packets = {name: link.release(tick.publish_ns, counts) for name, link in self._links.items()}
+        return Output(packets | {GROUND: record}, step_ns)
+
+    def save(self) -> dict[str, Any]:
+        return {
+            "emulator": [self._emulator.memory, self._emulator.noise.bit_generator.state],
+            "faults": self._sensor.save(),
+            "links": {name: link.save() for name, link in self._links.items()},
+        }
+
+
+def main(arguments: list[str] | None = None) -> int:
+    return node_main("sensor", lambda _: SensorNode, FEATURES, arguments)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

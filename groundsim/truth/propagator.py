@@ -1,0 +1,80 @@
+"""True orbits, integrated on a grid of their own.
+
+A time between two grid points is reached by a side step that is then thrown away, so the truth does not depend on
+the frame's length or on when sensors sample it.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fsw.dynamics.ephemeris import Ephemeris, sky_at
+from fsw.dynamics.forces import Forces, pull_and_gradient
+from fsw.dynamics.harmonics import pack_field
+from fsw.dynamics.integrator import step_orbits
+from groundsim.environment.sky import SEGMENT_NS
+from groundsim.environment.world import World
+from groundsim.errors import RunError
+from groundsim.seeds import stream
+from groundsim.truth.elements import first_orbit
+from interfaces.arrays import Array
+from interfaces.clock import NS_PER_S
+
+
+class Propagator:
+    """Answers for times that do not go back. Orbits have one row for each spacecraft of the scenario."""
+
+    def __init__(self, world: World) -> None:
+        scenario = world.scenario
+        self._world, self._step_ns = world, scenario.truth.integrator_step_ns
+        self._ephemeris = Ephemeris(SEGMENT_NS, 4)
+        field = pack_field(*world.field.truncated(scenario.truth.degree))
+        others = world.third_body_gm_m3ps2, world.sun_gm_m3ps2, world.body.radius_m
+        self.forces = Forces(field, self._ephemeris.tables, *others)
+        self.srp_m2pkg = scenario.truth.radiation_pressure * np.array(
+            [
+                craft.srp_m2pkg * max(0.0, 1.0 + craft.srp_error * stream(scenario.seed, "spacecraft", name).normal())
+                for name, craft in scenario.spacecraft.items()
+            ]
+        )
+        self._grid_ns, self._on_grid = 0, np.array([first_orbit(world, name) for name in scenario.spacecraft])
+
+    def orbits_at(self, time_ns: int) -> Array:
+        assert time_ns >= self._grid_ns
+        while self._grid_ns + self._step_ns <= time_ns:
+            self._step(self._on_grid, self._step_ns)
+            self._grid_ns += self._step_ns
+        orbits = self._on_grid.copy()
+        self._step(orbits, time_ns - self._grid_ns)
+        return orbits
+
+    def bodies_at(self, time_ns: int) -> tuple[Array, Array]:
+        """Return the Sun and the third body at the time that was last asked for."""
+        sky = sky_at(self.forces.tables, time_ns / NS_PER_S)
+        return np.array(sky.sun_m), np.array(sky.third_body_m)
+
+    def gradient_at(self, time_ns: int, orbit: Array) -> Array:
+        """Return the inertial gravity gradient, by rows, at the time that was last asked for."""
+        sky = sky_at(self.forces.tables, time_ns / NS_PER_S)
+        return np.array(pull_and_gradient(self.forces, sky, tuple(orbit[:3].tolist()))[1]).ravel()
+
+    def save(self) -> list[Any]:
+        return [self._grid_ns, self._on_grid]
+
+    def restore(self, saved: list[Any]) -> None:
+        self._grid_ns, self._on_grid[:] = saved
+
+    def _step(self, orbits: Array, span_ns: int) -> None:
+        start_ns, end_ns = self._grid_ns, self._grid_ns + span_ns
+        if not self._ephemeris.covers(start_ns, end_ns + NS_PER_S):
+            for index in range(start_ns // SEGMENT_NS, end_ns // SEGMENT_NS + 2):
+                self._ephemeris.load(self._world.segment(index))
+        if (
+            span_ns
+            and (fallen := step_orbits(self.forces, self.srp_m2pkg, orbits, start_ns / NS_PER_S, span_ns / NS_PER_S))
+            >= 0
+        ):
+            name, body = list(self._world.scenario.spacecraft)[fallen], self._world.body.name.capitalize()
+            raise RunError(
+                f"spacecraft {name!r} hit the surface of the {body} {end_ns / NS_PER_S:.0f} s after the epoch"
+            )
