@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -9,8 +10,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.codegen import get_host_cpu_features
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+CPU_FEATURES: str = get_host_cpu_features()
 
 KERNELS: list[Any] = []
 """Every kernel defined so far, so that a test can watch them all for late compilation."""
@@ -30,7 +34,8 @@ def _compile(function: Function, inline: bool) -> Function:
     # numba reads CACHE_DIR while it decorates; putting it back leaves the host program's own caching alone.
     host_cache, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
     try:
-        compiled = numba.njit(cache=True, error_model="numpy", forceinline=inline, _nrt=False)(function)
+        options = {"cache": not inline, "forceinline": inline, "no_cpython_wrapper": inline, "no_cfunc_wrapper": True}
+        compiled = numba.njit(error_model="numpy", _nrt=False, **options)(function)
     finally:
         numba.config.CACHE_DIR = host_cache
     KERNELS.append(compiled)
@@ -39,11 +44,11 @@ def _compile(function: Function, inline: bool) -> Function:
 
 @cache
 def cache_folder() -> Path:
-    """Return a writable folder outside the install, named after the source of all kernels.
+    """Return a writable folder outside the install, named after the processor and the source of all kernels.
 
     numba's own key misses a change to a callee in another file.
     """
-    digest = hashlib.sha256(numba.__version__.encode())
+    digest = hashlib.sha256(f"{numba.__version__} {sys.version} {CPU_FEATURES}".encode())
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes()
         if b"fsw.kernel" in source:

@@ -1,16 +1,16 @@
 """Acceleration and gradient of a spherical-harmonic field, in the body's axes.
 
 Pines' form writes the potential as a polynomial in the direction cosines (s, t, u) and in rho = radius / r, so nothing
-is singular at the poles. Each lane takes one order m, and all sixteen walk up in degree together from their diagonal
+is singular at the poles. Each lane takes one order m, and all the lanes walk up in degree together from their diagonal
 terms. The sums over degree stay in registers; longitude enters once for each order, through (rho (s + i t))^m.
 
 Derivatives by r weight each term by its degree. Adding up the running sums gives those weights with no multiply:
 after K steps, the sum of the partial sums has counted the term of step k exactly K - k times.
 """
 
-from fsw.dynamics.harmonics import COSINE, FACTOR, SINE, Field
+from fsw.dynamics.harmonics import COSINE, FACTOR, ORDERS, SINE, Field
 from fsw.kernel import inline_kernel, kernel
-from fsw.lanes import LANES, Lanes, load, ramp, shifted, splat, total
+from fsw.lanes import Lanes, makers, shifted, total
 from fsw.vectors import (
     Matrix,
     Vector,
@@ -26,13 +26,16 @@ from fsw.vectors import (
     symmetric_outer,
 )
 
+load, splat, ramp = makers(ORDERS)
+_LAST = ORDERS - 1
+
 
 @inline_kernel
 def _powers(base: complex) -> tuple[Lanes, Lanes, complex]:
-    """Return the real and imaginary parts of base^0 to base^15, and base^16."""
+    """Return the real and imaginary parts of the first powers of `base`, one to a lane, and the next power."""
     real, imaginary, power = splat(0.0), splat(0.0), 1.0 + 0.0j
-    for _ in range(LANES):
-        real, imaginary = shifted(real, splat(power.real), 15), shifted(imaginary, splat(power.imag), 15)
+    for _ in range(ORDERS):
+        real, imaginary = shifted(real, splat(power.real), _LAST), shifted(imaginary, splat(power.imag), _LAST)
         power *= base
     return real, imaginary, power
 
@@ -48,7 +51,7 @@ def acceleration(field: Field, position_m: Vector) -> Vector:
     zero = splat(0.0)
     re_before = im_before = by_s = by_t = by_u = by_r = zero
     row = 0
-    for first_order in range(0, field.degree + 1, LANES):
+    for first_order in range(0, field.degree + 1, ORDERS):
         p, p_old, dp, dp_old = splat(1.0), zero, zero, zero  # Pines' function times rho^k, and its slope in u
         c, s = load(field.steps, row, COSINE), load(field.steps, row, SINE)
         c_sum, s_sum, dc, ds = c, s, zero, zero
@@ -89,7 +92,7 @@ def acceleration_and_gradient(field: Field, position_m: Vector) -> tuple[Vector,
     re_before = im_before = by_s = by_t = by_u = by_r = zero
     by_ss = by_st = by_su = by_tu = by_uu = by_sr = by_tr = by_ur = by_rr = zero
     row = 0
-    for first_order in range(0, field.degree + 1, LANES):
+    for first_order in range(0, field.degree + 1, ORDERS):
         p, p_old, dp, dp_old, hp, hp_old = splat(1.0), zero, zero, zero, zero, zero  # hp is half the curvature in u
         c, s = load(field.steps, row, COSINE), load(field.steps, row, SINE)
         c_sum, s_sum, c_sum2, s_sum2 = c, s, c, s

@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsw.lanes import LANES, aligned_zeros
+from fsw.kernel import CPU_FEATURES
+from fsw.lanes import aligned_zeros
 from interfaces.arrays import Array
 
-FACTOR, COSINE, SINE = 0, LANES, 2 * LANES
+ORDERS = 16 if "+avx512f" in CPU_FEATURES else 8
+"""The orders that are summed side by side. More than the processor has registers for would make the kernel slower."""
+FACTOR, COSINE, SINE = 0, ORDERS, 2 * ORDERS
 """Where each group of lanes starts in a row of `Field.steps`."""
 
 
@@ -19,7 +22,7 @@ class Field(NamedTuple):
     central: float
     degree: int
     steps: Array
-    """One row for each step of the recursion: sixteen orders, each one degree higher than in the row before."""
+    """One row for each step of the recursion: `ORDERS` orders, each one degree higher than in the row before."""
 
 
 def pack_field(gm_m3ps2: float, radius_m: float, cosine: Array, sine: Array) -> Field:
@@ -30,22 +33,22 @@ def pack_field(gm_m3ps2: float, radius_m: float, cosine: Array, sine: Array) -> 
     and reading is what limits the kernel. The product goes into the coefficients.
     """
     degree = len(cosine) - 1
-    first_orders = range(0, degree + 1, LANES)
-    steps = aligned_zeros(sum(degree + 1 - first for first in first_orders), 3 * LANES)
-    all_orders = np.arange(1, degree + LANES)
+    first_orders = range(0, degree + 1, ORDERS)
+    steps = aligned_zeros(sum(degree + 1 - first for first in first_orders), 3 * ORDERS)
+    all_orders = np.arange(1, degree + ORDERS)
     diagonal = np.concatenate([[1.0], np.sqrt(2.0 * np.cumprod(1.0 + 0.5 / all_orders))])
     row = 0
     for first in first_orders:
         block = steps[row : row + degree + 1 - first]
         row += len(block)
-        m = first + np.arange(LANES)
+        m = first + np.arange(ORDERS)
         n = m + np.arange(len(block))[:, None]
         a = np.sqrt((4.0 * n[1:] ** 2 - 1.0) / (n[1:] ** 2 - m**2))
-        block[2:, FACTOR : FACTOR + LANES] = 4.0 / a[:-1] ** 2
-        weight = diagonal[m] * np.vstack([np.ones(LANES), np.cumprod(a / 2.0, axis=0)]) * ((n > 0) & (n <= degree))
+        block[2:, FACTOR : FACTOR + ORDERS] = 4.0 / a[:-1] ** 2
+        weight = diagonal[m] * np.vstack([np.ones(ORDERS), np.cumprod(a / 2.0, axis=0)]) * ((n > 0) & (n <= degree))
         at = np.minimum(n, degree), np.minimum(m, degree)
-        block[:, COSINE : COSINE + LANES] = weight * cosine[at]
-        block[:, SINE : SINE + LANES] = weight * sine[at] * (m > 0)
+        block[:, COSINE : COSINE + ORDERS] = weight * cosine[at]
+        block[:, SINE : SINE + ORDERS] = weight * sine[at] * (m > 0)
     return Field(float(gm_m3ps2), float(radius_m), float(cosine[0, 0]), degree, steps)
 
 

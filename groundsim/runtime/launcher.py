@@ -1,15 +1,12 @@
 """Nodes as child processes, and the socket on which they and external nodes reach the ground."""
 
 import os
-import platform
 import shutil
 import signal
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
-
-from llvmlite.binding import get_host_cpu_name
 
 from fsw.kernel import cache_folder
 from fsw.navigator import Navigator
@@ -29,8 +26,8 @@ def needs_compiling(simulation: Simulation) -> dict[Path, str]:
     """Return a navigator for each set of kernels that is not in the cache yet, by the file that will say that it is."""
     markers = {}
     for name, uplink in simulation.uplinks.items():
-        kinds = sorted({source.kind for source in uplink.setup.sources})
-        markers[cache_folder() / "-".join(["built", platform.python_version(), get_host_cpu_name(), *kinds])] = name
+        for kind in ("filter", *(source.kind for source in uplink.setup.sources)):
+            markers[cache_folder() / f"built-{kind}"] = name
     return {marker: name for marker, name in markers.items() if not marker.exists()}
 
 
