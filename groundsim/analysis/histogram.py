@@ -1,6 +1,8 @@
 """Percentiles of any number of integers in fixed memory."""
 
 import math
+from bisect import bisect_left
+from itertools import accumulate
 
 _BITS = 6
 """Each doubling has 64 bins, so a percentile is right to 1 part in 64, and small numbers are exact."""
@@ -26,10 +28,8 @@ class Histogram:
 
     def percentile(self, percent: float) -> float:
         """Return the middle of the first bin at or below which this share of the values lies."""
-        wanted, seen, place = max(1, math.ceil(round(self.count * percent / 100.0, 6))), 0, -1
-        while seen < wanted:
-            place += 1
-            seen += self._bins[place]
+        wanted = max(1, math.ceil(round(self.count * percent / 100.0, 6)))
+        place = bisect_left(list(accumulate(self._bins)), wanted)
         index = abs(place - _HALF)
         shift = max(0, (index >> _BITS) - 1)
         middle = ((index - (shift << _BITS)) << shift) + ((1 << shift) - 1) / 2.0

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from groundsim.analysis import histories
-from groundsim.analysis.summary import SUMMARY_FORMAT, event_entry, summarise
+from groundsim.analysis.summary import ENDINGS, SUMMARY_FORMAT, event_entry, summarise
 from groundsim.errors import InputError
 from groundsim.formats.log import read_log
 from groundsim.formats.text import read_text
@@ -42,7 +42,11 @@ class Run:
     @cached_property
     def events(self) -> list[dict[str, Any]]:
         """All of them, in order of time."""
-        entries = (event_entry(sender, event) for sender, event in histories.messages_of(self.log, Event))
+        entries = (
+            event_entry(sender, event)
+            for sender, event in histories.messages_of(self.log, Event)
+            if event.kind not in (*ENDINGS, "replay")
+        )
         return sorted(entries, key=lambda entry: entry["time_s"])
 
 

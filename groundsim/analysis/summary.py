@@ -21,7 +21,7 @@ MOST_EVENTS = 2000
 _TRUTH_KEPT_FRAMES = 1200
 """More than any estimate can be behind the truth in the log."""
 _SKIPPED_TYPES = ("consumed", "saved", "ready", "unknown")
-_ENDINGS = ("run_completed", "run_failed", "run_interrupted")
+ENDINGS = ("run_completed", "run_failed", "run_interrupted")
 
 
 def summarise(log: Path, scenario: Scenario, last_frame: int) -> dict[str, Any]:
@@ -94,7 +94,7 @@ class _Scorer:
                 self._processes[sender]["peak_rss_mb"] = round(message.peak_rss_mb, 3)
 
     def _add_event(self, sender: str, event: Event) -> None:
-        if sender == GROUND and event.kind in _ENDINGS:
+        if sender == GROUND and event.kind in ENDINGS:
             self._ending = event
         elif sender == GROUND and event.kind == "replay":
             self._replay_of = event.detail

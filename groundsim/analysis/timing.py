@@ -35,6 +35,7 @@ class NodeTiming:
             "frames": self.compute.count,
             "overruns": self.overruns,
             "skipped": self.counts["skipped"],
+            "step_us": self.step.figures(_US),
             "compute_us": self.compute.figures(_US),
             "jitter_us": self.jitter.figures(_US),
             "slack_us": self.slack.figures(_US),

@@ -91,9 +91,8 @@ def _table(caption: str, names: list[str], numbers: list[str]) -> Table:
 
 
 def _accuracy_table(summary: dict[str, Any]) -> Table:
-    caption = (
-        f"3-D RMS from {summary['scored_from_s']:g} s on, of {summary['data']} data. Honest: NEES near 6, NIS near 1."
-    )
+    window = f"3-D RMS from {summary['scored_from_s']:g} s on, of {summary['data']} data."
+    caption = f"{window}\nNEES should be near 6, and NIS near 1."
     table = _table(caption, ["navigator", "spacecraft"], ["error m", "sigma m", "error mm/s", "NEES", "NIS"])
     for name, navigator in summary["navigators"].items():
         for craft, score in navigator["spacecraft"].items():

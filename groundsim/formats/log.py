@@ -6,12 +6,13 @@ clock.
 """
 
 import contextlib
+import os
 import struct
 import time
 from collections.abc import Iterable, Iterator
 from io import BytesIO
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from mcap.data_stream import ReadDataStream
 from mcap.opcode import Opcode
@@ -26,6 +27,7 @@ _LIBRARY = "navloop log "
 _RECORD, _MESSAGE = struct.Struct("<BQ"), struct.Struct("<HIQQ")
 _MESSAGE_RECORD = struct.Struct("<BQHIQQ")
 _MESSAGE_OPCODE, _CHANNEL_OPCODE = int(Opcode.MESSAGE), int(Opcode.CHANNEL)
+_MOST_TRAILING_ZEROS = 512
 _FLUSH_EVERY_NS = 200_000_000
 
 
@@ -118,17 +120,29 @@ def _check_format(path: Path, body: bytes) -> None:
         raise InputError(f"{path}: this release reads '{_LIBRARY}{LOG_FORMAT}', and the file is from {library!r:.60}")
 
 
+def _written_size(file: BinaryIO) -> int:
+    """Return the file's size without the run of zeros that a power cut can leave where data was to go."""
+    end = size = file.seek(0, os.SEEK_END)
+    while end:
+        start = file.seek(max(0, end - 2**16))
+        end = start + len(file.read(end - start).rstrip(b"\0"))
+        if end > start:
+            break
+    file.seek(0)
+    return end if size - end >= _MOST_TRAILING_ZEROS else size
+
+
 def _records(path: Path) -> Iterator[tuple[int, bytes]]:
     """The library's reader raises at a cut, and reads field by field; this stops there, and takes whole records."""
     try:
         with path.open("rb", buffering=2**18) as file:
-            left = path.stat().st_size - len(MCAP0_MAGIC)
+            left = _written_size(file) - len(MCAP0_MAGIC)
             if not MCAP0_MAGIC.startswith(file.read(len(MCAP0_MAGIC))):
                 raise InputError(f"{path}: it is not an MCAP file")
             while left >= _RECORD.size:
                 opcode, size = _RECORD.unpack(file.read(_RECORD.size))
                 left -= _RECORD.size + size
-                if left < 0 or opcode in (0, Opcode.DATA_END):  # a crash can leave zeros where data was to go
+                if left < 0 or opcode == Opcode.DATA_END:
                     return
                 yield opcode, file.read(size)
     except OSError as error:

@@ -85,8 +85,8 @@ class Crew:
         )
         self.restart(member)
 
-    def restart(self, member: Member) -> None:
-        self.journal.event("node_restarted", member.name)
+    def restart(self, member: Member, time_ns: int | None = None) -> None:
+        self.journal.event("node_restarted", member.name, time_ns=time_ns)
         self.start(member)
 
     def excuse(self, sensor: Member) -> None:

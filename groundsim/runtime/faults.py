@@ -48,7 +48,7 @@ class FaultTimeline:
                 self._crew.journal.event("node_lost", member.name, f"was killed by the fault {name!r}", time_ns)
                 self._crew.drop(member)
             elif fault.kind == "kill" and member.phase is Phase.DOWN:
-                self._crew.restart(member)
+                self._crew.restart(member, time_ns)
 
     def stall(self, member: Member, starts: bool) -> None:
         if member.is_stalled == starts:

@@ -14,7 +14,7 @@ from fsw.dynamics.harmonics import pack_field
 from fsw.dynamics.integrator import step_orbits
 from groundsim.environment.sky import SEGMENT_NS
 from groundsim.environment.world import World
-from groundsim.errors import RunError
+from groundsim.errors import InputError, RunError
 from groundsim.seeds import stream
 from groundsim.truth.elements import first_orbit
 from interfaces.arrays import Array
@@ -38,6 +38,10 @@ class Propagator:
             ]
         )
         self._grid_ns, self._on_grid = 0, np.array([first_orbit(world, name) for name in scenario.spacecraft])
+        for name, source in scenario.sources.items():
+            places = {tuple(first_orbit(world, craft)[:3].round()) for craft in source.involved}
+            if len(places) < len(source.involved):
+                raise InputError(f"sensors.{name}: its two spacecraft start at the same place; give one a 'lead'")
 
     def orbits_at(self, time_ns: int) -> Array:
         assert time_ns >= self._grid_ns

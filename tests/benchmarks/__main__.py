@@ -1,0 +1,5 @@
+from tests import benchmarks
+from tests.figures import main
+
+if __name__ == "__main__":
+    main(benchmarks)

@@ -1,0 +1,74 @@
+"""The least that the same traffic could cost: pyzmq and msgpack, and nothing else.
+
+It has the processes, sockets, packets and look-ahead of a lockstep run, and its messages are copies of that run's.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import msgpack
+import zmq
+
+
+def send(socket, messages, *identity):
+    socket.send_multipart([*identity, *map(msgpack.packb, messages)])
+
+
+def read(parts):
+    return [msgpack.unpackb(part) for part in parts]
+
+
+def connected(context, folder, to, name):
+    socket = context.socket(zmq.DEALER)
+    socket.routing_id = name.encode()
+    socket.connect(f"ipc://{folder}/{to}")
+    return socket
+
+
+def node(folder, name):
+    shape, context = msgpack.unpackb(Path(folder, "shape").read_bytes()), zmq.Context()
+    sensors, navigators, packets = shape["sensors"], shape["navigators"], shape["packets"]
+    if name in navigators:
+        server = context.socket(zmq.ROUTER)
+        server.bind(f"ipc://{folder}/{name}")
+    peers = [connected(context, folder, to, name) for to in navigators if name in sensors]
+    ground = connected(context, folder, "ground", name)
+    ground.send(b"")
+    for _ in range(shape["frames"]):
+        read(ground.recv_multipart())
+        for _ in sensors if name in navigators else ():
+            read(server.recv_multipart()[1:])
+        for socket in (*peers, ground):
+            send(socket, packets[f"{name}>ground"])
+    context.destroy(linger=10_000)
+
+
+def ground(socket, shape, ahead):
+    """Return the wall time of a frame."""
+    names = shape["sensors"] + shape["navigators"]
+    for _ in names:
+        socket.recv_multipart()
+    started = time.perf_counter()
+    for frame in range(shape["frames"] + ahead):
+        for _ in names if frame >= ahead else ():
+            read(socket.recv_multipart()[1:])
+        for name in names if frame < shape["frames"] else ():
+            send(socket, shape["packets"][f"ground>{name}"], name.encode())
+    return (time.perf_counter() - started) / shape["frames"]
+
+
+def sleeper(period_s):
+    """Wake on absolute deadlines until standard input closes, and print when and how late each wake-up was."""
+    import select
+
+    start, wakes = time.monotonic(), []
+    while not select.select([sys.stdin], [], [], 0)[0]:
+        due = start + (int((time.monotonic() - start) / period_s) + 1) * period_s
+        time.sleep(max(0.0, due - time.monotonic()))
+        wakes.append((time.time(), time.monotonic() - due))
+    print(*(f"{when} {late}" for when, late in wakes), sep="\n")
+
+
+if __name__ == "__main__":
+    sleeper(float(sys.argv[1])) if len(sys.argv) == 2 else node(*sys.argv[1:])

@@ -1,0 +1,71 @@
+"""`lunar-pair` in lockstep, beside a bare pyzmq and msgpack loop. Compute is the time in filters, emulators and truth."""
+
+import subprocess
+import sys
+
+import msgpack
+import numpy as np
+import zmq
+
+import groundsim
+from groundsim.formats.log import read_log
+from groundsim.runtime.conductor import LOCKSTEP_AHEAD_FRAMES
+from tests.benchmarks import _bare
+from tests.figures import Figure
+
+FRAMES = 1500
+
+
+def costs_us(run):
+    """Return a frame's wall time, and the time that all its nodes together spent in their models."""
+    timing = run.summary["timing"]
+    return 1e6 * timing["frame_s"] / timing["achieved_speed"], sum(
+        n["step_us"]["p50"] for n in timing["nodes"].values()
+    )
+
+
+def bare_frame_us(run, folder):
+    packets, growing = {}, {}
+    for route, _, _, data in read_log(run.log):  # keep the last whole packet on each path
+        path = f"{route.sender}>{route.receiver}"
+        growing.setdefault(path, []).append(msgpack.unpackb(data))
+        if route.type == "frame_end":
+            packets[path] = growing.pop(path)
+    shape = {"sensors": list(run.scenario.sensors), "navigators": list(run.scenario.navigators), "packets": packets}
+    (folder / "shape").write_bytes(msgpack.packb(shape := shape | {"frames": 3 * FRAMES}))
+    with zmq.Context() as context, context.socket(zmq.ROUTER) as socket:
+        socket.bind(f"ipc://{folder}/ground")
+        children = [subprocess.Popen([sys.executable, _bare.__file__, folder, name]) for name in run.scenario.nodes]
+        frame_s = _bare.ground(socket, shape, LOCKSTEP_AHEAD_FRAMES)
+        assert not any(child.wait() for child in children)
+    return 1e6 * frame_s
+
+
+def pairs(count):
+    """Each pair has its own crosslink, camera and navigator."""
+    changes = {f"{key}.enabled": False for key in ("spacecraft.*", "sensors.*", "navigators.*", "passes.*")}
+    for k in range(count):
+        orbit = {"periapsis_km": 50, "apoapsis_km": 250, "inclination_deg": 89.2, "node_deg": 20 * k}
+        changes |= {f"spacecraft.a{k}": orbit | {"lead": 156}, f"spacecraft.b{k}": orbit | {"inclination_deg": 89.55}}
+        for kind in ("crosslink", "camera"):
+            changes[f"sensors.{kind}{k}"] = {"kind": kind, "spacecraft": f"a{k}", "target": f"b{k}"}
+        changes[f"navigators.nav{k}"] = {"spacecraft": [f"a{k}", f"b{k}"], "degree": 150}
+    return changes
+
+
+def figures(folder):
+    trials = []
+    for trial in range(3):
+        run = groundsim.run("lunar-pair", out=folder / f"pair{trial}", duration=10 * FRAMES)
+        trials.append((*costs_us(run), bare_frame_us(run, folder)))
+    frame, compute, bare = np.median(trials, axis=0)
+    ours = f"{frame / (2 * bare + compute):.2f} ({frame:.0f} µs; bare {bare:.0f}, compute {compute:.0f})"
+    yield Figure("A frame, over twice the bare loop plus compute", ours, "at most 1", frame <= 2 * bare + compute)
+
+    each = {}
+    for craft in (2, 4, 8, 16):
+        run = groundsim.run("lunar-pair", out=folder / str(craft), duration="100m", overrides=pairs(craft // 2))
+        each[craft] = costs_us(run)[0] / craft
+        yield Figure(f"A frame with {craft} spacecraft", f"{each[craft] * craft:.0f} µs")
+    growth = np.polyfit(np.log(list(each)), np.log(list(each.values())), 1)[0] + 1.0
+    yield Figure("Its growth with their number", f"power {growth:.2f}", "linear: at most 1.15", growth <= 1.15)

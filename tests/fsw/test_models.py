@@ -1,0 +1,114 @@
+"""Partials against finite differences, and noise models against what they describe."""
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+from scipy.stats import chi2, norm
+
+import groundsim
+from fsw import Navigator
+from fsw.dynamics.gravity import acceleration_and_gradient
+from fsw.dynamics.harmonics import pack_field
+from fsw.estimation import srif
+from fsw.estimation.editing import gate_for
+from fsw.estimation.omitted import Omitted, roughness
+from groundsim.environment.geometry import orbit_axes
+from groundsim.environment.gravity import builtin_field
+from tests.peers import slope
+from tests.support import inputs_of, pair
+
+SECOND = 10**9
+
+
+def model_of(changes):
+    model = Navigator(groundsim.first_uplink("lunar-pair", overrides=pair(changes))).model
+    return model, np.array([state.value for state in model.layout.states])
+
+
+def steps_for(model):
+    sizes = {"m": 10.0, "mps": 0.1, "mps2": 1e-3, "m2pkg": 100.0, "ps2": 1e-9}
+    return np.array([sizes[state.name.rpartition("_")[2]] for state in model.layout.states])
+
+
+def test_the_transition_is_the_derivative_of_the_step():
+    model, state = model_of({"step": "60s", "navigators.*.degree": 12, "spacecraft.*.mean_anomaly_deg": 90})
+    changing, steps = model.layout.changing, steps_for(model)
+
+    def carried(start):
+        model.carry(moved := start.copy(), 0, 60 * SECOND)
+        return moved[:changing]
+
+    expected = slope(carried, state, steps)
+    carried(state)
+    assert abs(expected[0, model.layout.changing - 2]) > 1e-3, "the spacecraft must be in sunlight"
+    error = (model.transition.partials[:, : model.states] - expected) * steps / steps[:changing, None]
+    assert np.abs(error).max() < 1e-7
+
+
+@pytest.mark.parametrize("name", ["code", "carrier", "bearing", "gradient", "doppler"])
+def test_measurement_partials_are_derivatives(name, short_run):
+    uplink, frames = inputs_of(short_run)
+    navigator = Navigator(uplink)
+    model = navigator.model
+    index, channel = next((k, channel) for k, channel in enumerate(model.channels) if name == channel.NAME)
+    for now_ns, messages in frames:
+        navigator.step(now_ns, messages)
+        if now_ns and (good := [m for m in messages if m.source == channel.source.name and m.status == "ok"]):
+            break
+    state, root, values = navigator.committed[1], srif.new_root(np.ones(model.states)), np.array(channel.read(good[0]))
+
+    def predicted(at):
+        model.linearise(index, now_ns, values, at, root)
+        return -model.rows.residual[: channel.ROWS].copy()
+
+    steps = steps_for(model)
+    expected = slope(predicted, state, steps) * steps
+    predicted(state)
+    ours = model.rows.partials[: channel.ROWS, : model.states] * steps
+    # A bearing's rows turn with the estimate, which adds a term of the size of the residual.
+    for columns in (slice(0, 12), slice(None)):
+        assert (
+            np.abs(ours - expected)[:, columns].max()
+            < (1e-4 if name == "bearing" else 1e-6) * np.abs(expected[:, columns]).max()
+        )
+
+
+def test_the_markov_noise_equals_van_loans():
+    changes = {
+        "navigators.*.markov_sigma_mps2": 1e-5,
+        "navigators.*.markov_time": "100s",
+        "navigators.*.markov_shared": 0.5,
+    }
+    model, state = model_of(changes)
+    model.carry(state, 0, 10 * SECOND)
+    ours = model.transition.noise @ model.transition.noise.T
+    dynamics, density = np.array([[0, 1, 0], [0, 0, 1], [0, 0, -0.01]]), np.diag([0, 0, 2 * 1e-10 * 0.01])
+    block = expm(10.0 * np.block([[-dynamics, density], [np.zeros((3, 3)), dynamics.T]]))
+    expected = block[3:, 3:].T @ block[:3, 3:]
+    radial = np.zeros((3, len(ours)))
+    radial[0, :3] = radial[1, 3:6] = orbit_axes(state[:6])[0]
+    radial[2, 12] = 1.0
+    assert radial @ ours @ radial.T == pytest.approx(expected, rel=0.04, abs=0)
+    assert ours[12, 15] == pytest.approx(0.5 * ours[12, 12], rel=1e-9, abs=0)
+
+
+def test_roughness_is_the_variance_of_the_omitted_field():
+    field = builtin_field("moon", 80)
+    cosine, sine = field.cosine.copy(), field.sine.copy()
+    cosine[:41] = sine[:41] = 0.0
+    packed, r = pack_field(field.gm_m3ps2, field.radius_m, cosine, sine), field.radius_m + 60e3
+    ups = np.random.default_rng(4).normal(size=(4000, 3))
+    ups /= np.linalg.norm(ups, axis=1, keepdims=True)
+    samples = [acceleration_and_gradient(packed, tuple(r * up)) for up in ups]
+    pulls, tensors = (np.array(column) for column in zip(*samples, strict=True))
+    rough = roughness(Omitted(field.gm_m3ps2, field.radius_m, 41, field.power[41:]), (r, 0.0, 0.0), (0.0, 1600.0, 0.0))
+    assert np.mean(np.einsum("ki,ki->k", pulls, ups) ** 2) / rough.acceleration_m2ps4 == pytest.approx(1.0, rel=0.1)
+    assert np.mean(pulls**2) * 3 / rough.acceleration_m2ps4 == pytest.approx(2.0, rel=0.1)
+    assert np.mean(np.einsum("ki,kij,kj->k", ups, tensors, ups) ** 2) / rough.gradient_ps4 == pytest.approx(
+        1.0, rel=0.1
+    )
+
+
+@pytest.mark.parametrize("scalars", range(1, 7))
+def test_the_gate_is_a_chi_square_quantile(scalars):
+    assert gate_for(5.0, scalars) == pytest.approx(chi2.isf(2 * norm.sf(5.0), scalars), rel=1e-9)

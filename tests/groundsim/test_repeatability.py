@@ -1,0 +1,98 @@
+"""The same estimates in every mode, in a replay, and across a stop."""
+
+import subprocess
+import sys
+
+import pytest
+
+import groundsim
+from tests.support import fault, fly, running
+
+ROUGH = {
+    "duration": "30m",
+    "navigators.nav-b.enabled": True,
+    "navigators.*.checkpoint_frames": 11,
+    "navigators.nav-b.lag_frames": 2,
+    "sensors.camera.phase": "3s",
+    "sensors.gradiometer.clock_drift_ppm": 0.01,
+    "passes.goldstone.start": "2m",
+    "links.onboard": {"delay": "10s", "jitter": "20s", "loss": 0.05, "duplication": 0.05, "reordering": 0.1},
+    "links.uplink": {"source": "goldstone", "delay": "10m"},
+    **fault("stuck", "gradiometer", "3m", length="4m"),
+    **fault("stall", "camera", "6m", length="2m"),
+    **fault("stall", "nav-a", "7m", length="2m"),
+    **fault("kill", "nav-b", "12m", length="2m"),
+    **fault("kill", "crosslink", "17m", length="1m"),
+    **fault("corrupt", "camera", "20m", length="5m", share=0.3),
+}
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    return fly(tmp_path_factory.mktemp("unbroken"), ROUGH)
+
+
+def test_lockstep_under_load_stopped_and_resumed_gives_the_digest_of_inline(unbroken, tmp_path):
+    with running([sys.executable, "-c", "while True: pass"]):
+        stopped = fly(tmp_path, ROUGH, mode="lockstep", stop_after="15m")
+        assert (stopped.summary["status"], stopped.summary["frames"]) == ("interrupted", 91)
+        run = groundsim.resume(tmp_path)
+    assert (run.summary["status"], run.summary["digest"]) == ("completed", unbroken.summary["digest"])
+    assert len({process["pid"] for process in run.summary["processes"]}) == 6
+    counted = [
+        [(p["sent"], p["received"], p["injected_lost"]) for p in r.summary["timing"]["paths"]] for r in (run, unbroken)
+    ]
+    assert counted[0] == counted[1]
+
+
+def test_a_stop_anywhere_even_inside_a_fault_changes_nothing(unbroken, tmp_path):
+    fly(tmp_path, ROUGH, stop_after=0)
+    for time in ("4m", "6m30s", "11m50s", "12m", "13m50s", "17m20s", "22m"):
+        groundsim.resume(tmp_path, stop_after=time)
+    assert groundsim.resume(tmp_path).summary["digest"] == unbroken.summary["digest"]
+    assert groundsim.replay(tmp_path, out=tmp_path / "replay").summary["digest"] == unbroken.summary["digest"]
+    with pytest.raises(groundsim.InputError, match="nothing to resume"):
+        groundsim.resume(tmp_path)
+
+
+def test_injected_losses_are_counted_apart_from_transport_losses(unbroken):
+    paths = {(path["source"], path["navigator"]): path for path in unbroken.summary["timing"]["paths"]}
+    steady, killed = paths["gradiometer", "nav-a"], paths["gradiometer", "nav-b"]
+    assert steady["injected_lost"] > 0 == steady["transport_lost"]
+    assert killed["transport_lost"] > 5
+
+
+def test_a_replay_takes_other_tuning_and_nothing_else(unbroken, tmp_path):
+    doubtful = groundsim.replay(
+        unbroken.folder, out=tmp_path / "a", overrides=["navigators.*.assume.crosslink.code_sigma_m=12"]
+    )
+    before, after = (
+        run.summary["navigators"]["nav-b"]["channels"]["crosslink.code"]["nis"] for run in (unbroken, doubtful)
+    )
+    assert after == pytest.approx(before / 100, rel=0.3)
+    assert "warm_start" in doubtful.summary["event_counts"]
+    for setting in ("seed=2", "navigators.nav-a.position_error_m=5"):
+        with pytest.raises(groundsim.InputError, match="recorded inputs"):
+            groundsim.replay(unbroken.folder, out=tmp_path / "b", overrides=[setting])
+
+
+def test_replaying_a_real_time_run_with_overruns_gives_its_digest(tmp_path):
+    """The navigator is made far too slow for its 10 ms frames, is stopped for a while, and the run is resumed."""
+    changes = {"duration": "30m", "navigators.nav-a.cpu_slowdown": 40, "sensors.camera.cpu": 4000}
+    changes |= fault("stall", "nav-a", "5m", length="3m") | fault("kill", "gradiometer", "25m")
+    with pytest.warns(RuntimeWarning, match="camera: could not pin to CPU 4000"):
+        fly(tmp_path / "run", changes, mode="realtime", speed=1000, stop_after="15m")
+    with pytest.warns(RuntimeWarning):
+        run = groundsim.resume(tmp_path / "run")
+    timing = run.summary["timing"]
+    navigator = timing["nodes"]["nav-a"]
+    assert timing["slowest_node"] == "nav-a"
+    assert min(navigator["overruns"], navigator["skipped"], timing["achieved_speed"]) > 0
+    assert navigator["frames"] + navigator["skipped"] == run.summary["frames"] == 181
+    for figures in (
+        *(navigator[key] for key in ("jitter_us", "compute_us", "slack_us", "queue_depth")),
+        timing["paths"][0]["latency_ms"],
+    ):
+        assert figures["p50"] <= figures["p99"] <= figures["p99.9"] <= figures["max"]
+    command = [sys.executable, "-m", "groundsim", "replay", run.folder, "--out", tmp_path / "replay"]
+    assert run.summary["digest"][:16] in subprocess.check_output(command, text=True)

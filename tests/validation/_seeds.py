@@ -1,0 +1,33 @@
+"""Flies a scenario on seeds 1 to 5, on all the cores."""
+
+import os
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+
+import numpy as np
+
+import groundsim
+
+SEEDS = (1, 2, 3, 4, 5)
+
+
+def _fly(scenario, folder, overrides, extract, seed):
+    run = groundsim.run(scenario, out=folder / f"{scenario}-{seed}", seed=seed, mode="inline", overrides=overrides)
+    return extract(run) if extract else run.summary
+
+
+def on_seeds(scenario, folder, overrides=(), extract=None):
+    """Return each seed's summary, or what `extract`, a function at a module's top level, makes of its run."""
+    with ProcessPoolExecutor(os.cpu_count(), get_context("spawn")) as pool:
+        return list(pool.map(partial(_fly, scenario, folder, overrides, extract), SEEDS))
+
+
+def scores(summaries, key):
+    """Return one figure, with a row for each seed and a column for each spacecraft of each navigator."""
+    return np.array([[c[key] for n in s["navigators"].values() for c in n["spacecraft"].values()] for s in summaries])
+
+
+def span(values, digits=3):
+    low, high = (f"{float(f'{value:.{digits}g}'):g}" for value in (np.min(values), np.max(values)))
+    return low if low == high else f"{low} to {high}"
