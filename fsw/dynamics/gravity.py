@@ -8,7 +8,19 @@ Derivatives by r weight each term by its degree. Adding up the running sums give
 after K steps, the sum of the partial sums has counted the term of step k exactly K - k times.
 """
 
-from fsw.dynamics.harmonics import COSINE, FACTOR, ORDERS, SINE, Field
+from fsw.dynamics.harmonics import (
+    CENTRAL,
+    COSINE,
+    COSINE_BY_U,
+    DEGREE,
+    FACTOR,
+    GM,
+    ORDERS,
+    RADIUS,
+    SINE,
+    SINE_BY_U,
+    Field,
+)
 from fsw.kernel import inline_kernel, kernel
 from fsw.lanes import Lanes, makers, shifted, total
 from fsw.vectors import (
@@ -40,104 +52,104 @@ def _powers(base: complex) -> tuple[Lanes, Lanes, complex]:
     return real, imaginary, power
 
 
+@inline_kernel
+def _coefficients(field: Field, row: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    return load(field, row, COSINE), load(field, row, SINE), load(field, row, COSINE_BY_U), load(field, row, SINE_BY_U)
+
+
 @kernel
 def acceleration(field: Field, position_m: Vector) -> Vector:
     """Return the gradient of the potential."""
-    r = norm(position_m)
-    direction = scale(1.0 / r, position_m)
-    rho = field.radius_m / r
-    two_rho, two_rho_u, rho2 = 2.0 * rho, 2.0 * rho * direction[2], rho * rho
+    r, degree = norm(position_m), int(field[0, DEGREE])
+    direction, rho = scale(1.0 / r, position_m), field[0, RADIUS] / r
+    two_rho_u, rho2 = 2.0 * rho * direction[2], rho * rho
     re, im, advance = _powers(complex(rho * direction[0], rho * direction[1]))
     zero = splat(0.0)
     re_before = im_before = by_s = by_t = by_u = by_r = zero
-    row = 0
-    for first_order in range(0, field.degree + 1, ORDERS):
-        p, p_old, dp, dp_old = splat(1.0), zero, zero, zero  # Pines' function times rho^k, and its slope in u
-        c, s = load(field.steps, row, COSINE), load(field.steps, row, SINE)
-        c_sum, s_sum, dc, ds = c, s, zero, zero
-        count = field.degree + 1 - first_order
+    row = 1
+    for first_order in range(0, degree + 1, ORDERS):
+        p, p_old = splat(1.0), zero  # Pines' function times rho^k
+        c, s, dc, ds = _coefficients(field, row)
+        c_sum, s_sum = c, s
+        count = degree + 1 - first_order
         for step in range(row + 1, row + count):
-            factor = rho2 * load(field.steps, step, FACTOR)
-            dp, dp_old = two_rho_u * dp + (two_rho * p - factor * dp_old), dp
-            p, p_old = two_rho_u * p - factor * p_old, p
-            cosine, sine = load(field.steps, step, COSINE), load(field.steps, step, SINE)
-            c, s, dc, ds = c + cosine * p, s + sine * p, dc + cosine * dp, ds + sine * dp
+            p, p_old = two_rho_u * p - rho2 * load(field, step, FACTOR) * p_old, p
+            cosine, sine, cosine_by_u, sine_by_u = _coefficients(field, step)
+            c, s, dc, ds = c + cosine * p, s + sine * p, dc + cosine_by_u * p, ds + sine_by_u * p
             c_sum, s_sum = c_sum + c, s_sum + s
         row += count
 
         m = ramp() + first_order
-        re1, im1 = m * shifted(re_before, re, 1), m * shifted(im_before, im, 1)
+        re1, im1 = shifted(re_before, re, 1), shifted(im_before, im, 1)
         top = m + (count + 1)  # degree + 1 = top - (K - k)
-        by_s += c * re1 + s * im1
-        by_t += s * re1 - c * im1
-        by_u += dc * re + ds * im
+        by_s += m * (c * re1 + s * im1)
+        by_t += m * (s * re1 - c * im1)
+        by_u += dc * re1 + ds * im1
         by_r += (top * c - c_sum) * re + (top * s - s_sum) * im
         re_before, im_before = re, im
         re, im = advance.real * re - advance.imag * im, advance.real * im + advance.imag * re
 
-    slope = (rho * total(by_s), rho * total(by_t), total(by_u))
-    inward = field.central + (total(by_r) + dot(direction, slope))
-    return scale(field.gm_m3ps2 / (r * r), add_scaled(slope, -inward, direction))
+    slope = scale(rho, (total(by_s), total(by_t), total(by_u)))
+    inward = field[0, CENTRAL] + (total(by_r) + dot(direction, slope))
+    return scale(field[0, GM] / (r * r), add_scaled(slope, -inward, direction))
 
 
 @kernel
 def acceleration_and_gradient(field: Field, position_m: Vector) -> tuple[Vector, Matrix]:
     """Return the first and second derivatives of the potential."""
-    r = norm(position_m)
-    direction = scale(1.0 / r, position_m)
-    rho = field.radius_m / r
-    two_rho, two_rho_u, rho2 = 2.0 * rho, 2.0 * rho * direction[2], rho * rho
+    r, degree = norm(position_m), int(field[0, DEGREE])
+    direction, rho = scale(1.0 / r, position_m), field[0, RADIUS] / r
+    two_rho_u, rho2 = 2.0 * rho * direction[2], rho * rho
     re, im, advance = _powers(complex(rho * direction[0], rho * direction[1]))
     zero = splat(0.0)
     re_before = im_before = by_s = by_t = by_u = by_r = zero
-    by_ss = by_st = by_su = by_tu = by_uu = by_sr = by_tr = by_ur = by_rr = zero
-    row = 0
-    for first_order in range(0, field.degree + 1, ORDERS):
-        p, p_old, dp, dp_old, hp, hp_old = splat(1.0), zero, zero, zero, zero, zero  # hp is half the curvature in u
-        c, s = load(field.steps, row, COSINE), load(field.steps, row, SINE)
-        c_sum, s_sum, c_sum2, s_sum2 = c, s, c, s
-        dc = ds = dc_sum = ds_sum = hc = hs = zero
-        count = field.degree + 1 - first_order
+    by_ss = by_st = by_su = by_tu = by_sr = by_tr = by_ur = by_rr = zero
+    row = 1
+    for first_order in range(0, degree + 1, ORDERS):
+        p, p_old = splat(1.0), zero
+        c, s, dc, ds = _coefficients(field, row)
+        c_sum, s_sum, c_sum2, s_sum2, dc_sum, ds_sum = c, s, c, s, dc, ds
+        count = degree + 1 - first_order
         for step in range(row + 1, row + count):
-            factor = rho2 * load(field.steps, step, FACTOR)
-            hp, hp_old = two_rho_u * hp + (two_rho * dp - factor * hp_old), hp
-            dp, dp_old = two_rho_u * dp + (two_rho * p - factor * dp_old), dp
-            p, p_old = two_rho_u * p - factor * p_old, p
-            cosine, sine = load(field.steps, step, COSINE), load(field.steps, step, SINE)
-            c, dc, hc = c + cosine * p, dc + cosine * dp, hc + cosine * hp
-            s, ds, hs = s + sine * p, ds + sine * dp, hs + sine * hp
+            p, p_old = two_rho_u * p - rho2 * load(field, step, FACTOR) * p_old, p
+            cosine, sine, cosine_by_u, sine_by_u = _coefficients(field, step)
+            c, s, dc, ds = c + cosine * p, s + sine * p, dc + cosine_by_u * p, ds + sine_by_u * p
             c_sum, s_sum, dc_sum, ds_sum = c_sum + c, s_sum + s, dc_sum + dc, ds_sum + ds
             c_sum2, s_sum2 = c_sum2 + c_sum, s_sum2 + s_sum
         row += count
 
         m = ramp() + first_order
-        re1, im1 = m * shifted(re_before, re, 1), m * shifted(im_before, im, 1)
-        re2, im2 = m * (m - 1.0) * shifted(re_before, re, 2), m * (m - 1.0) * shifted(im_before, im, 2)
+        re1, im1 = shifted(re_before, re, 1), shifted(im_before, im, 1)
+        re2, im2 = (m - 1.0) * shifted(re_before, re, 2), (m - 1.0) * shifted(im_before, im, 2)
         top = m + (count + 1)
         cn, sn = top * c - c_sum, top * s - s_sum  # weighted by degree + 1
         cnn = (top + 1.0) * (cn - c_sum) + 2.0 * c_sum2  # and by degree + 2 as well
         snn = (top + 1.0) * (sn - s_sum) + 2.0 * s_sum2
-        by_s, by_t, by_u = by_s + c * re1 + s * im1, by_t + s * re1 - c * im1, by_u + dc * re + ds * im
-        by_ss, by_st, by_uu = by_ss + c * re2 + s * im2, by_st + s * re2 - c * im2, by_uu + hc * re + hs * im
-        by_su, by_tu = by_su + dc * re1 + ds * im1, by_tu + ds * re1 - dc * im1
-        by_sr, by_tr = by_sr + cn * re1 + sn * im1, by_tr + sn * re1 - cn * im1
-        by_ur += (top * dc - dc_sum) * re + (top * ds - ds_sum) * im
+        by_s, by_t = by_s + m * (c * re1 + s * im1), by_t + m * (s * re1 - c * im1)
+        by_ss, by_st = by_ss + m * (c * re2 + s * im2), by_st + m * (s * re2 - c * im2)
+        by_sr, by_tr = by_sr + m * (cn * re1 + sn * im1), by_tr + m * (sn * re1 - cn * im1)
+        by_u, by_su, by_tu = by_u + dc * re1 + ds * im1, by_su + dc * re2 + ds * im2, by_tu + ds * re2 - dc * im2
+        by_ur += (top * dc - dc_sum) * re1 + (top * ds - ds_sum) * im1
         by_r, by_rr = by_r + cn * re + sn * im, by_rr + cnn * re + snn * im
         re_before, im_before = re, im
         re, im = advance.real * re - advance.imag * im, advance.real * im + advance.imag * re
 
     # The chain rule from (s, t, u, r) to (x, y, z), where `tangent` projects onto the local horizontal.
-    slope = (rho * total(by_s), rho * total(by_t), total(by_u))
-    ss, st, su, tu = rho2 * total(by_ss), rho2 * total(by_st), rho * total(by_su), rho * total(by_tu)
-    curvature = ((ss, st, su), (st, -ss, tu), (su, tu, 2.0 * total(by_uu)))
-    mixed = add_scaled(slope, 1.0, (rho * total(by_sr), rho * total(by_tr), total(by_ur)))
-    inward = field.central + (total(by_r) + dot(direction, slope))
+    slope = scale(rho, (total(by_s), total(by_t), total(by_u)))
+    ss, st, su, tu = rho2 * total(by_ss), rho2 * total(by_st), rho2 * total(by_su), rho2 * total(by_tu)
+    mixed = add_scaled(slope, rho, (total(by_sr), total(by_tr), total(by_ur)))
+    inward = field[0, CENTRAL] + (total(by_r) + dot(direction, slope))
     radial = outer(direction, direction)
     tangent = add_matrix(diagonal(1.0), -1.0, radial)
-    tensor = add_matrix(rotate_tensor(tangent, curvature), -inward, tangent)
+    tensor = add_matrix(rotate_tensor(tangent, ((ss, st, su), (st, -ss, tu), (su, tu, 0.0))), -inward, tangent)
     tensor = add_matrix(tensor, -1.0, symmetric_outer(apply(tangent, mixed), direction))
-    tensor = add_matrix(tensor, 2.0 * field.central + total(by_rr), radial)
-    surface = field.gm_m3ps2 / (r * r)
+    tensor = add_matrix(tensor, 2.0 * field[0, CENTRAL] + total(by_rr), radial)
+    # The curvature in u was left out. It acts northwards and vanishes at the poles, and Laplace's equation gives it.
+    level = direction[0] ** 2 + direction[1] ** 2
+    if level > 1e-30:
+        north = -direction[2] * direction[0], -direction[2] * direction[1], level
+        tensor = add_matrix(tensor, -(tensor[0][0] + tensor[1][1] + tensor[2][2]) / level, outer(north, north))
+    surface = field[0, GM] / (r * r)
     return scale(surface, add_scaled(slope, -inward, direction)), add_matrix(diagonal(0.0), surface / r, tensor)
 
 

@@ -1,6 +1,6 @@
 """Spherical-harmonic coefficients, packed in the order in which the gravity kernel reads them."""
 
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
@@ -8,21 +8,19 @@ from fsw.kernel import CPU_FEATURES
 from fsw.lanes import aligned_zeros
 from interfaces.arrays import Array
 
-ORDERS = 16 if "+avx512f" in CPU_FEATURES else 8
+ORDERS = 16 if "+avx512f" in CPU_FEATURES else 4
 """The orders that are summed side by side. More than the processor has registers for would make the kernel slower."""
-FACTOR, COSINE, SINE = 0, ORDERS, 2 * ORDERS
-"""Where each group of lanes starts in a row of `Field.steps`."""
+FACTOR, COSINE, SINE, COSINE_BY_U, SINE_BY_U = range(0, 5 * ORDERS, ORDERS)
+"""Where each group of lanes starts in a row."""
+GM, RADIUS, CENTRAL, DEGREE = range(4)
+"""The first row."""
 
+Field: TypeAlias = Array
+"""A potential gm/r (central + sum over n > 0 of (radius/r)^n P_nm (C_nm cos + S_nm sin)).
 
-class Field(NamedTuple):
-    """A potential gm/r (central + sum over n > 0 of (radius/r)^n P_nm (C_nm cos + S_nm sin))."""
-
-    gm_m3ps2: float
-    radius_m: float
-    central: float
-    degree: int
-    steps: Array
-    """One row for each step of the recursion: `ORDERS` orders, each one degree higher than in the row before."""
+After its first row, it has one for each step of the recursion: `ORDERS` orders, each one degree higher than in the row
+before. It is a bare array because numba takes a third as long to unpack a named tuple as to sum degree 100.
+"""
 
 
 def pack_field(gm_m3ps2: float, radius_m: float, cosine: Array, sine: Array) -> Field:
@@ -30,14 +28,16 @@ def pack_field(gm_m3ps2: float, radius_m: float, cosine: Array, sine: Array) -> 
 
     Pines' functions obey A[n] = a[n] u A[n-1] - (a[n] / a[n-1]) A[n-2]. Dividing them by the running product of
     a[n] / 2 leaves P[n] = 2 u P[n-1] - (4 / a[n-1]^2) P[n-2] with P[m] = 1. That has one factor to read and not two,
-    and reading is what limits the kernel. The product goes into the coefficients.
+    and the product goes into the coefficients. The derivative by u of order m is a multiple of order m + 1, so it needs
+    no recursion of its own: each order also carries the coefficients of the order below.
     """
     degree = len(cosine) - 1
     first_orders = range(0, degree + 1, ORDERS)
-    steps = aligned_zeros(sum(degree + 1 - first for first in first_orders), 3 * ORDERS)
+    steps = aligned_zeros(1 + sum(degree + 1 - first for first in first_orders), 5 * ORDERS)
+    steps[0, :4] = gm_m3ps2, radius_m, cosine[0, 0], degree
     all_orders = np.arange(1, degree + ORDERS)
     diagonal = np.concatenate([[1.0], np.sqrt(2.0 * np.cumprod(1.0 + 0.5 / all_orders))])
-    row = 0
+    row = 1
     for first in first_orders:
         block = steps[row : row + degree + 1 - first]
         row += len(block)
@@ -49,7 +49,11 @@ def pack_field(gm_m3ps2: float, radius_m: float, cosine: Array, sine: Array) -> 
         at = np.minimum(n, degree), np.minimum(m, degree)
         block[:, COSINE : COSINE + ORDERS] = weight * cosine[at]
         block[:, SINE : SINE + ORDERS] = weight * sine[at] * (m > 0)
-    return Field(float(gm_m3ps2), float(radius_m), float(cosine[0, 0]), degree, steps)
+        below = at[0], np.clip(m - 1, 0, degree)
+        weight *= np.sqrt((n - m + 1) * (n + m) * np.minimum(m, 2) / 2.0)
+        block[:, COSINE_BY_U : COSINE_BY_U + ORDERS] = weight * cosine[below]
+        block[:, SINE_BY_U : SINE_BY_U + ORDERS] = weight * sine[below] * (m > 1)
+    return steps
 
 
 def pack_slopes(gm_m3ps2: float, radius_m: float, cosine: Array, sine: Array) -> tuple[Field, Field]:

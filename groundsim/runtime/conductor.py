@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import accumulate
 
 from groundsim.runtime.crew import Crew
 from groundsim.runtime.faults import FaultTimeline
@@ -17,7 +18,8 @@ REALTIME_AHEAD_FRAMES = 1000
 """In real time the world waits only for a node that is so far behind that its queue would overflow."""
 _LEAD_NS = 30_000_000
 """How early, in wall time, the ground opens a real-time frame, so that its own jitter reaches nobody."""
-_WIDEST_SLOT_NS = 20_000_000
+_SLOT_SHARES = {"sensor": 1, "navigator": 4, GROUND: 3}
+_WIDEST_SHARE_NS = 5_000_000
 _START_DELAY_NS = 100_000_000
 _WAIT_MS = 50
 _GOODBYE_S = 5.0
@@ -120,14 +122,18 @@ class Conductor:
         return self._controls.stop_frame <= self._simulation.frame < self._scenario.frames
 
     def _start_clock(self, first: int) -> Pacer:
-        """Give each node a slot in the frame: the sensors, then the navigators, then the ground."""
-        names = [*self._crew.members, GROUND]
-        width_ns = min(self._period_ns // len(names), _WIDEST_SLOT_NS)
+        """Give each node a slot in the frame: the sensors, then the navigators, then the ground.
+
+        Data then reaches a navigator in the frame of its sample, and the nodes do not all want a processor at once.
+        """
+        roles = {name: member.role for name, member in self._crew.members.items()} | {GROUND: GROUND}
+        *starts, shares = accumulate((_SLOT_SHARES[role] for role in roles.values()), initial=0)
+        share_ns = min(self._period_ns // shares, _WIDEST_SHARE_NS)
         start_ns = time.monotonic_ns() + _START_DELAY_NS
 
         def pace(name: str) -> Pace:
             unix_ns, left_ns = time.time_ns(), start_ns - time.monotonic_ns()
-            slot_ns = names.index(name) * width_ns
+            slot_ns = starts[list(roles).index(name)] * share_ns
             return Pace(
                 frame=first,
                 start_unix_ns=unix_ns + left_ns,

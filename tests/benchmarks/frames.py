@@ -1,4 +1,4 @@
-"""`lunar-pair` in lockstep, beside a bare pyzmq and msgpack loop. Compute is the time in filters, emulators and truth."""
+"""`lunar-pair` in lockstep, beside a bare pyzmq and msgpack loop. Compute is the time in the models."""
 
 import subprocess
 import sys

@@ -1,4 +1,4 @@
-"""One thread; each is called from Python, in turn with its peers, and its best time is kept. The answers are compared."""
+"""One thread; each is called from Python, in turn with its peers, and its best time is kept. The answers agree."""
 
 import numpy as np
 from filterpy.kalman import KalmanFilter

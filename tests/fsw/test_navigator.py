@@ -54,7 +54,8 @@ def test_a_kernel_that_would_allocate_does_not_compile():
     def allocating():
         return np.zeros(3).sum()
 
-    with pytest.raises((numba.NumbaError, RuntimeError), match="NRT"):
+    assert numba.njit(allocating)() == 0.0
+    with pytest.raises(numba.TypingError, match="zeros"):
         kernel(allocating)()
 
 

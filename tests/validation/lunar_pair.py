@@ -1,4 +1,4 @@
-"""Simulated; seeds 1 to 5; the last quarter of a day. A median is over seeds; a span, over navigators and spacecraft."""
+"""Simulated; seeds 1 to 5; the last quarter of a day. Medians are over seeds, and spans over all the spacecraft."""
 
 import numpy as np
 
