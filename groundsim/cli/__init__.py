@@ -1,14 +1,15 @@
 """The `navloop` command. Each command imports what it needs only when it runs, so that `--help` answers at once."""
 
 import os
+import pkgutil
 import sys
 from collections.abc import Callable
 from functools import wraps
+from importlib import import_module
 from typing import Any
 
 import typer
 
-from groundsim.cli import keys, node, replay, resume, run, scenarios
 from groundsim.errors import InputError, RunError
 
 app = typer.Typer(
@@ -35,8 +36,9 @@ def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-for _command in (run.run, resume.resume, replay.replay, scenarios.scenarios, node.node, keys.keys):
-    app.command()(_with_exit_codes(_command))
+for _module in pkgutil.iter_modules(__path__):  # each file but one holds the command of its own name
+    if _module.name != "options":
+        app.command()(_with_exit_codes(getattr(import_module(f"{__name__}.{_module.name}"), _module.name)))
 
 
 def main() -> None:

@@ -54,7 +54,7 @@ class Realtime(Table):
 
 
 class Scenario(Table):
-    """The top level of the file."""
+    """The run as a whole."""
 
     format: Literal[1] = 1
     """The version of the file's format."""
