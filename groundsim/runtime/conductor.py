@@ -91,8 +91,10 @@ class Conductor:
             simulation.frame < self._controls.stop_frame or any(member.is_stalled for member in members)
         ):
             self._faults.apply(simulation.frame)
-            while simulation.frame - self._crew.slowest_frame > ahead:
-                self._serve(_WAIT_MS)
+            if simulation.frame - self._crew.slowest_frame > ahead:
+                # Opening frames in bursts lets a node run several while its tables are in the processor's cache.
+                while simulation.frame - self._crew.slowest_frame > max(1, ahead // 4):
+                    self._serve(_WAIT_MS)
             self._wait_for_starters()
             self._open(time.monotonic_ns(), None)
 

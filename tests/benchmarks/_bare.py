@@ -50,11 +50,15 @@ def ground(socket, shape, ahead):
     for _ in names:
         socket.recv_multipart()
     started = time.perf_counter()
-    for frame in range(shape["frames"] + ahead):
-        for _ in names if frame >= ahead else ():
-            read(socket.recv_multipart()[1:])
-        for name in names if frame < shape["frames"] else ():
+    owed = 0
+    for frame in range(1, shape["frames"] + 1):
+        for name in names:
             send(socket, shape["packets"][f"ground>{name}"], name.encode())
+        owed += 1
+        left = 0 if frame == shape["frames"] else ahead // 4 if owed >= ahead else owed
+        for _ in range((owed - left) * len(names)):
+            read(socket.recv_multipart()[1:])
+        owed = left
     return (time.perf_counter() - started) / shape["frames"]
 
 
