@@ -8,6 +8,7 @@ import numpy as np
 
 from fsw.estimation import srif
 from fsw.estimation.backlog import DUPLICATE
+from fsw.estimation.field_report import FieldReporter
 from fsw.estimation.filter import INVALID, Filter, Standing
 from fsw.estimation.model import Model, SetupError
 from fsw.estimation.timeline import CATCH_UP_FRAMES, Timeline
@@ -28,6 +29,7 @@ from interfaces.messages import (
     NavigatorSetup,
     Sample,
 )
+from interfaces.messages.telemetry import FieldEstimate
 
 Wanted = TypeVar("Wanted", bound=Message)
 
@@ -38,6 +40,8 @@ class Report(NamedTuple):
     estimate: Estimate
     innovations: list[Innovation]
     events: list[Event]
+    field: FieldEstimate | None = None
+    """Every few steps, if the field is estimated."""
 
 
 class Navigator:
@@ -57,8 +61,9 @@ class Navigator:
         self._timeline = Timeline(model, first.sample_ns)
         self._status = Status(model, first.sample_ns)
         self._output = Filter(model, Standing(first.sample_ns, first.sample_ns))
-        self._projected = aligned_zeros(model.states, srif.row_width(model.states))
-        self._covariances, self._sigmas = np.zeros((len(self.setup.spacecraft), 6, 6)), np.zeros(model.states)
+        self._projected = aligned_zeros(model.published, srif.row_width(model.states))
+        self._covariances, self._sigmas = np.zeros((len(self.setup.spacecraft), 6, 6)), np.zeros(model.published)
+        self._field = FieldReporter(model)
         self._channels: dict[tuple[str, type[Message]], list[int]] = {}
         for index, channel in enumerate(model.channels):
             self._channels.setdefault((channel.source.name, channel.MESSAGE), []).append(index)
@@ -100,20 +105,29 @@ class Navigator:
             self._take_in(sample, frame, innovations)
         self._timeline.commit(last_frame, innovations)
         events = self._status.review(self._timeline.live, innovations, now_ns)
-        return Report(self._estimate(frame, now_ns), innovations, events)
+        return Report(self._estimate(frame, now_ns), innovations, events, self._field.step(self._timeline.live, now_ns))
 
     def save(self, whole: bool = True) -> dict[str, Any]:
         """Return the state, as views that the next step changes. Unless `whole`, the rewind ring is left out."""
-        return {"names": self.state_names, "timeline": self._timeline.save(whole), "status": self._status.save()}
+        return {
+            "names": self.state_names,
+            "timeline": self._timeline.save(whole),
+            "status": self._status.save(),
+            "field": self._field.save(),
+        }
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Go on from what `save` returned. Call this before the first step."""
         if saved["names"] != self.state_names:
             raise CheckpointError("it holds other states than this navigator estimates")
-        time_ns = Standing(*saved["timeline"]["live"]["standing"]).time_ns
+        standing = Standing(*saved["timeline"]["live"]["standing"])
+        if standing.is_acquiring and "backlog" not in saved["timeline"]:
+            raise CheckpointError("it was written during acquisition, and lacks the data for that")
+        time_ns = standing.time_ns
         if time_ns > self._start_ns + self.setup.segment_ns or not self.model.ephemeris.covers(time_ns, self._start_ns):
             raise CheckpointError("the ephemeris tables do not reach from its time to the present")
         self._timeline.restore(saved["timeline"])
+        self._field.restore(saved["field"])
         self._status.restore(saved["status"], was_listening="backlog" in saved["timeline"])
 
     def _take_in(self, sample: Sample, frame: int, innovations: list[Innovation]) -> None:
@@ -151,7 +165,7 @@ class Navigator:
             mode=self._status.mode,
             orbits=current.state[:orbits].copy(),
             covariances=self._covariances.flatten(),
-            parameters=current.state[orbits:].copy(),
+            parameters=current.state[orbits : self.model.published].copy(),
             parameter_sigmas=self._sigmas[orbits:].copy(),
         )
 
@@ -164,6 +178,8 @@ class Navigator:
         srif.weigh(spare.root, model.rows, 0)
         srif.measurement_update(spare.root, spare.state, model.rows, 0)
         srif.forget(spare.root, 0, 1.0)
+        srif.multiply_rows(spare.root, 0, spare.state, spare.offset)
+        srif.sigmas_of(spare.root, 0, self._projected, self._sigmas)
         srif.spread(spare.root, self._projected, self._covariances, self._sigmas)
 
 

@@ -29,9 +29,9 @@ class NavigatorNode:
         self._writing: Future[None] | None = None
 
     def start(self, resumed: dict[str, Any] | None) -> Packet:
-        names = self.navigator.state_names
+        names, published = self.navigator.state_names, self.navigator.model.published
         messages: list[Message] = [
-            StateNames(states=len(names), parameters=names[6 * len(self.navigator.setup.spacecraft) :])
+            StateNames(states=len(names), parameters=names[6 * len(self.navigator.setup.spacecraft) : published])
         ]
         if resumed:
             self.navigator.restore(resumed["navigator"])
@@ -50,12 +50,12 @@ class NavigatorNode:
         if len(heard) < len(inputs):
             self._context.counts["unexpected"] += len(inputs) - len(heard)
         started_ns = time.perf_counter_ns()
-        estimate, innovations, events = self.navigator.step(tick.sample_ns, [entry.message for entry in heard])
+        estimate, innovations, events, field = self.navigator.step(tick.sample_ns, [entry.message for entry in heard])
         step_ns = time.perf_counter_ns() - started_ns
 
         estimate.frame, now_ns = tick.frame, tick.sample_ns
         consumed = Consumed(sample_ns=now_ns, publish_ns=now_ns, frame=tick.frame, messages=[i.data for i in heard])
-        messages: list[Message] = [consumed, estimate, *events]
+        messages: list[Message] = [consumed, estimate, *events, *([field] if field else [])]
         if innovations:
             messages.append(Residuals(sample_ns=now_ns, publish_ns=now_ns, innovations=innovations))
         if self._every and tick.frame >= self._checkpointed + self._every:

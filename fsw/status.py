@@ -54,6 +54,8 @@ class Status:
         return events
 
     def _find_mode(self, live: Filter) -> str:
+        if live.standing.is_acquiring:
+            return "acquiring"
         if live.standing.probation:
             return "diverged"
         if live.standing.time_ns - live.standing.fused_ns > self._coasting_ns:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from fsw.dynamics import gravity
 from fsw.dynamics.ephemeris import Sky, Tables
-from fsw.dynamics.harmonics import Field
+from fsw.dynamics.harmonics import RADIUS, Field
 from fsw.kernel import inline_kernel, kernel
 from fsw.vectors import (
     Matrix,
@@ -14,12 +14,14 @@ from fsw.vectors import (
     add_scaled,
     apply,
     diagonal,
+    dot,
     norm,
     outer,
     rotate_tensor,
     scale,
     subtract,
     transpose,
+    unit,
 )
 
 
@@ -29,19 +31,30 @@ class Forces(NamedTuple):
     third_body_gm_m3ps2: float
     sun_gm_m3ps2: float
     surface_radius_m: float
+    love_number: float = 0.0
+    """k2, for the solid tides that the third body and the Sun raise. Their share of the gradient is left out."""
 
 
 @inline_kernel
-def _tide(gm_m3ps2: float, body_m: Vector, position_m: Vector) -> Vector:
-    """Return a distant body's pull on the spacecraft, less its pull on the central body."""
-    towards = subtract(body_m, position_m)
-    return add_scaled(scale(gm_m3ps2 / norm(towards) ** 3, towards), -gm_m3ps2 / norm(body_m) ** 3, body_m)
+def _tide(forces: Forces, gm_m3ps2: float, body_m: Vector, position_m: Vector) -> Vector:
+    """Return a distant body's pull on the spacecraft less that on the central body, and the pull of its bulge."""
+    towards, strength = subtract(body_m, position_m), gm_m3ps2 / norm(body_m) ** 3
+    direct = add_scaled(scale(gm_m3ps2 / norm(towards) ** 3, towards), -strength, body_m)
+    if not forces.love_number:
+        return direct
+    up, overhead = unit(position_m), unit(body_m)
+    cosine, size = (
+        dot(up, overhead),
+        forces.love_number * strength * forces.field[0, RADIUS] ** 5 / norm(position_m) ** 4,
+    )
+    return add_scaled(direct, size, add_scaled(scale(1.5 - 7.5 * cosine**2, up), 3.0 * cosine, overhead))
 
 
-@inline_kernel
-def _tides(forces: Forces, sky: Sky, position_m: Vector) -> Vector:
-    third_body = _tide(forces.third_body_gm_m3ps2, sky.third_body_m, position_m)
-    return add(third_body, _tide(forces.sun_gm_m3ps2, sky.sun_m, position_m))
+@kernel
+def tides(forces: Forces, sky: Sky, position_m: Vector) -> Vector:
+    """Return all the gravity that is not the field's."""
+    third_body = _tide(forces, forces.third_body_gm_m3ps2, sky.third_body_m, position_m)
+    return add(third_body, _tide(forces, forces.sun_gm_m3ps2, sky.sun_m, position_m))
 
 
 @inline_kernel
@@ -55,7 +68,7 @@ def _add_point_gradient(tensor: Matrix, gm_m3ps2: float, towards_m: Vector) -> M
 def pull(forces: Forces, sky: Sky, position_m: Vector) -> Vector:
     """Return the acceleration of gravity."""
     central = gravity.acceleration(forces.field, apply(sky.to_body, position_m))
-    return add(apply(transpose(sky.to_body), central), _tides(forces, sky, position_m))
+    return add(apply(transpose(sky.to_body), central), tides(forces, sky, position_m))
 
 
 @kernel
@@ -66,4 +79,4 @@ def pull_and_gradient(forces: Forces, sky: Sky, position_m: Vector) -> tuple[Vec
     tensor = rotate_tensor(to_inertial, tensor)
     tensor = _add_point_gradient(tensor, forces.third_body_gm_m3ps2, subtract(sky.third_body_m, position_m))
     tensor = _add_point_gradient(tensor, forces.sun_gm_m3ps2, subtract(sky.sun_m, position_m))
-    return add(apply(to_inertial, central), _tides(forces, sky, position_m)), tensor
+    return add(apply(to_inertial, central), tides(forces, sky, position_m)), tensor

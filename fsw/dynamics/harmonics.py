@@ -7,6 +7,7 @@ import numpy as np
 from fsw.kernel import CPU_FEATURES
 from fsw.lanes import aligned_zeros
 from interfaces.arrays import Array
+from interfaces.messages import GravityTable
 
 ORDERS = 16 if "+avx512f" in CPU_FEATURES else 4
 """The orders that are summed side by side. More than the processor has registers for would make the kernel slower."""
@@ -54,6 +55,25 @@ def pack_field(gm_m3ps2: float, radius_m: float, cosine: Array, sine: Array) -> 
         block[:, COSINE_BY_U : COSINE_BY_U + ORDERS] = weight * cosine[below]
         block[:, SINE_BY_U : SINE_BY_U + ORDERS] = weight * sine[below] * (m > 1)
     return steps
+
+
+def places_of(degree: int, n: int, m: int, is_sine: bool) -> tuple[tuple[int, int], tuple[int, int]]:
+    """Return the row and column of a coefficient in a packed field, and of its copy with the next order, if any."""
+
+    def place(order: int, group: int) -> tuple[int, int]:
+        rows_before = sum(degree + 1 - first for first in range(0, order - order % ORDERS, ORDERS))
+        return 1 + rows_before + n - order, group + order % ORDERS
+
+    own = place(m, SINE if is_sine else COSINE)
+    return own, place(m + 1, SINE_BY_U if is_sine else COSINE_BY_U) if m < n else own
+
+
+def unpack_table(table: GravityTable) -> tuple[Array, Array]:
+    """Return an uplinked table's cosines and sines as square arrays."""
+    cosine, sine = np.zeros((2, table.degree + 1, table.degree + 1))
+    triangle = np.tril_indices(table.degree + 1)
+    cosine[triangle], sine[triangle] = table.cosine, table.sine
+    return cosine, sine
 
 
 def pack_slopes(gm_m3ps2: float, radius_m: float, cosine: Array, sine: Array) -> tuple[Field, Field]:

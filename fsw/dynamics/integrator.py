@@ -3,17 +3,33 @@
 import math
 from typing import NamedTuple
 
+from fsw.dynamics.corrections import ABSENT, Corrections, acceleration_partials
+from fsw.dynamics.drag import drag_push
 from fsw.dynamics.ephemeris import sky_at
-from fsw.dynamics.forces import Forces, pull, pull_and_gradient
+from fsw.dynamics.forces import Forces, pull, pull_and_gradient, tides
 from fsw.dynamics.radiation import radiation_push
 from fsw.kernel import inline_kernel, kernel
 from fsw.lanes import LANES, aligned_zeros, load, store
-from fsw.vectors import ZERO, Matrix, Vector, add, add_scaled, apply, norm, orbit_axes, put, scale, vector_at
+from fsw.vectors import (
+    ZERO,
+    Matrix,
+    Vector,
+    add,
+    add_matrix,
+    add_scaled,
+    apply,
+    norm,
+    orbit_axes,
+    outer,
+    put,
+    scale,
+    subtract,
+    vector_at,
+)
 from interfaces.arrays import Array
 
 _NODES = (0.0, 0.5, 0.5, 1.0)
 _WEIGHTS = (1.0 / 6.0, 1.0 / 3.0, 1.0 / 3.0, 1.0 / 6.0)
-ABSENT = -1
 
 
 class Craft(NamedTuple):
@@ -22,8 +38,10 @@ class Craft(NamedTuple):
     orbit: int
     markov: int
     srp: int
+    drag: int
     srp_m2pkg: float
-    """The coefficient to use if it is not estimated."""
+    """This and the next are the coefficients to use if they are not estimated."""
+    drag_m2pkg: float
 
 
 class Stages(NamedTuple):
@@ -39,7 +57,9 @@ def new_stages(width: int) -> Stages:
 
 
 @kernel
-def _step_orbit(forces: Forces, srp_m2pkg: float, orbit: Array, time_s: float, step_s: float) -> None:
+def _step_orbit(
+    forces: Forces, srp_m2pkg: float, drag_m2pkg: float, orbit: Array, time_s: float, step_s: float
+) -> None:
     start_m, start_mps = vector_at(orbit, 0), vector_at(orbit, 3)
     velocity = acceleration = mean_velocity = mean_acceleration = ZERO
     for stage in range(4):
@@ -48,6 +68,8 @@ def _step_orbit(forces: Forces, srp_m2pkg: float, orbit: Array, time_s: float, s
         sky = sky_at(forces.tables, time_s + ahead_s)
         push = radiation_push(position, sky.sun_m, forces.surface_radius_m)
         acceleration = add_scaled(pull(forces, sky, position), srp_m2pkg, push)
+        if drag_m2pkg:
+            acceleration = add_scaled(acceleration, drag_m2pkg, drag_push(position, velocity, sky.to_body[2])[0])
         mean_velocity = add_scaled(mean_velocity, _WEIGHTS[stage], velocity)
         mean_acceleration = add_scaled(mean_acceleration, _WEIGHTS[stage], acceleration)
     put(orbit, 0, add_scaled(start_m, step_s, mean_velocity))
@@ -55,10 +77,13 @@ def _step_orbit(forces: Forces, srp_m2pkg: float, orbit: Array, time_s: float, s
 
 
 @kernel
-def step_orbits(forces: Forces, srp_m2pkg: Array, orbits: Array, time_s: float, step_s: float) -> int:
-    """Move each row of `orbits`, in place. Return the first that ends below the surface, or -1."""
+def step_orbits(forces: Forces, coefficients_m2pkg: Array, orbits: Array, time_s: float, step_s: float) -> int:
+    """Move each row of `orbits`, in place. Return the first that ends below the surface, or -1.
+
+    Each has a row of coefficients: that of radiation pressure, and that of drag.
+    """
     for craft in range(len(orbits)):
-        _step_orbit(forces, srp_m2pkg[craft], orbits[craft], time_s, step_s)
+        _step_orbit(forces, coefficients_m2pkg[craft, 0], coefficients_m2pkg[craft, 1], orbits[craft], time_s, step_s)
         if not norm(vector_at(orbits[craft], 0)) > forces.surface_radius_m:
             return craft
     return -1
@@ -76,10 +101,10 @@ def _load_rows(matrix: Array, row: int, at: int) -> Vector:
 
 @kernel
 def _step_estimate(
-    forces: Forces, craft: Craft, state: Array, decay_ps: Vector, times_s: Vector, stages: Stages
+    models: tuple[Forces, Corrections], craft: Craft, state: Array, decay_ps: Vector, times_s: Vector, stages: Stages
 ) -> None:
     """Move one orbit of `state`, and fill `stages`. `times_s` is the filter's time, the time since, and the step."""
-    time_s, since_s, step_s = times_s
+    (forces, corrections), (time_s, since_s, step_s) = models, times_s
     start_m, start_mps = vector_at(state, craft.orbit), vector_at(state, craft.orbit + 3)
     velocity = acceleration = mean_velocity = mean_acceleration = ZERO
     for stage in range(4):
@@ -87,6 +112,18 @@ def _step_estimate(
         position, velocity = add_scaled(start_m, ahead_s, velocity), add_scaled(start_mps, ahead_s, acceleration)
         sky = sky_at(forces.tables, time_s + since_s + ahead_s)
         acceleration, gradient = pull_and_gradient(forces, sky, position)
+        if corrections.mu != ABSENT:
+            own = subtract(acceleration, tides(forces, sky, position))
+            _put_column(stages.pushes, row, corrections.mu, scale(1.0 / (1.0 + state[corrections.mu]), own))
+        if len(corrections.terms):
+            acceleration_partials(forces.field, corrections, sky.to_body, position, stages.pushes, row)
+        if craft.drag_m2pkg:  # its derivative by velocity is a millionth of the orbit's rate, and is left out
+            push, rise = drag_push(position, velocity, sky.to_body[2])
+            coefficient = craft.drag_m2pkg if craft.drag == ABSENT else state[craft.drag]
+            acceleration = add_scaled(acceleration, coefficient, push)
+            gradient = add_matrix(gradient, coefficient * rise / norm(position), outer(push, position))
+            if craft.drag != ABSENT:
+                _put_column(stages.pushes, row, craft.drag, push)
         for axis in range(3):
             put(stages.gradients[row + axis], 0, gradient[axis])
 
@@ -129,7 +166,13 @@ def _step_partials(partials: Array, row: int, step_s: float, stages: Stages) -> 
 
 @kernel
 def carry_orbit(
-    forces: Forces, craft: Craft, state: Array, decay_ps: Vector, times_s: Vector, stages: Stages, partials: Array
+    models: tuple[Forces, Corrections],
+    craft: Craft,
+    state: Array,
+    decay_ps: Vector,
+    times_s: Vector,
+    stages: Stages,
+    partials: Array,
 ) -> None:
     """Move one orbit of `state`, and write its derivatives by all the old states into its rows of `partials`.
 
@@ -142,7 +185,7 @@ def carry_orbit(
             partials[row, column] = 1.0 if row == column else 0.0
         for row in range(len(stages.pushes)):
             stages.pushes[row, column] = 0.0
-    steps = math.ceil(span_s / longest_s)
+    steps = math.ceil(abs(span_s) / longest_s)
     for step in range(steps):
-        _step_estimate(forces, craft, state, decay_ps, (time_s, step * span_s / steps, span_s / steps), stages)
+        _step_estimate(models, craft, state, decay_ps, (time_s, step * span_s / steps, span_s / steps), stages)
         _step_partials(partials, craft.orbit, span_s / steps, stages)

@@ -18,6 +18,7 @@ _RECOVERED_AFTER = 64
 """Measurements that must be fused after a divergence before it is over."""
 _ACTIVE_PERIODS = 8
 _MOST_WIDENING = 1000.0
+_ACQUIRING_GATE = 1e4
 _gate_for = cache(gate_for)
 
 
@@ -30,6 +31,10 @@ class Standing:
     divergences: int = 0
     probation: int = 0
     widening: float = 1.0
+    is_acquiring: bool = False
+    """Its covariance is not to be trusted yet, so it rejects only what is absurd and isolates nothing."""
+    is_anchored: bool = False
+    """`state` is a reference that measurements do not move, and the estimate is that plus `offset`."""
 
 
 @dataclass(slots=True)
@@ -38,12 +43,26 @@ class Filter:
     standing: Standing
     state: Array = field(init=False)
     root: Array = field(init=False)
+    offset: Array = field(init=False)
+    _product: Array = field(init=False)
     health: list[Health] = field(init=False)
 
     def __post_init__(self) -> None:
         self.state = np.array([state.value for state in self.model.layout.states])
         self.root = srif.new_root(np.array([state.sigma for state in self.model.layout.states]))
+        self.offset, self._product = np.zeros((2, self.model.states))
         self.health = [Health() for _ in self.model.channels]
+
+    def anchor(self, prior: "Filter") -> None:
+        """Start again from `prior`, but linearise about the orbit that the present `state` leads to."""
+        self._product[:] = self.state
+        self.copy(prior)
+        self.offset[:], self.state[:] = prior.state - self._product, self._product
+        self.standing.is_anchored = True
+
+    def weigh_anchor(self) -> None:
+        self.state += self.offset
+        self.standing.is_anchored = False
 
     def copy_estimate(self, other: "Filter") -> None:
         self.state[:], self.root[:], self.standing.time_ns = other.state, other.root, other.standing.time_ns
@@ -59,6 +78,10 @@ class Filter:
             end_ns = min(to_ns, (standing.time_ns // step_ns + 1) * step_ns)
             model.carry(self.state, standing.time_ns, end_ns)
             srif.time_update(self.root, model.transition)
+            if standing.is_anchored:
+                changing = model.layout.changing
+                srif.multiply_rows(model.transition.partials, changing, self.offset, self._product)
+                self.offset[:changing] = self._product[:changing]
             standing.time_ns = end_ns
 
     def judge(self, index: int, values: Array) -> tuple[str, float | None]:
@@ -71,7 +94,10 @@ class Filter:
         health.note_value(standing.time_ns, float(values[0]))
         if health.is_stuck:
             return STUCK, None
-        model.linearise(index, standing.time_ns, values, self.state, self.root)
+        model.linearise(index, standing.time_ns, values, self.state, None if standing.is_anchored else self.root)
+        if standing.is_anchored:
+            srif.multiply_rows(model.rows.partials, channel.ROWS, self.offset, self._product)
+            model.rows.residual[: channel.ROWS] -= self._product[: channel.ROWS]
         if channel.ambiguity and values[channel.VALUES - 1] != health.lock:
             self._relock(channel.ambiguity.start)
             health.lock, health.locks = float(values[channel.VALUES - 1]), health.locks + 1
@@ -79,24 +105,29 @@ class Filter:
         if not math.isfinite(nis):
             return INVALID, None
 
-        health.note_innovation(nis / channel.ROWS)
+        if not standing.is_acquiring:
+            health.note_innovation(nis / channel.ROWS)
         if health.isolated_for and channel.ambiguity:  # it has jumped and stayed there, so take it as a new lock
             health.pardon()
             health.lock, health.slips = -1.0, health.slips + 1
             return OUTLIER, nis
         if health.isolated_for:
-            if self._has_diverged():
+            if not standing.is_anchored and self._has_diverged():
                 self._reopen()
             return ISOLATED, nis
-        if nis > _gate_for(model.tuning.gate_sigma, channel.ROWS):
+        if nis > _gate_for(model.tuning.gate_sigma, channel.ROWS) * (_ACQUIRING_GATE if standing.is_acquiring else 1.0):
             return OUTLIER, nis
-        srif.measurement_update(self.root, self.state, model.rows, channel.ROWS)
+        srif.measurement_update(self.root, self._corrected, model.rows, channel.ROWS)
         standing.fused_ns, standing.probation = standing.time_ns, max(0, standing.probation - 1)
         return FUSED, nis
 
+    @property
+    def _corrected(self) -> Array:
+        return self.offset if self.standing.is_anchored else self.state
+
     def _relock(self, bias: int) -> None:
         srif.forget(self.root, bias, self.model.layout.states[bias].sigma)
-        self.state[bias] += self.model.rows.residual[0]
+        self._corrected[bias] += self.model.rows.residual[0]
         self.model.rows.residual[0] = 0.0
 
     def _has_diverged(self) -> bool:
@@ -130,8 +161,14 @@ class Filter:
 
     def save(self) -> dict[str, Any]:
         health = [astuple(health) for health in self.health]
-        return {"state": self.state, "root": self.root, "standing": astuple(self.standing), "health": health}
+        return {
+            "state": self.state,
+            "root": self.root,
+            "offset": self.offset,
+            "standing": astuple(self.standing),
+            "health": health,
+        }
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self.state[:], self.root[:] = saved["state"], saved["root"]
+        self.state[:], self.root[:], self.offset[:] = saved["state"], saved["root"], saved["offset"]
         self.standing, self.health = Standing(*saved["standing"]), [Health(*health) for health in saved["health"]]

@@ -1,17 +1,21 @@
 """The state, dynamics and channels that an uplink asks for, with all the memory that a step needs."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from fsw.dynamics.corrections import ABSENT, Corrections, coefficient_terms, correct_field, new_corrections
 from fsw.dynamics.ephemeris import Ephemeris
 from fsw.dynamics.forces import Forces
-from fsw.dynamics.harmonics import pack_field, pack_slopes
-from fsw.dynamics.integrator import ABSENT, Craft, Stages, carry_orbit, new_stages
+from fsw.dynamics.harmonics import pack_field, pack_slopes, unpack_table
+from fsw.dynamics.integrator import Craft, Stages, carry_orbit, new_stages
 from fsw.estimation import srif
 from fsw.estimation.layout import Block, Layout, State
 from fsw.estimation.omitted import Omitted
 from fsw.estimation.stochastic import (
     NOISES_PER_CRAFT,
     Markov,
+    add_kicks,
     carry_accelerations,
     carry_scalars,
     new_markov,
@@ -20,10 +24,11 @@ from fsw.estimation.stochastic import (
 from fsw.kernel import kernel
 from fsw.measurements import CHANNELS
 from fsw.measurements.channel import World
-from fsw.vectors import Vector, vector_at
+from fsw.vectors import ZERO, Vector, vector_at
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 from interfaces.messages import FirstEstimate, GravityTable, NavigatorSetup
+from interfaces.messages.telemetry import MU_STATE
 from interfaces.messages.uplink import MAX_STATES
 
 
@@ -33,16 +38,28 @@ class SetupError(ValueError):
 
 @kernel
 def _carry_state(
-    models: tuple[Forces, Array, Markov, Array], times_s: Vector, state: Array, stages: Stages, step: srif.Transition
+    models: tuple[tuple[Forces, Corrections], Array, Markov, Array, float],
+    times_s: Vector,
+    state: Array,
+    stages: Stages,
+    step: srif.Transition,
 ) -> None:
-    forces, crafts, markov, scalars = models
+    dynamics, crafts, markov, scalars, white_mps_rts = models
+    span_s, count, has_markov = times_s[1], len(crafts), crafts[0, 0] != ABSENT
+    correct_field(dynamics[0].field, dynamics[1], state)
     size_accelerations(markov, state)
-    for index in range(len(crafts)):
-        craft = Craft(6 * index, int(crafts[index, 0]), int(crafts[index, 1]), crafts[index, 2])
-        carry_orbit(forces, craft, state, vector_at(markov.decay_ps[index], 0), times_s, stages, step.partials)
-    if crafts[0, 0] != ABSENT:
-        carry_accelerations(markov, state, times_s[1], step)
-    carry_scalars(scalars, state, times_s[1], step)
+    for index in range(count):
+        row = crafts[index]
+        craft = Craft(6 * index, int(row[0]), int(row[1]), int(row[2]), row[3], row[4])
+        decay_ps = vector_at(markov.decay_ps[index], 0) if span_s > 0.0 else ZERO
+        carry_orbit(dynamics, craft, state, decay_ps, times_s, stages, step.partials)
+    if span_s <= 0.0:
+        return
+    if has_markov:
+        carry_accelerations(markov, state, span_s, step)
+    if white_mps_rts:
+        add_kicks(white_mps_rts, count, NOISES_PER_CRAFT * count * has_markov, span_s, step)
+    carry_scalars(scalars, state, span_s, step)
 
 
 class Model:
@@ -54,41 +71,59 @@ class Model:
         self.world = _build_world(setup, table, self.ephemeris)
         self.layout = Layout()
         tuning, count = setup.tuning, len(setup.spacecraft)
-        other_forces = tuning.markov_sigma_mps2, tuning.markov_time_s, tuning.markov_shared
-        markov = new_markov(self.world.omitted, *other_forces, setup.step_ns / NS_PER_S, count)
+        markov = new_markov(self.world.omitted, tuning, setup.step_ns / NS_PER_S, count)
+        drag_m2pkg = np.zeros(count) if first.drag_m2pkg is None else first.drag_m2pkg
 
         self._add_orbits(first)
-        accelerations = self._add_accelerations(markov, first)
-        coefficients = self._add_coefficients(first)
+        self._accelerations = self._add_accelerations(markov, first)
+        srp = self._add_coefficients("srp", first.srp_m2pkg, tuning.srp_sigma_m2pkg, tuning.srp_walk_m2pkg_rts)
+        drag = self._add_coefficients("drag", drag_m2pkg, tuning.drag_sigma_m2pkg, tuning.drag_walk_m2pkg_rts)
         self.channels = [
             channel(source, self.world, self.layout) for source in setup.sources for channel in CHANNELS[source.kind]
         ]
+        mu = self.layout.add(State(MU_STATE, tuning.mu_sigma)) if tuning.mu_sigma else None
+        terms = coefficient_terms(tuning.estimate_degree)
+        field = self.layout.add(*(State(f"gravity.{'CS'[s]}{n}_{m}", tuning.kaula / n**2) for n, m, s in terms))
         self.layout.close()
-        self.states = len(self.layout.states)
+        self.states, self.published = len(self.layout.states), field.start
+        """All the states, and those before the field's coefficients."""
         if self.states > MAX_STATES:
             raise SetupError(f"the filter would have {self.states} states, and the limit is {MAX_STATES}")
+        if tuning.estimate_degree > table.degree:
+            raise SetupError(f"degree {tuning.estimate_degree} cannot be estimated in a table of degree {table.degree}")
 
-        crafts = np.full((count, 3), float(ABSENT))
-        crafts[: len(accelerations), 0] = [block.start for block in accelerations]
-        crafts[: len(coefficients), 1] = [block.start for block in coefficients]
-        crafts[:, 2] = first.srp_m2pkg
-        self._models = self.world.forces, crafts, markov, self.layout.scalars
-        noises = NOISES_PER_CRAFT * len(accelerations) + len(self.layout.scalars)
-        self.transition = srif.new_transition(self.states, self.layout.changing, noises)
+        self.world.corrections = new_corrections(
+            self.world.forces.field, table.degree, tuning.estimate_degree, _start(mu), field.start
+        )
+        starts = [[_start(block) for block in blocks or [None] * count] for blocks in (self._accelerations, srp, drag)]
+        crafts = np.column_stack([*starts, first.srp_m2pkg, drag_m2pkg])
+        dynamics = self.world.forces, self.world.corrections
+        self._models = dynamics, crafts, markov, self.layout.scalars, tuning.white_noise_mps_rts
+        noises = NOISES_PER_CRAFT * len(self._accelerations) + 3 * count * bool(tuning.white_noise_mps_rts)
+        self.transition = srif.new_transition(self.states, self.layout.changing, noises + len(self.layout.scalars))
         self.rows = srif.new_rows(self.states)
         self._stages = new_stages(srif.row_width(self.states))
+        self._no_root = np.zeros((0, srif.row_width(self.states)))
 
     def carry(self, state: Array, start_ns: int, end_ns: int) -> None:
         """Move `state` forward by up to one frame, and leave the step's partials and noise in `transition`."""
-        self.ephemeris.require(start_ns, end_ns)
+        self.ephemeris.require(min(start_ns, end_ns), max(start_ns, end_ns))
         times_s = start_ns / NS_PER_S, (end_ns - start_ns) / NS_PER_S, self.tuning.integrator_step_s
         _carry_state(self._models, times_s, state, self._stages, self.transition)
 
-    def linearise(self, channel: int, time_ns: int, values: Array, state: Array, root: Array) -> None:
-        """Leave a measurement's residual, partials and noise in `rows`."""
+    def carry_back(self, state: Array, start_ns: int, end_ns: int) -> None:
+        """Move the orbits of `state` back in time, with no unmodelled acceleration."""
+        for block in self._accelerations:
+            state[block.start : block.start + 3] = 0.0
+        self.carry(state, start_ns, end_ns)
+
+    def linearise(self, channel: int, time_ns: int, values: Array, state: Array, root: Array | None) -> None:
+        """Leave a measurement's residual, partials and noise in `rows`. A `root` adds second-order noise."""
         self.rows.partials.fill(0.0)
         self.rows.noise.fill(0.0)
-        self.channels[channel].linearise(time_ns / NS_PER_S, values, state, root, self.rows)
+        self.channels[channel].linearise(
+            time_ns / NS_PER_S, values, state, self._no_root if root is None else root, self.rows
+        )
 
     def _add_orbits(self, first: FirstEstimate) -> None:
         names = ("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps")
@@ -108,17 +143,22 @@ class Model:
             for craft, row in zip(self.setup.spacecraft, sigmas.tolist(), strict=True)
         ]
 
-    def _add_coefficients(self, first: FirstEstimate) -> list[Block]:
-        sigma, walk = self.tuning.srp_sigma_m2pkg, self.tuning.srp_walk_m2pkg_rts
-        values = zip(self.setup.spacecraft, first.srp_m2pkg.tolist(), strict=True)
-        return [self.layout.add(State(f"{name}.srp_m2pkg", sigma, value, walk=walk)) for name, value in values if sigma]
+    def _add_coefficients(self, force: str, values: Array, sigma: float, walk: float) -> Sequence[Block | None]:
+        """A spacecraft that is free of drag has no coefficient of it to estimate."""
+        return [
+            self.layout.add(State(f"{name}.{force}_m2pkg", sigma, value, walk=walk))
+            if sigma and (value or force == "srp")
+            else None
+            for name, value in zip(self.setup.spacecraft, values.tolist(), strict=True)
+        ]
+
+
+def _start(block: Block | None) -> int:
+    return block.start if block else ABSENT
 
 
 def _build_world(setup: NavigatorSetup, table: GravityTable, ephemeris: Ephemeris) -> World:
-    cosine, sine = np.zeros((2, table.degree + 1, table.degree + 1))
-    triangle = np.tril_indices(table.degree + 1)
-    cosine[triangle], sine[triangle] = table.cosine, table.sine
-    field = table.gm_m3ps2, table.radius_m, cosine, sine
-    others = setup.third_body_gm_m3ps2, setup.sun_gm_m3ps2, setup.surface_radius_m
+    field = table.gm_m3ps2, table.radius_m, *unpack_table(table)
+    others = setup.third_body_gm_m3ps2, setup.sun_gm_m3ps2, setup.surface_radius_m, setup.love_number
     omitted = Omitted(table.gm_m3ps2, table.radius_m, table.degree + 1, table.omitted_power.copy())
     return World(setup.spacecraft, Forces(pack_field(*field), ephemeris.tables, *others), pack_slopes(*field), omitted)

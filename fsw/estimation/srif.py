@@ -273,6 +273,15 @@ def measurement_update(root: Array, state: Array, rows: Rows, count: int) -> Non
 
 
 @kernel
+def multiply_rows(matrix: Array, count: int, vector: Array, product: Array) -> None:
+    """Write the first `count` rows of `matrix` times `vector` into `product`."""
+    for row in range(count):
+        product[row] = 0.0
+        for column in range(len(vector)):
+            product[row] += matrix[row, column] * vector[column]
+
+
+@kernel
 def forget(root: Array, state: int, sigma: float) -> None:
     """Give one state a fresh, independent prior. What is known of the others stays exactly as it was."""
     # Givens rotations gather all that involves this state into its own row, which is then replaced.
@@ -290,14 +299,20 @@ def forget(root: Array, state: int, sigma: float) -> None:
 
 
 @kernel
-def spread(root: Array, rows: Array, covariances: Array, sigmas: Array) -> None:
-    """Find the standard deviations of the first states, and the 6 x 6 covariances of the orbits that lead them."""
+def sigmas_of(root: Array, first: int, rows: Array, sigmas: Array) -> None:
+    """Find the standard deviations of one state for each of `rows`, from state `first` on."""
     clear(rows)
     for row in range(len(rows)):
-        rows[row, row] = 1.0
+        rows[row, first + row] = 1.0
     project(root, rows, len(rows))
     for row in range(len(rows)):
         sigmas[row] = math.sqrt(row_product(rows, row, row))
+
+
+@kernel
+def spread(root: Array, rows: Array, covariances: Array, sigmas: Array) -> None:
+    """Find the standard deviations of the first states, and the 6 x 6 covariances of the orbits that lead them."""
+    sigmas_of(root, 0, rows, sigmas)
     for craft in range(len(covariances)):
         for row in range(6):
             for column in range(row + 1):

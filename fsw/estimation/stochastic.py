@@ -8,8 +8,9 @@ import numpy as np
 from fsw.estimation.omitted import Omitted, roughness
 from fsw.estimation.srif import Transition, cholesky
 from fsw.kernel import inline_kernel, kernel
-from fsw.vectors import dot, orbit_axes, subtract, vector_at
+from fsw.vectors import dot, norm, orbit_axes, subtract, vector_at
 from interfaces.arrays import Array
+from interfaces.messages import Tuning
 
 NOISES_PER_CRAFT = 6
 """Two for each axis, because the effect of white noise over a step is summed at two Gauss nodes."""
@@ -29,6 +30,8 @@ class Markov(NamedTuple):
     time_s: float
     shared: float
     """The share of that variance which is common to all the spacecraft."""
+    radius_m: float
+    """If not 0, the variance and time hold here, and go as r^-6 and r^1.5 (Psiaki's equation 33)."""
     shortest_s: float
     """A state that faded within a step would be lost, so shorter times are raised to this at equal noise density."""
     decay_ps: Array
@@ -39,10 +42,11 @@ class Markov(NamedTuple):
     mixing: Array
 
 
-def new_markov(omitted: Omitted, sigma_mps2: float, time_s: float, shared: float, step_s: float, craft: int) -> Markov:
+def new_markov(omitted: Omitted, tuning: Tuning, step_s: float, craft: int) -> Markov:
     decay_ps, gravity_drive, other_drive = np.zeros((3, craft, 3))
     work = decay_ps, gravity_drive, other_drive, np.zeros(craft), np.zeros((craft, craft))
-    return Markov(omitted, sigma_mps2**2, time_s, shared, step_s / 2.0, *work)
+    other = tuning.markov_sigma_mps2**2, tuning.markov_time_s, tuning.markov_shared, tuning.markov_radius_m
+    return Markov(omitted, *other, step_s / 2.0, *work)
 
 
 @kernel
@@ -51,10 +55,12 @@ def size_accelerations(markov: Markov, state: Array) -> None:
     for craft in range(len(markov.decay_ps)):
         rough = roughness(markov.omitted, vector_at(state, 6 * craft), vector_at(state, 6 * craft + 3))
         markov.length_m[craft] = rough.length_m
+        height = norm(vector_at(state, 6 * craft)) / markov.radius_m if markov.radius_m else 1.0
+        other_m2ps4, other_s = markov.variance_m2ps4 / height**6, markov.time_s * height**1.5
         for axis in range(3):
             variance = _VARIANCE_SHARES[axis] * rough.acceleration_m2ps4 + 1e-60  # never 0 / 0 below
-            gravity, other = variance * _TIME_SHARES[axis] * rough.time_s, markov.variance_m2ps4 * markov.time_s
-            decay_ps = 1.0 / max(markov.shortest_s, (gravity + other) / (variance + markov.variance_m2ps4))
+            gravity, other = variance * _TIME_SHARES[axis] * rough.time_s, other_m2ps4 * other_s
+            decay_ps = 1.0 / max(markov.shortest_s, (gravity + other) / (variance + other_m2ps4))
             markov.decay_ps[craft, axis] = decay_ps
             markov.gravity_drive[craft, axis] = math.sqrt(2.0 * gravity) * decay_ps
             markov.other_drive[craft, axis] = math.sqrt(2.0 * other) * decay_ps
@@ -99,6 +105,16 @@ def carry_accelerations(markov: Markov, state: Array, span_s: float, step: Trans
                     for row in range(3):
                         step.noise[orbit + row, column] = kick * distance * direction[row]
                         step.noise[orbit + 3 + row, column] = kick * speed * direction[row]
+
+
+@kernel
+def add_kicks(density_mps_rts: float, count: int, first: int, span_s: float, step: Transition) -> None:
+    """Write white acceleration noise, as a kick in the middle of the step, into three columns for each spacecraft."""
+    for craft in range(count):
+        for axis in range(3):
+            kick_mps, column = density_mps_rts * math.sqrt(span_s), first + 3 * craft + axis
+            step.noise[6 * craft + axis, column] = 0.5 * span_s * kick_mps
+            step.noise[6 * craft + 3 + axis, column] = kick_mps
 
 
 @kernel

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
+from fsw.estimation.acquisition import Acquisition, acquisition_span
 from fsw.estimation.backlog import Backlog
 from fsw.estimation.filter import Filter, Standing
 from fsw.estimation.model import Model
@@ -36,7 +37,7 @@ def reach_frames(rewind_frames: int, snapshots: int, replay_steps: int) -> tuple
 def _sizes(tuning: Tuning) -> tuple[int, int, int]:
     """Return the stride, the frames in the backlog, and the copies of the filter."""
     stride, reach = reach_frames(tuning.rewind_frames, tuning.snapshots, tuning.replay_steps)
-    frames = reach + CATCH_UP_FRAMES + tuning.lag_frames + _AHEAD_FRAMES + 2
+    frames = reach + acquisition_span(tuning) + CATCH_UP_FRAMES + tuning.lag_frames + _AHEAD_FRAMES + 2
     return stride, frames, 2 + (tuning.snapshots if tuning.rewind_frames else 0)
 
 
@@ -59,6 +60,9 @@ class Timeline:
         self._shadow_frame: int | None = None
         self._stale_frame: int | None = None
         """The first frame that has data which no filter, live or replaying, will come to."""
+        self._acquisition = Acquisition(model, start_ns) if model.tuning.acquisition_frames else None
+        for filter_ in (self.live, *self._snapshots):
+            filter_.standing.is_acquiring = self._acquisition is not None
         self._held: list[Innovation] = []
         """What the replay has judged for the first time. It is reported once it shows in the estimate."""
 
@@ -86,6 +90,22 @@ class Timeline:
             self._replay(innovations)
             self.frame += 1
             self._run(self.live, self.frame, innovations)
+            if self.live.standing.is_acquiring:
+                self._acquire(innovations)
+
+    def _acquire(self, innovations: list[Innovation]) -> None:
+        assert self._acquisition
+        if self._acquisition.work(self.live, self.frame, lambda other, frame: self._fuse(other, frame, innovations)):
+            self.live.copy(self._acquisition.filter)
+            innovations += self._held
+            self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        """Let no rewind go back past the live filter as it is now."""
+        self._first_frame, self._shadow_frame, self._stale_frame, self._held = self.frame, None, None, []
+        self._start_ns = max(self.live.standing.time_ns, self.frame * self._model.setup.step_ns + 1)
+        for snapshot in self._snapshots[:1]:
+            snapshot.copy(self.live)
 
     def _replay(self, innovations: list[Innovation]) -> None:
         for _ in range(self._model.tuning.replay_steps):
@@ -103,6 +123,12 @@ class Timeline:
                 self._held = []
 
     def _run(self, filter_: Filter, frame: int, innovations: list[Innovation]) -> None:
+        self._fuse(filter_, frame, innovations)
+        strides, rest = divmod(frame - self._first_frame, self._stride)
+        if self._snapshots and not rest:
+            self._snapshots[strides % len(self._snapshots)].copy(filter_)
+
+    def _fuse(self, filter_: Filter, frame: int, innovations: list[Innovation]) -> None:
         backlog, rows = self._backlog, self._model.rows
         for sample_ns, index, place in backlog.of_frame(frame):
             filter_.advance(sample_ns)
@@ -121,9 +147,6 @@ class Timeline:
                     entry.nis = nis
                 innovations.append(entry)
         filter_.advance(frame * self._model.setup.step_ns)
-        strides, rest = divmod(frame - self._first_frame, self._stride)
-        if self._snapshots and not rest:
-            self._snapshots[strides % len(self._snapshots)].copy(filter_)
 
     def save(self, whole: bool) -> dict[str, Any]:
         """Return the live filter and, if `whole`, all else that is needed to go on exactly."""
@@ -131,6 +154,7 @@ class Timeline:
         if whole:
             saved["others"] = [filter_.save() for filter_ in (self._shadow, *self._snapshots)]
             saved["backlog"], saved["held"] = self._backlog.save(), [asdict(entry) for entry in self._held]
+            saved["acquisition"] = self._acquisition and self._acquisition.save()
             saved["marks"] = self._first_frame, self._start_ns, self._shadow_frame, self._stale_frame
         return saved
 
@@ -142,10 +166,9 @@ class Timeline:
             for filter_, other in zip((self._shadow, *self._snapshots), saved["others"], strict=True):
                 filter_.restore(other)
             self._backlog.restore(saved["backlog"])
+            if self._acquisition:
+                self._acquisition.restore(saved["acquisition"])
             self._held = [Innovation(**entry) for entry in saved["held"]]
             self._first_frame, self._start_ns, self._shadow_frame, self._stale_frame = saved["marks"]
         else:
-            self._first_frame = self.frame
-            self._start_ns = max(self.live.standing.time_ns, self.frame * self._model.setup.step_ns + 1)
-            for snapshot in self._snapshots[:1]:
-                snapshot.copy(self.live)
+            self._start_afresh()

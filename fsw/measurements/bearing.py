@@ -2,27 +2,57 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from fsw.estimation.srif import Rows
+from fsw.estimation.srif import Rows, clear, project, row_product
 from fsw.kernel import kernel
 from fsw.measurements.channel import Channel, normalised
 from fsw.vectors import cross, dot, norm, normals, put, scale, subtract, unit, vector_at
 from interfaces.arrays import Array
 from interfaces.messages import Bearing
 
+_NEAREST_POLE = 0.01
+
+
+class Camera(NamedTuple):
+    own: int
+    target: int
+    sigma_rad: float
+    is_polar: bool
+    """Whether that is the noise on right ascension and declination, and not on two equal angles."""
+
 
 @kernel
-def linearise_bearing(own: int, target: int, sigma_rad: float, values: Array, state: Array, rows: Rows) -> None:
+def linearise_bearing(camera: Camera, values: Array, state: Array, root: Array, rows: Rows) -> None:
+    own, target, sigma_rad, is_polar = camera
     line = subtract(vector_at(state, target), vector_at(state, own))
     predicted, measured = unit(line), vector_at(values, 0)
     # The residual's length is the angle itself and not its sine, so a beacon seen behind does not look like a hit.
     sine = norm(cross(predicted, measured))
     angle = math.atan2(sine, dot(predicted, measured))
-    for row, normal in enumerate(normals(predicted)):
+    across, level = normals(predicted), math.hypot(predicted[0], predicted[1])
+    if is_polar and level > _NEAREST_POLE:
+        east = -predicted[1] / level, predicted[0] / level, 0.0
+        across = east, cross(predicted, east)
+    for row, normal in enumerate(across):
         rows.residual[row] = angle * dot(normal, measured) / sine if sine > 1e-14 else angle
         put(rows.partials[row], target, scale(1.0 / norm(line), normal))
         put(rows.partials[row], own, scale(-1.0 / norm(line), normal))
-        rows.noise[row, row] = sigma_rad**2
+        rows.noise[row, row] = (sigma_rad * (level if is_polar and row == 0 and level > _NEAREST_POLE else 1.0)) ** 2
+    if not len(root):
+        return
+
+    # Errors a along the line and b across it turn it by a further a b / range^2, which counts while both are large.
+    errors = rows.projected
+    clear(errors)
+    for row, direction in enumerate((across[0], across[1], predicted)):
+        put(errors[row], target, scale(1.0 / norm(line), direction))
+        put(errors[row], own, scale(-1.0 / norm(line), direction))
+    project(root, errors, 3)
+    for row in range(2):
+        for column in range(2):
+            together = row_product(errors, row, 2) * row_product(errors, column, 2)
+            rows.noise[row, column] += row_product(errors, row, column) * row_product(errors, 2, 2) + together
 
 
 class BeaconBearing(Channel):
@@ -32,4 +62,6 @@ class BeaconBearing(Channel):
         return None if message.direction is None else normalised(message.direction)
 
     def linearise(self, time_s: float, values: Array, state: Array, root: Array, rows: Rows) -> None:
-        linearise_bearing(self.own, self.target, self.source.parameters["sigma_rad"], values, state, rows)
+        noise = self.source.parameters
+        camera = Camera(self.own, self.target, noise["sigma_rad"], bool(noise.get("is_polar")))
+        linearise_bearing(camera, values, state, root, rows)

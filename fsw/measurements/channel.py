@@ -2,8 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
+from fsw.dynamics.corrections import Corrections
 from fsw.dynamics.forces import Forces
 from fsw.dynamics.harmonics import Field
 from fsw.estimation.layout import Block, Layout
@@ -13,13 +15,16 @@ from interfaces.arrays import Array
 from interfaces.messages import Sample, Source
 
 
-class World(NamedTuple):
+@dataclass
+class World:
     """The onboard models."""
 
     spacecraft: list[str]
     forces: Forces
     slopes: tuple[Field, Field]
     omitted: Omitted
+    corrections: Corrections = field(init=False)
+    """Known once the layout is closed."""
 
 
 class InvalidSampleError(ValueError):
@@ -52,7 +57,10 @@ class Channel(ABC):
 
     @abstractmethod
     def linearise(self, time_s: float, values: Array, state: Array, root: Array, rows: Rows) -> None:
-        """Fill in the residual, its partials and its noise. The partials and the noise start as zeros."""
+        """Fill in the residual, its partials and its noise. The partials and the noise start as zeros.
+
+        `root` is for adding second-order terms to the noise. It has no rows if they are to be left out.
+        """
 
 
 def within(values: Sequence[float], limit: float) -> Sequence[float]:

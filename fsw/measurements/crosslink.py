@@ -27,6 +27,9 @@ def linearise_range(
     put(rows.partials[0], target, direction)
     put(rows.partials[0], own, scale(-1.0, direction))
     rows.partials[0, bias] = 1.0
+    rows.noise[0, 0] = sigma_m**2
+    if not len(root):
+        return
 
     # An error d across the line lengthens the range by d^2 / (2 range). While the orbits are poorly known that dwarfs
     # the carrier's noise, and a filter that left it out would lock on to a wrong answer.
@@ -37,7 +40,7 @@ def linearise_range(
         put(across[row], own, scale(-1.0, normal))
     project(root, across, 2)
     squares = row_product(across, 0, 0) ** 2 + 2.0 * row_product(across, 0, 1) ** 2 + row_product(across, 1, 1) ** 2
-    rows.noise[0, 0] = sigma_m**2 + 0.5 * squares / range_m**2
+    rows.noise[0, 0] += 0.5 * squares / range_m**2
 
 
 class Code(Channel):

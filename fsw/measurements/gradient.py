@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from fsw.dynamics.corrections import ABSENT, Corrections, correct_field, gradient_partials
 from fsw.dynamics.ephemeris import sky_at
 from fsw.dynamics.forces import Forces, pull_and_gradient
 from fsw.dynamics.gravity import gradient_slopes
@@ -80,13 +81,14 @@ def _add_omitted_noise(noise: Array, variance_ps4: float, local_axes: Matrix) ->
 @kernel
 def linearise_gradient(
     instrument: Instrument,
-    models: tuple[Forces, tuple[Field, Field], Omitted],
+    models: tuple[Forces, tuple[Field, Field], Omitted, Corrections],
     time_s: float,
     values: Array,
     state: Array,
     rows: Rows,
 ) -> None:
-    forces, slopes, omitted = models
+    forces, slopes, omitted, corrections = models
+    correct_field(forces.field, corrections, state)
     position, velocity = vector_at(state, instrument.orbit), vector_at(state, instrument.orbit + 3)
     sky = sky_at(forces.tables, time_s)
     from_inertial = _to_instrument(values[6:])
@@ -100,6 +102,10 @@ def linearise_gradient(
         put(rows.partials[row], instrument.orbit, apply(transpose(sky.to_body), (x[i][j], y[i][j], z[i][j])))
         rows.partials[row, instrument.bias + row] = 1.0
         rows.noise[row, row] = instrument.sigma_ps2**2
+        if corrections.mu != ABSENT:
+            rows.partials[row, corrections.mu] = tensor[i][j] / (1.0 + state[corrections.mu])
+    if len(corrections.terms):
+        gradient_partials(forces.field, corrections, from_body, apply(sky.to_body, position), rows.partials)
 
     for axis in diagonal(1.0):
         turned = cross(axis, tensor[0]), cross(axis, tensor[1]), cross(axis, tensor[2])
@@ -119,7 +125,6 @@ class GravityGradient(Channel):
         sigma_ps2 = max(source.parameters["bias_sigma_ps2"], 1e-18)
         self._bias = layout.add(*(State(f"{source.name}.bias_{name}_ps2", sigma_ps2) for name in COMPONENTS))
         self._noise = source.parameters["sigma_ps2"], source.parameters["attitude_sigma_rad"]
-        self._models = world.forces, world.slopes, world.omitted
 
     def read(self, message: Gradient) -> Sequence[float] | None:
         if message.gradient_ps2 is None:
@@ -130,4 +135,5 @@ class GravityGradient(Channel):
 
     def linearise(self, time_s: float, values: Array, state: Array, root: Array, rows: Rows) -> None:
         instrument = Instrument(self.own, self._bias.start, *self._noise, self.source.period_ns / NS_PER_S)
-        linearise_gradient(instrument, self._models, time_s, values, state, rows)
+        models = self.world.forces, self.world.slopes, self.world.omitted, self.world.corrections
+        linearise_gradient(instrument, models, time_s, values, state, rows)

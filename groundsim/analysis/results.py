@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from groundsim.analysis import histories
+from groundsim.analysis.field import add_field_figures
 from groundsim.analysis.summary import ENDINGS, SUMMARY_FORMAT, event_entry, summarise
 from groundsim.errors import InputError
 from groundsim.formats.log import read_log
@@ -56,7 +57,9 @@ def load(run: str | Path) -> Run:
     scenario = folder.read_scenario()
     if not folder.summary.exists():
         frames = sum(1 for _ in read_log(folder.log, [Orbits.TYPE]))
-        return Run(folder, scenario, summarise(folder.log, scenario, frames - 1))
+        summary = summarise(folder.log, scenario, frames - 1)
+        add_field_figures(summary, folder, scenario, export=False)
+        return Run(folder, scenario, summary)
     mend = "delete it, and it will be worked out from the log"
     try:
         summary = json.loads(read_text(folder.summary, _SUMMARY_LIMIT_BYTES))
@@ -69,6 +72,7 @@ def load(run: str | Path) -> Run:
 
 def write_summary(folder: RunFolder, scenario: Scenario, last_frame: int, failure: Exception | None) -> Run:
     summary = summarise(folder.log, scenario, last_frame)
+    add_field_figures(summary, folder, scenario, export=not failure)
     if failure:
         summary |= {"status": "failed", "error": str(failure)}
     for process in summary["processes"][:1]:

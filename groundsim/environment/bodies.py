@@ -13,9 +13,11 @@ class Body(NamedTuple):
     influence_m: float
     """Beyond this the body no longer governs an orbit."""
     third_body: str
+    love_number: float
+    """k2: that of GRGM1200A, and the IERS Conventions' mean over the three orders."""
 
 
 BODIES = {
-    "moon": Body("moon", 1_737_400.0, 4.902800118e12, 66e6, "earth"),
-    "earth": Body("earth", 6_378_137.0, 3.98600435507e14, 925e6, "moon"),
+    "moon": Body("moon", 1_737_400.0, 4.902800118e12, 66e6, "earth", 0.024116),
+    "earth": Body("earth", 6_378_137.0, 3.98600435507e14, 925e6, "moon", 0.30),
 }

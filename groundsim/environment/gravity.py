@@ -38,6 +38,19 @@ class GravityField(NamedTuple):
         kept = slice(degree + 1)
         return self._replace(cosine=self.cosine[kept, kept], sine=self.sine[kept, kept])
 
+    def padded(self, degree: int) -> "GravityField":
+        """Return a copy with zeros up to at least `degree`."""
+        extra = (0, max(0, degree - self.degree))
+        return self._replace(cosine=np.pad(self.cosine, extra), sine=np.pad(self.sine, extra))
+
+    def with_draws(self, sigmas: Array, chance: np.random.Generator) -> "GravityField":
+        """Return a copy with a normal draw added to each coefficient of the degrees that `sigmas` covers."""
+        field = self.padded(0)
+        for n in range(2, len(sigmas)):  # degree by degree, so that a higher degree leaves the lower ones as they were
+            field.cosine[n, : n + 1] += sigmas[n] * chance.normal(size=n + 1)
+            field.sine[n, 1 : n + 1] += sigmas[n] * chance.normal(size=n)
+        return field
+
 
 @lru_cache(maxsize=4)
 def builtin_field(body: str, degree: int) -> GravityField:

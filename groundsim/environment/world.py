@@ -2,12 +2,16 @@
 
 from functools import lru_cache
 
+import numpy as np
+
 from groundsim.environment.bodies import BODIES, SUN_GM_M3PS2
-from groundsim.environment.gravity import FIELD_NAMES, FILE_DEGREES, MAX_DEGREE, builtin_field
+from groundsim.environment.gravity import FIELD_NAMES, FILE_DEGREES, MAX_DEGREE, GravityField, builtin_field
 from groundsim.environment.sky import Sky
 from groundsim.environment.timescales import parse_epoch
 from groundsim.errors import InputError
 from groundsim.scenario.schema import Scenario
+from groundsim.seeds import stream
+from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 
 
@@ -27,6 +31,32 @@ class World:
                 raise InputError(f"{key}: {degree} is above the file's; {top}, and at most {MAX_DEGREE} can be used")
             if degree > MAX_DEGREE:
                 raise InputError(f"{key}: {degree} is above the limit; use at most {MAX_DEGREE}")
-        self.field = builtin_field(scenario.body, max(degrees.values()))
+        if scenario.truth.drag and scenario.body != "earth":
+            raise InputError("truth.drag: only the Earth has an atmosphere here")
+        self.field = _study_field(scenario, builtin_field(scenario.body, max(degrees.values())))
+        self.love_number = self.body.love_number * scenario.truth.tides
         self.third_body_gm_m3ps2 = BODIES[self.body.third_body].gm_m3ps2 * scenario.truth.third_body
         self.sun_gm_m3ps2 = SUN_GM_M3PS2 * scenario.truth.sun
+
+    def onboard_field(self, navigator: str) -> GravityField:
+        """Return the true field to a navigator's degree, before any error that the scenario gives it."""
+        degree = self.scenario.navigators[navigator].degree
+        return self.field.truncated(self.scenario.truth.degree if degree is None else degree)
+
+    def omitted_power(self, degree: int) -> Array:
+        """Return the power of each degree of the real field above `degree`."""
+        return self.field.power[degree + 1 : self.scenario.truth.degree + 1]
+
+
+def _study_field(scenario: Scenario, field: GravityField) -> GravityField:
+    if law := scenario.truth.power_law:
+        degrees = np.arange(field.degree + 1)
+        scales = np.where(
+            degrees <= (field.degree if law.knee_degree is None else law.knee_degree), law.scale, law.scale_above
+        )
+        sphere = field.truncated(0).padded(field.degree)
+        field = sphere.with_draws(scales / np.maximum(degrees, 1) ** 2, stream(scenario.seed, "field"))
+    if scenario.truth.order is not None:
+        field = field.padded(0)
+        field.cosine[:, scenario.truth.order + 1 :] = field.sine[:, scenario.truth.order + 1 :] = 0.0
+    return field

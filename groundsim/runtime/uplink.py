@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fsw.estimation.acquisition import acquisition_span
 from fsw.estimation.model import Model, SetupError
 from fsw.estimation.timeline import memory_bytes, reach_frames
 from groundsim.environment.sky import SEGMENT_NS
@@ -55,13 +56,18 @@ class Uplink:
 
     def _first_estimate(self, time_ns: int, true_orbits: Array) -> FirstEstimate:
         scenario, names = self._world.scenario, self.setup.spacecraft
-        sigmas = np.repeat([self._table.position_error_m, self._table.velocity_error_mps], 3)
+        table, crafts = self._table, [scenario.spacecraft[name] for name in names]
+        orbits = true_orbits[[list(scenario.spacecraft).index(name) for name in names]]
+        sigmas = np.hypot(np.repeat([table.position_error_m, table.velocity_error_mps], 3), table.error_share * orbits)
         errors = [stream(scenario.seed, "navigator", self._name, name, time_ns).normal(size=6) for name in names]
-        orbits = true_orbits[[list(scenario.spacecraft).index(name) for name in names]] + sigmas * np.array(errors)
-        srp_m2pkg = (
-            np.array([scenario.spacecraft[name].srp_m2pkg for name in names]) * scenario.truth.radiation_pressure
+        srp_m2pkg = [craft.srp_m2pkg if table.srp_guess_m2pkg is None else table.srp_guess_m2pkg for craft in crafts]
+        return FirstEstimate(
+            sample_ns=time_ns,
+            publish_ns=time_ns,
+            orbits=(orbits + sigmas * np.array(errors)).ravel(),
+            srp_m2pkg=np.array(srp_m2pkg) * scenario.truth.radiation_pressure,
+            drag_m2pkg=np.array([craft.drag_m2pkg for craft in crafts]) if scenario.truth.drag else None,
         )
-        return FirstEstimate(sample_ns=time_ns, publish_ns=time_ns, orbits=orbits.ravel(), srp_m2pkg=srp_m2pkg)
 
 
 def first_uplink(scenario: str | Path, navigator: str | None = None, overrides: Overrides = ()) -> list[Message]:
@@ -84,8 +90,9 @@ def first_uplink(scenario: str | Path, navigator: str | None = None, overrides: 
 def _setup(world: World, name: str) -> NavigatorSetup:
     scenario = world.scenario
     tuning = _tuning(scenario, name)
-    # The tables must reach back over a rewind, the age of two checkpoints, a planned outage and a full inbox.
+    # The tables must reach back over a rewind, an acquisition, the age of two checkpoints, an outage and an inbox.
     frames = reach_frames(tuning.rewind_frames, tuning.snapshots, tuning.replay_steps)[1] + tuning.lag_frames
+    frames += acquisition_span(tuning)
     outage_ns = max((fault.length_ns or 0 for fault in scenario.faults.values() if fault.node == name), default=0)
     history_ns = (frames + 2 * tuning.checkpoint_frames + 2 * INBOX_PACKETS) * scenario.step_ns + outage_ns
     return NavigatorSetup(
@@ -98,6 +105,7 @@ def _setup(world: World, name: str) -> NavigatorSetup:
         sun_gm_m3ps2=world.sun_gm_m3ps2,
         segment_ns=SEGMENT_NS,
         segments=min(history_ns, scenario.end_ns) // SEGMENT_NS + 5,
+        love_number=world.love_number,
     )
 
 
@@ -118,6 +126,16 @@ def _tuning(scenario: Scenario, name: str) -> Tuning:
         snapshots=table.snapshots,
         replay_steps=table.replay_steps,
         checkpoint_frames=table.checkpoint_frames if scenario.can_restart(name) else 0,
+        markov_radius_m=table.markov_radius_m,
+        white_noise_mps_rts=table.white_noise_mps_rts,
+        drag_sigma_m2pkg=table.drag_sigma_m2pkg,
+        drag_walk_m2pkg_rts=table.drag_walk_m2pkg_rts,
+        mu_sigma=1e-6 * table.mu_sigma_ppm,
+        estimate_degree=table.estimate_degree,
+        kaula=table.kaula,
+        acquisition_frames=table.acquisition_frames,
+        acquisition_passes=table.acquisition_passes,
+        acquisition_steps=table.acquisition_steps,
     )
 
 
@@ -134,14 +152,19 @@ def _source(scenario: Scenario, navigator: str, name: str) -> Source:
 
 
 def _gravity_table(world: World, name: str) -> GravityTable:
-    scenario, asked = world.scenario, world.scenario.navigators[name].degree
-    field = world.field.truncated(scenario.truth.degree if asked is None else asked)
+    table = world.scenario.navigators[name]
+    field, estimated = world.onboard_field(name).padded(table.estimate_degree), slice(2, table.estimate_degree + 1)
+    if table.field_start == "none":
+        field.cosine[estimated] = field.sine[estimated] = 0.0
+    elif table.field_start == "perturbed":
+        sigmas = table.kaula / np.maximum(np.arange(table.estimate_degree + 1), 1) ** 2
+        field = field.with_draws(sigmas, stream(world.scenario.seed, "navigator", name, "field"))
     triangle = np.tril_indices(field.degree + 1)
     return GravityTable(
-        gm_m3ps2=field.gm_m3ps2,
+        gm_m3ps2=field.gm_m3ps2 * (1.0 + 1e-6 * table.mu_error_ppm),
         radius_m=field.radius_m,
         degree=field.degree,
         cosine=field.cosine[triangle],
         sine=field.sine[triangle],
-        omitted_power=world.field.power[field.degree + 1 : scenario.truth.degree + 1],
+        omitted_power=world.omitted_power(field.degree) if table.omitted_gravity_noise else np.zeros(0),
     )

@@ -1,10 +1,10 @@
 """A navigator's table."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from groundsim.scenario.table import Name, NodeTable, Period, Share, Sigma, Size
+from groundsim.scenario.table import AnyCase, Name, NodeTable, Period, Share, Sigma, Size
 from interfaces.clock import NS_PER_S
 
 
@@ -23,10 +23,14 @@ class NavigatorTable(NodeTable):
     """The first estimate is off by a random amount with this sigma on each axis."""
     velocity_error_mps: Size = 0.1
     """The same for velocity."""
+    error_share: Annotated[float, Field(ge=0.0, le=0.5)] = 0.0
+    """Each component is further off by a random share of itself, with this sigma. Give the two sigmas with it."""
     position_sigma_m: Sigma | None = None
     """What the filter believes that error to be. Default: what it is."""
     velocity_sigma_mps: Sigma | None = None
     """The same for velocity."""
+    srp_guess_m2pkg: Annotated[float, Field(ge=0.0, le=100.0)] | None = None
+    """The first estimate of each radiation pressure coefficient. Default: the spacecraft's `srp_m2pkg`."""
     srp_sigma_m2pkg: Size = 0.002
     """The prior of each radiation pressure coefficient. With 0 they are not estimated."""
     srp_walk_m2pkg_rts: Size = 1e-7
@@ -37,6 +41,32 @@ class NavigatorTable(NodeTable):
     """Its correlation time."""
     markov_shared: Annotated[Share, Field(le=0.999999)] = 0.0
     """The share of its variance that all the spacecraft have in common."""
+    markov_radius_m: Size = 0.0
+    """If not 0, that sigma and time hold at this radius, and go as its power -3 and 1.5 elsewhere."""
+    omitted_gravity_noise: bool = True
+    """Whether the navigator is told the power of the degrees that it lacks, to derive noise from."""
+    white_noise_mps_rts: Annotated[float, Field(ge=0.0, le=1000.0)] = 0.0
+    """White acceleration noise on each axis: the velocity's random walk, per root second."""
+    drag_sigma_m2pkg: Size = 0.002
+    """Where there is drag, the prior of each drag coefficient. With 0 they are not estimated."""
+    drag_walk_m2pkg_rts: Size = 1e-6
+    """Their random walk, per root second."""
+    estimate_degree: Annotated[int, Field(ge=0, le=100)] = 0
+    """Estimate the field's coefficients from degree 2 to this. It takes (degree + 1)² - 4 states."""
+    kaula: Annotated[Sigma, Field(le=0.01)] = 2.5e-4
+    """Their prior sigma is this over the degree squared. The default suits a lunar field that is not known at all."""
+    field_start: Annotated[Literal["known", "none", "perturbed"], AnyCase] = "known"
+    """Those coefficients start as the true ones (`known`), as zeros (`none`), or off by a draw from that prior."""
+    mu_sigma_ppm: Annotated[float, Field(ge=0.0, le=1e5)] = 0.0
+    """The prior of the gravitational parameter. With 0 it is not estimated."""
+    mu_error_ppm: Annotated[float, Field(ge=-1e5, le=1e5)] = 0.0
+    """How much too large it is in the uplink."""
+    acquisition_frames: Annotated[int, Field(ge=0, le=100_000)] = 0
+    """For a very poor first estimate: fuse this many first frames again by Gauss-Newton passes."""
+    acquisition_passes: Annotated[int, Field(ge=1, le=100)] = 4
+    """How many passes."""
+    acquisition_steps: Annotated[int, Field(ge=2, le=100_000)] = 64
+    """Frames of those passes that are run in each live frame. A pass goes back over its frames, and then forward."""
     integrator_step_ns: Period = 10 * NS_PER_S
     """The longest Runge-Kutta step on board."""
     gate_sigma: Annotated[float, Field(ge=1.0, le=1e6)] = 5.0
@@ -60,4 +90,12 @@ class NavigatorTable(NodeTable):
             raise ValueError("with no position error, give 'position_sigma_m'")
         if not (self.velocity_sigma_mps or self.velocity_error_mps):
             raise ValueError("with no velocity error, give 'velocity_sigma_mps'")
+        if self.error_share and not (self.position_sigma_m and self.velocity_sigma_mps):
+            raise ValueError("with 'error_share', give 'position_sigma_m' and 'velocity_sigma_mps'")
+        if self.estimate_degree == 1:
+            raise ValueError("degree 1 is fixed by the centre of mass; set 'estimate_degree' to 0, or to 2 or more")
+        if self.field_start != "known" and not self.estimate_degree:
+            raise ValueError("'field_start' applies to the degrees that are estimated; give 'estimate_degree'")
+        if self.degree is not None and self.degree < self.estimate_degree:
+            raise ValueError("'degree' must be at least 'estimate_degree'")
         return self

@@ -36,6 +36,10 @@ class Spacecraft(Entry):
     """Reflectivity times area over mass, as the navigators are told it."""
     srp_error: Annotated[float, Field(ge=0.0, le=1.0)] = 0.1
     """The true coefficient differs from that by a random share with this sigma."""
+    drag_m2pkg: Annotated[float, Field(ge=0.0, le=100.0)] = 0.004
+    """With `truth.drag`: drag coefficient times area over mass, as the navigators are told it. 0 is drag-free."""
+    drag_error: Annotated[float, Field(ge=0.0, le=1.0)] = 0.2
+    """The true coefficient differs from that by a random share with this sigma."""
 
     @model_validator(mode="after")
     def _check_orbit(self) -> Self:
@@ -54,11 +58,29 @@ class Spacecraft(Entry):
         return self
 
 
+class PowerLaw(Table):
+    """In place of the body's field, one drawn from the seed. A coefficient's sigma is scale / degree²."""
+
+    scale: Annotated[float, Field(ge=0.0, le=0.01)]
+    """The scale, up to `knee_degree`."""
+    knee_degree: Annotated[int, Field(ge=0)] | None = None
+    """Default: the scale holds for all degrees."""
+    scale_above: Annotated[float, Field(ge=0.0, le=0.01)] = 0.0
+    """The scale above that degree."""
+
+
 class TruthTable(Table):
     """The forces on the real spacecraft."""
 
     degree: Annotated[int, Field(ge=0)] = 200
     """Degree and order of the body's field: GRGM1200A for the Moon, EGM2008 for the Earth."""
+    order: Annotated[int, Field(ge=0)] | None = None
+    """Leave out the orders above this, on board too. Degree 2 and order 0 is J2 alone."""
+    power_law: PowerLaw | None = None
+    tides: bool = False
+    """The solid tides of degree 2 that the third body and the Sun raise, on board too."""
+    drag: bool = False
+    """The Earth's atmosphere, on board too."""
     third_body: bool = True
     """The Earth's pull on a lunar orbit, or the Moon's on an Earth orbit."""
     sun: bool = True

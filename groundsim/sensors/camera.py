@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from groundsim.environment.bodies import BODIES
-from groundsim.environment.geometry import angle_between, is_blocked, length, normals
+from groundsim.environment.geometry import angle_between, cross, is_blocked, length, normals
 from groundsim.scenario.table import AnyCase, Sigma
 from groundsim.sensors.emulator import Emulator, PairSensorTable
 from interfaces.arrays import Array
@@ -33,13 +33,15 @@ class CameraTable(PairSensorTable):
     kind: Literal["camera"]
     sigma_arcsec: Sigma = 5.0
     """White noise about each of the two axes across the line of sight."""
+    polar_noise: bool = False
+    """Put that noise on right ascension and declination instead, as Yim, Crassidis and Junkins do."""
     field_radius_deg: Annotated[float, Field(gt=0.0, lt=90.0)] = 15.0
     """The field of view is a circle about the beacon."""
     rules: list[Annotated[Rule, AnyCase]] = Field(default_factory=lambda: list(_RULES))
     """What in the field prevents a fix: `sun`, `third_body`, `sunlit_surface`, and two thirds of it `occulted`."""
 
     def parameters(self) -> dict[str, float]:
-        return {"sigma_rad": self.sigma_arcsec * ARCSEC_RAD}
+        return {"sigma_rad": self.sigma_arcsec * ARCSEC_RAD} | ({"is_polar": 1.0} if self.polar_noise else {})
 
 
 class CameraEmulator(Emulator[CameraTable, Bearing]):
@@ -55,6 +57,9 @@ class CameraEmulator(Emulator[CameraTable, Bearing]):
         across = normals(line)
         if (status := self._availability(truth, line, across)) != OK:
             return Bearing(status=status)
+        if self.table.polar_noise:
+            east = np.array([-line[1], line[0], 0.0])  # its length is the cosine of the declination
+            across = np.array([east, cross(line, east) / length(east)]) if length(east) > 0.01 else across
         seen = line + error_rad @ across
         return Bearing(direction=seen / length(seen))
 

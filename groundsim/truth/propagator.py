@@ -29,14 +29,16 @@ class Propagator:
         self._world, self._step_ns = world, scenario.truth.integrator_step_ns
         self._ephemeris = Ephemeris(SEGMENT_NS, 4)
         field = pack_field(*world.field.truncated(scenario.truth.degree))
-        others = world.third_body_gm_m3ps2, world.sun_gm_m3ps2, world.body.radius_m
+        others = world.third_body_gm_m3ps2, world.sun_gm_m3ps2, world.body.radius_m, world.love_number
         self.forces = Forces(field, self._ephemeris.tables, *others)
-        self.srp_m2pkg = scenario.truth.radiation_pressure * np.array(
-            [
-                craft.srp_m2pkg * max(0.0, 1.0 + craft.srp_error * stream(scenario.seed, "spacecraft", name).normal())
-                for name, craft in scenario.spacecraft.items()
-            ]
-        )
+        nominal = [(craft.srp_m2pkg, craft.drag_m2pkg) for craft in scenario.spacecraft.values()]
+        shares = [
+            1.0 + stream(scenario.seed, "spacecraft", name).normal(size=2) * (craft.srp_error, craft.drag_error)
+            for name, craft in scenario.spacecraft.items()
+        ]
+        is_on = scenario.truth.radiation_pressure, scenario.truth.drag
+        self.coefficients_m2pkg = np.array(nominal) * np.maximum(shares, 0.0) * is_on
+        """For each spacecraft, that of radiation pressure and that of drag."""
         self._grid_ns, self._on_grid = 0, np.array([first_orbit(world, name) for name in scenario.spacecraft])
         for name, source in scenario.sources.items():
             places = {tuple(first_orbit(world, craft)[:3].round()) for craft in source.involved}
@@ -75,7 +77,11 @@ class Propagator:
                 self._ephemeris.load(self._world.segment(index))
         if (
             span_ns
-            and (fallen := step_orbits(self.forces, self.srp_m2pkg, orbits, start_ns / NS_PER_S, span_ns / NS_PER_S))
+            and (
+                fallen := step_orbits(
+                    self.forces, self.coefficients_m2pkg, orbits, start_ns / NS_PER_S, span_ns / NS_PER_S
+                )
+            )
             >= 0
         ):
             name, body = list(self._world.scenario.spacecraft)[fallen], self._world.body.name.capitalize()

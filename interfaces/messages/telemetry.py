@@ -6,6 +6,8 @@ from interfaces.arrays import Array
 from interfaces.messages.base import Message, record
 
 FUSED, TOO_LATE = "fused", "too_late"
+MU_STATE = "gravity.mu_share"
+"""The parameter that corrects the uplinked gravitational parameter, as a share of it."""
 
 
 @record
@@ -25,11 +27,21 @@ class Estimate(Message):
     TYPE = "estimate"
 
     frame: Annotated[int, "The frame that it answers."]
-    mode: Annotated[str, "`nominal`, `degraded`, `coasting` or `diverged`."] = "nominal"
+    mode: Annotated[str, "`nominal`, `degraded`, `coasting`, `acquiring` or `diverged`."] = "nominal"
     orbits: Annotated[Array, "For each spacecraft of the setup, position (m) and velocity (m/s), inertial."]
     covariances: Annotated[Array, "For each, the 6 x 6 covariance of those, by rows."]
-    parameters: Annotated[Array | None, "The other states, in SI units."] = None
+    parameters: Annotated[Array | None, "The other states, in SI units, but for the field's coefficients."] = None
     parameter_sigmas: Annotated[Array | None, "Their standard deviations."] = None
+
+
+@record
+class FieldEstimate(Message):
+    """Navigator to ground, every few frames, if it estimates the field. The sigmas may be those few frames old."""
+
+    TYPE = "field_estimate"
+
+    corrections: Annotated[Array, "What to add to the uplinked C20, C21, S21, C22, S22, C30 and so on."]
+    sigmas: Annotated[Array, "Their standard deviations."]
 
 
 @record

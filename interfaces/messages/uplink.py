@@ -42,6 +42,16 @@ class Tuning:
     snapshots: Annotated[int, "Snapshots spread over the rewind window."]
     replay_steps: Annotated[int, "Old frames that are run again in each frame after a rewind."]
     checkpoint_frames: Annotated[int, "Frames between checkpoints, or 0 for none."]
+    markov_radius_m: Annotated[float, "If not 0, the radius from which the Markov sigma and time are scaled."] = 0.0
+    white_noise_mps_rts: Annotated[float, "White acceleration noise on each axis."] = 0.0
+    drag_sigma_m2pkg: Annotated[float, "Uncertainty of each drag coefficient, or 0 not to estimate them."] = 0.0
+    drag_walk_m2pkg_rts: Annotated[float, "Their random walk."] = 0.0
+    mu_sigma: Annotated[float, "Relative uncertainty of the gravitational parameter, or 0 not to estimate it."] = 0.0
+    estimate_degree: Annotated[int, "The field's coefficients are estimated from degree 2 to this."] = 0
+    kaula: Annotated[float, "Their prior sigma is this over the degree squared."] = 0.0
+    acquisition_frames: Annotated[int, "The first frames, whose data is fused again by Gauss-Newton passes."] = 0
+    acquisition_passes: Annotated[int, "How many passes."] = 4
+    acquisition_steps: Annotated[int, "Frames of those passes that are run in each live frame."] = 64
 
 
 @record
@@ -59,6 +69,7 @@ class NavigatorSetup(Message):
     sun_gm_m3ps2: Annotated[float, "0 if the Sun's gravity is left out."]
     segment_ns: Annotated[int, "The length of an ephemeris segment."]
     segments: Annotated[int, "How many of the latest segments to keep."]
+    love_number: Annotated[float, "k2 of the central body, or 0 if solid tides are left out."] = 0.0
 
 
 @record
@@ -98,3 +109,4 @@ class FirstEstimate(Message):
 
     orbits: Annotated[Array, "For each spacecraft of the setup, position (m) and velocity (m/s), inertial."]
     srp_m2pkg: Annotated[Array, "For each, reflectivity times area over mass."]
+    drag_m2pkg: Annotated[Array | None, "For each, drag coefficient times area over mass, if there is drag."] = None

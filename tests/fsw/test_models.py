@@ -7,6 +7,7 @@ from scipy.stats import chi2, norm
 
 import groundsim
 from fsw import Navigator
+from fsw.dynamics.corrections import coefficient_terms
 from fsw.dynamics.gravity import acceleration_and_gradient
 from fsw.dynamics.harmonics import pack_field
 from fsw.estimation import srif
@@ -112,3 +113,26 @@ def test_roughness_is_the_variance_of_the_omitted_field():
 @pytest.mark.parametrize("scalars", range(1, 7))
 def test_the_gate_is_a_chi_square_quantile(scalars):
     assert gate_for(5.0, scalars) == pytest.approx(chi2.isf(2 * norm.sf(5.0), scalars), rel=1e-9)
+
+
+def test_corrections_give_the_field_with_those_coefficients():
+    model, state = model_of({"navigators.*.estimate_degree": 24})
+    state[model.published :] = np.random.default_rng(5).normal(size=model.states - model.published) * 1e-6
+    model.carry(state, 0, SECOND)
+    field = builtin_field("moon", 24).padded(0)
+    for (n, m, is_sine), change in zip(coefficient_terms(24), state[model.published :], strict=True):
+        (field.sine if is_sine else field.cosine)[n, m] += change
+    assert model.world.forces.field == pytest.approx(pack_field(*field), rel=1e-12, abs=1e-13)
+
+
+def test_markov_accelerations_scale_with_altitude_as_in_psiakis_equation_33():
+    model = Navigator(groundsim.first_uplink("gravity-recovery", overrides={"duration": "1h"})).model
+    state = np.array([state.value for state in model.layout.states])
+    height = np.linalg.norm(state[:3]) / 1.89e6
+    model.carry(state, 0, SECOND)
+    kept = np.exp(-1.0 / (175.0 * height**1.5))
+    assert (model.states, model.transition.partials[12, 12]) == (188, pytest.approx(kept, rel=1e-12))
+    assert np.linalg.norm(model.transition.noise[12]) == pytest.approx(
+        1e-7 / height**3 * np.sqrt(1 - kept**2), rel=1e-6
+    )
+    assert np.linalg.norm(model.transition.noise[18]) == pytest.approx(9.18e-5)
