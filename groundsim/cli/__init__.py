@@ -36,8 +36,8 @@ def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-for _module in pkgutil.iter_modules(__path__):  # each file but one holds the command of its own name
-    if _module.name != "options":
+for _module in pkgutil.iter_modules(__path__):  # each file holds the command of its own name, or options
+    if not _module.name.endswith("options"):
         app.command()(_with_exit_codes(getattr(import_module(f"{__name__}.{_module.name}"), _module.name)))
 
 

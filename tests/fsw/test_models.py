@@ -1,5 +1,7 @@
 """Partials against finite differences, and noise models against what they describe."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.linalg import expm
@@ -28,11 +30,17 @@ def model_of(changes):
 
 def steps_for(model):
     sizes = {"m": 10.0, "mps": 0.1, "mps2": 1e-3, "m2pkg": 100.0, "ps2": 1e-9}
-    return np.array([sizes[state.name.rpartition("_")[2]] for state in model.layout.states])
+    return np.array([sizes.get(state.name.rpartition("_")[2], 1e-4) for state in model.layout.states])
 
 
-def test_the_transition_is_the_derivative_of_the_step():
-    model, state = model_of({"step": "60s", "navigators.*.degree": 12, "spacecraft.*.mean_anomaly_deg": 90})
+FIELD = {"navigators.*.estimate_degree": 5, "navigators.*.mu_sigma_ppm": 50}
+DRAG = {"body": "earth", "truth.drag": True, "spacecraft.*": {"periapsis_km": 260, "apoapsis_km": 280}}
+
+
+@pytest.mark.parametrize("changes", [{}, FIELD, DRAG], ids=["plain", "field", "drag"])
+def test_the_transition_is_the_derivative_of_the_step(changes):
+    model, state = model_of({"step": "60s", "navigators.*.degree": 12, "spacecraft.*.mean_anomaly_deg": 90} | changes)
+    state[model.published - 1 :] += 1e-5  # so that a correction is already in the field
     changing, steps = model.layout.changing, steps_for(model)
 
     def carried(start):
@@ -41,14 +49,15 @@ def test_the_transition_is_the_derivative_of_the_step():
 
     expected = slope(carried, state, steps)
     carried(state)
-    assert abs(expected[0, model.layout.changing - 2]) > 1e-3, "the spacecraft must be in sunlight"
+    assert np.abs(expected[:3, model.layout.changing - 2]).max() > 1e-3, "the last force must act"
     error = (model.transition.partials[:, : model.states] - expected) * steps / steps[:changing, None]
-    assert np.abs(error).max() < 1e-7
+    assert np.abs(error).max() < (1e-4 if changes is DRAG else 1e-7)
 
 
 @pytest.mark.parametrize("name", ["code", "carrier", "bearing", "gradient", "doppler"])
 def test_measurement_partials_are_derivatives(name, short_run):
     uplink, frames = inputs_of(short_run)
+    uplink[1].tuning = replace(uplink[1].tuning, estimate_degree=4, kaula=1e-9, mu_sigma=1e-9)
     navigator = Navigator(uplink)
     model = navigator.model
     index, channel = next((k, channel) for k, channel in enumerate(model.channels) if name == channel.NAME)
@@ -67,11 +76,10 @@ def test_measurement_partials_are_derivatives(name, short_run):
     predicted(state)
     ours = model.rows.partials[: channel.ROWS, : model.states] * steps
     # A bearing's rows turn with the estimate, which adds a term of the size of the residual.
-    for columns in (slice(0, 12), slice(None)):
-        assert (
-            np.abs(ours - expected)[:, columns].max()
-            < (1e-4 if name == "bearing" else 1e-6) * np.abs(expected[:, columns]).max()
-        )
+    for columns in (slice(0, 12), slice(12, model.published - 1), slice(None)):
+        assert np.abs(ours - expected)[:, columns].max() <= (1e-4 if name == "bearing" else 1e-6) * np.abs(
+            expected[:, columns]
+        ).max() + 1e-14 * (name != "gradient")
 
 
 def test_the_markov_noise_equals_van_loans():

@@ -1,0 +1,107 @@
+"""The nominal flight: the true start, carried by a navigator's own model, with the measurements that it would get.
+
+No noise is drawn, and links and faults play no part. The emulators still decide which samples exist.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fsw.estimation.model import Model
+from groundsim.environment.world import World
+from groundsim.errors import InputError, suggest
+from groundsim.runtime.simulation import Simulation
+from groundsim.scenario.schema import Scenario
+from groundsim.sensors import EMULATORS
+from groundsim.truth.elements import first_orbit
+from interfaces.arrays import Array
+from interfaces.codec import decode
+from interfaces.messages import OK, EphemerisSegment, FirstEstimate, Message, Sample, Truth
+
+_WITHOUT_ERRORS = {"field_start": "known", "mu_error_ppm": 0.0, "srp_guess_m2pkg": None}
+
+
+class _Silent(np.random.Generator):
+    def __init__(self) -> None:
+        super().__init__(np.random.PCG64(0))
+
+    def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
+        return 0.0 if size is None else np.zeros(size)
+
+
+class Step(NamedTuple):
+    """The state has moved, and `model.transition` holds the step's partials and noise."""
+
+    time_ns: int
+
+
+class FrameDone(NamedTuple):
+    frame: int
+
+
+class Measurement(NamedTuple):
+    """`model.rows` holds a measurement's partials and noise."""
+
+    rows: int
+    new_bias: int | None
+    """The state that starts afresh with it, at a new lock."""
+
+
+class NominalFlight:
+    def __init__(self, scenario: Scenario, navigator: str | None) -> None:
+        self.name = name = navigator or next(iter(scenario.navigators))
+        if name not in scenario.navigators:
+            raise InputError(f"--navigator: there is none named {name!r}; {suggest(name, scenario.navigators)}")
+        ideal = scenario.navigators[name].model_copy(update=_WITHOUT_ERRORS)
+        self.scenario = scenario.model_copy(update={"navigators": {name: ideal}, "links": {}, "faults": {}})
+        self._simulation = simulation = Simulation(World(self.scenario))
+        uplink, opening = simulation.uplinks[name], simulation.setup_of(name)
+        first = next(message for message in opening if isinstance(message, FirstEstimate))
+        first.orbits = np.concatenate([first_orbit(simulation.world, craft) for craft in uplink.setup.spacecraft])
+        self.model = Model(uplink.setup, uplink.gravity, first)
+        self.state = np.array([state.value for state in self.model.layout.states])
+        self._load(opening)
+        tables, body = {n: scenario.sensors[n] for n in scenario.sensors_of(name)}, simulation.world.body
+        self._emulators = {n: EMULATORS[table.kind](table, body, _Silent(), _Silent()) for n, table in tables.items()}
+
+    def events(self) -> Iterator[Step | Measurement | FrameDone]:
+        model, time_ns = self.model, 0
+        locks: dict[int, float] = {}
+        for frame in range(self.scenario.frames):
+            for sample_ns, index, values in self._samples():
+                if sample_ns > time_ns:
+                    model.carry(self.state, time_ns, sample_ns)
+                    yield Step(time_ns := sample_ns)
+                channel, new_bias = model.channels[index], None
+                model.linearise(index, time_ns, values, self.state, None)
+                if channel.ambiguity and locks.setdefault(index, values[-1]) != values[-1]:
+                    locks[index], new_bias = values[-1], channel.ambiguity.start
+                yield Measurement(channel.ROWS, new_bias)
+            if (end_ns := frame * self.scenario.step_ns) > time_ns:
+                model.carry(self.state, time_ns, end_ns)
+                yield Step(time_ns := end_ns)
+            yield FrameDone(frame)
+
+    def _samples(self) -> list[tuple[int, int, Array]]:
+        packets = self._simulation.open().packets
+        samples = self._load([decode(part) for part in packets[self.name][:-1]])
+        for name, emulator in self._emulators.items():
+            for truth in map(decode, packets[name][:-1]):
+                if isinstance(truth, Truth) and (sample := emulator.measure(truth)):
+                    sample.source, sample.sample_ns = name, truth.sample_ns
+                    samples.append(sample)
+        readings = [
+            (sample.sample_ns, index, np.array(values))
+            for index, channel in enumerate(self.model.channels)
+            for sample in samples
+            if sample.source == channel.source.name and sample.status == OK and isinstance(sample, channel.MESSAGE)
+            if (values := channel.read(sample)) is not None
+        ]
+        return sorted(readings, key=lambda reading: reading[:2])
+
+    def _load(self, messages: list[Message]) -> list[Sample]:
+        for message in messages:
+            if isinstance(message, EphemerisSegment):
+                self.model.ephemeris.load(message)
+        return [message for message in messages if isinstance(message, Sample)]

@@ -1,0 +1,44 @@
+"""The results of the analysis commands as plain text."""
+
+from typing import Any
+
+_MOST_SIGMAS = 40
+
+
+def columns(rows: list[list[Any]]) -> str:
+    cells = [["unseen" if c is None else f"{c:.4g}" if isinstance(c, float) else str(c) for c in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def observability_text(result: dict[str, Any]) -> str:
+    condition = "infinite" if result["condition_number"] is None else f"{result['condition_number']:.3g}"
+    verdict = "observable" if result["rank"] == result["states"] else "NOT observable"
+    lines = [
+        f"{result['scenario']}, {result['navigator']}: {verdict}; rank {result['rank']} of {result['states']}, "
+        f"scaled condition number {condition}, from {result['measurements']} simulated scalar measurements.",
+        "\nThe weakest directions, with their singular values as shares of the largest:",
+    ]
+    for direction in result["weakest"]:
+        parts = ", ".join(f"{share:+.2f} {name}" for name, share in direction["states"].items() if abs(share) >= 0.005)
+        lines.append(f"  {direction['singular_value']:.1e}  {parts}")
+    sigmas = list(result["sigmas"].items())
+    lines += [
+        "\nBatch sigmas at the start, with no prior and no process noise:",
+        columns([*map(list, sigmas[:_MOST_SIGMAS])]),
+    ]
+    if len(sigmas) > _MOST_SIGMAS:
+        lines.append(f"and {len(sigmas) - _MOST_SIGMAS} more, which --json gives")
+    return "\n".join(lines)
+
+
+def covariance_text(results: list[dict[str, Any]]) -> str:
+    rows: list[list[Any]] = [
+        [*results[0]["swept"], "spacecraft", "position m", "radial m", "along m", "across m", "velocity m/s"]
+    ]
+    for result in results:
+        for name, final in result["spacecraft"].items():
+            figures = final["position_sigma_m"], *final["position_sigma_rtn_m"], final["velocity_sigma_mps"]
+            rows.append([*map(str, result["swept"].values()), name, *figures])
+    head = f"{results[0]['scenario']}, {results[0]['navigator']}: sigmas at the end of the nominal flight (simulated)."
+    return f"{head}\n\n{columns(rows)}"
