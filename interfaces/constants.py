@@ -8,3 +8,4 @@ SUN_RADIUS_M = 695_700_000.0  # IAU 2015 Resolution B3, as is the irradiance
 SOLAR_IRRADIANCE_WPM2 = 1361.0
 ARCSEC_RAD = math.pi / 648_000.0
 EOTVOS_PS2 = 1e-9
+GRADIENT_COMPONENTS = ("xx", "yy", "zz", "xy", "xz", "yz")

@@ -18,6 +18,8 @@ class State(NamedTuple):
     """The time in which it fades towards `value`."""
     walk: float = 0.0
     """The white noise that drives it, in its own unit per root second."""
+    is_fine: bool = False
+    """It is a small effect, which a batch can leave until the orbit has been found."""
 
 
 @dataclass
@@ -37,19 +39,19 @@ class Layout:
     """Collects blocks, and then orders them."""
 
     def __init__(self) -> None:
-        self._blocks: list[Block] = []
+        self.blocks: list[Block] = []
 
     def add(self, *states: State, driven: bool = False) -> Block:
         """Add a block. One that is `driven` is moved by the dynamics, not by its own `time_s` and `walk`."""
-        self._blocks.append(Block(states, driven))
-        return self._blocks[-1]
+        self.blocks.append(Block(states, driven))
+        return self.blocks[-1]
 
     def close(self) -> None:
         self.states: list[State] = []
         self.changing = 0
         self.driven: set[int] = set()
         scalars = []
-        for block in sorted(self._blocks, key=lambda block: not block.changes):
+        for block in sorted(self.blocks, key=lambda block: not block.changes):
             block.start = len(self.states)
             self.states += block.states
             if block.changes:

@@ -65,7 +65,9 @@ def _carry_state(
 class Model:
     """What all the copies of one navigator's filter share. The orbits lead the state, six entries to a spacecraft."""
 
-    def __init__(self, setup: NavigatorSetup, table: GravityTable, first: FirstEstimate) -> None:
+    def __init__(
+        self, setup: NavigatorSetup, table: GravityTable, first: FirstEstimate, with_accelerations: bool = True
+    ) -> None:
         self.setup, self.tuning = setup, setup.tuning
         self.ephemeris = Ephemeris(setup.segment_ns, setup.segments)
         self.world = _build_world(setup, table, self.ephemeris)
@@ -75,16 +77,19 @@ class Model:
         drag_m2pkg = np.zeros(count) if first.drag_m2pkg is None else first.drag_m2pkg
 
         self._add_orbits(first)
-        self._accelerations = self._add_accelerations(markov, first)
+        self._accelerations = self._add_accelerations(markov, first) if with_accelerations else []
         srp = self._add_coefficients("srp", first.srp_m2pkg, tuning.srp_sigma_m2pkg, tuning.srp_walk_m2pkg_rts)
         drag = self._add_coefficients("drag", drag_m2pkg, tuning.drag_sigma_m2pkg, tuning.drag_walk_m2pkg_rts)
+        self._markov, dynamic_blocks = markov, len(self.layout.blocks)
         self.channels = [
             channel(source, self.world, self.layout) for source in setup.sources for channel in CHANNELS[source.kind]
         ]
+        sensed = self.layout.blocks[dynamic_blocks:]
         mu = self.layout.add(State(MU_STATE, tuning.mu_sigma)) if tuning.mu_sigma else None
         terms = coefficient_terms(tuning.estimate_degree)
         field = self.layout.add(*(State(f"gravity.{'CS'[s]}{n}_{m}", tuning.kaula / n**2) for n, m, s in terms))
         self.layout.close()
+        self._sensed = {block.start + offset for block in sensed for offset in range(len(block.states))}
         self.states, self.published = len(self.layout.states), field.start
         """All the states, and those before the field's coefficients."""
         if self.states > MAX_STATES:
@@ -110,6 +115,14 @@ class Model:
         self.ephemeris.require(min(start_ns, end_ns), max(start_ns, end_ns))
         times_s = start_ns / NS_PER_S, (end_ns - start_ns) / NS_PER_S, self.tuning.integrator_step_s
         _carry_state(self._models, times_s, state, self._stages, self.transition)
+
+    def moves_orbits(self, state: int) -> bool:
+        """Say whether a state is part of the dynamics, and not of a sensor's errors."""
+        return state < self.states and state not in self._sensed
+
+    def acceleration_densities(self) -> Array:
+        """Return for the last step the white noise, per root second, that each Markov acceleration amounts to."""
+        return np.asarray(np.hypot(self._markov.gravity_drive, self._markov.other_drive) / self._markov.decay_ps)
 
     def carry_back(self, state: Array, start_ns: int, end_ns: int) -> None:
         """Move the orbits of `state` back in time, with no unmodelled acceleration."""

@@ -1,4 +1,4 @@
-"""The gravity gradient's six components in the instrument's axes, each with a bias.
+"""The gravity gradient's six components in the instrument's axes.
 
 Its noise has three parts: the instrument's own, the star tracker's error turning the tensor, and the gravity that the
 onboard field leaves out.
@@ -8,16 +8,19 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from fsw.dynamics.corrections import ABSENT, Corrections, correct_field, gradient_partials
 from fsw.dynamics.ephemeris import sky_at
 from fsw.dynamics.forces import Forces, pull_and_gradient
 from fsw.dynamics.gravity import gradient_slopes
-from fsw.dynamics.harmonics import Field
-from fsw.estimation.layout import Layout, State
+from fsw.dynamics.harmonics import GM, Field
+from fsw.estimation.layout import Layout
 from fsw.estimation.omitted import Omitted, roughness
-from fsw.estimation.srif import Rows
+from fsw.estimation.srif import Rows, sigmas_of
 from fsw.kernel import inline_kernel, kernel
 from fsw.measurements.channel import Channel, InvalidSampleError, World, normalised, within
+from fsw.measurements.gradient_errors import GradientErrors, each_component, subtract_errors
 from fsw.vectors import (
     Matrix,
     add_matrix,
@@ -25,6 +28,7 @@ from fsw.vectors import (
     cross,
     diagonal,
     multiply,
+    norm,
     orbit_axes,
     outer,
     put,
@@ -37,14 +41,12 @@ from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 from interfaces.messages import Gradient, Source
 
-COMPONENTS = ("xx", "yy", "zz", "xy", "xz", "yz")
 _ROW, _COLUMN = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)
 
 
 class Instrument(NamedTuple):
     orbit: int
-    bias: int
-    sigma_ps2: float
+    sigmas_ps2: Array
     attitude_sigma_rad: float
     period_s: float
 
@@ -85,6 +87,7 @@ def linearise_gradient(
     time_s: float,
     values: Array,
     state: Array,
+    root: Array,
     rows: Rows,
 ) -> None:
     forces, slopes, omitted, corrections = models
@@ -96,12 +99,15 @@ def linearise_gradient(
     tensor = rotate_tensor(from_inertial, pull_and_gradient(forces, sky, position)[1])
     x, y, z = gradient_slopes(slopes, apply(sky.to_body, position))
     x, y, z = rotate_tensor(from_body, x), rotate_tensor(from_body, y), rotate_tensor(from_body, z)
+    curved_ps2 = 0.0
+    if len(root):  # the tensor's curvature, about 6 gm / r^5, counts while the position is kilometres off
+        sigmas_of(root, instrument.orbit, rows.projected[:3], rows.sigma)
+        curved_ps2 = 6.0 * forces.field[0, GM] / norm(position) ** 5 * norm(vector_at(rows.sigma, 0)) ** 2
     for row in range(6):
         i, j = _ROW[row], _COLUMN[row]
-        rows.residual[row] = values[row] - tensor[i][j] - state[instrument.bias + row]
+        rows.residual[row] = values[row] - tensor[i][j]
         put(rows.partials[row], instrument.orbit, apply(transpose(sky.to_body), (x[i][j], y[i][j], z[i][j])))
-        rows.partials[row, instrument.bias + row] = 1.0
-        rows.noise[row, row] = instrument.sigma_ps2**2
+        rows.noise[row, row] = instrument.sigmas_ps2[row] ** 2 + curved_ps2**2
         if corrections.mu != ABSENT:
             rows.partials[row, corrections.mu] = tensor[i][j] / (1.0 + state[corrections.mu])
     if len(corrections.terms):
@@ -122,9 +128,12 @@ class GravityGradient(Channel):
 
     def __init__(self, source: Source, world: World, layout: Layout) -> None:
         super().__init__(source, world, layout)
-        sigma_ps2 = max(source.parameters["bias_sigma_ps2"], 1e-18)
-        self._bias = layout.add(*(State(f"{source.name}.bias_{name}_ps2", sigma_ps2) for name in COMPONENTS))
-        self._noise = source.parameters["sigma_ps2"], source.parameters["attitude_sigma_rad"]
+        self._errors = GradientErrors(source, layout)
+        sigmas_ps2, attitude_rad = (
+            np.array(each_component(source, "sigma", "ps2")),
+            source.parameters["attitude_sigma_rad"],
+        )
+        self._instrument = Instrument(self.own, sigmas_ps2, attitude_rad, source.period_ns / NS_PER_S)
 
     def read(self, message: Gradient) -> Sequence[float] | None:
         if message.gradient_ps2 is None:
@@ -134,6 +143,6 @@ class GravityGradient(Channel):
         return [*within(message.gradient_ps2.tolist(), 1.0), *normalised(message.attitude)]
 
     def linearise(self, time_s: float, values: Array, state: Array, root: Array, rows: Rows) -> None:
-        instrument = Instrument(self.own, self._bias.start, *self._noise, self.source.period_ns / NS_PER_S)
         models = self.world.forces, self.world.slopes, self.world.omitted, self.world.corrections
-        linearise_gradient(instrument, models, time_s, values, state, rows)
+        linearise_gradient(self._instrument, models, time_s, values, state, root, rows)
+        subtract_errors(self._errors.states(), self.own, time_s, state, rows)

@@ -47,3 +47,11 @@ class Gramian:
         if root[:, column].any():
             rest = qr(np.column_stack([root[:, column], root]), mode="r", check_finite=False)[0][1:, 1:]
             root[:-1], root[-1], root[:, column] = rest, 0.0, 0.0
+
+
+def since_start(partials: Array, from_start: Array) -> Array:
+    """Turn partials by the present state into partials by the first. `from_start` has the changing states' rows."""
+    changing = len(from_start)
+    turned = partials[:, :changing] @ from_start
+    turned[:, changing:] += partials[:, changing:]
+    return turned

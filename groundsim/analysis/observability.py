@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from groundsim.analysis.gramian import Gramian
+from groundsim.analysis.gramian import Gramian, since_start
 from groundsim.analysis.nominal import Measurement, NominalFlight, Step
 from groundsim.scenario.schema import Scenario
 from interfaces.arrays import Array
@@ -32,14 +32,6 @@ def observability(scenario: Scenario, navigator: str | None = None) -> dict[str,
     names = [state.name for state in model.layout.states]
     head = {"format": OBSERVABILITY_FORMAT, "scenario": scenario.name, "navigator": flight.name, "measurements": count}
     return head | _describe(gramian.root, names)
-
-
-def since_start(partials: Array, from_start: Array) -> Array:
-    """Turn partials by the present state into partials by the first. `from_start` has the changing states' rows."""
-    changing = len(from_start)
-    turned = partials[:, :changing] @ from_start
-    turned[:, changing:] += partials[:, changing:]
-    return turned
 
 
 def _describe(root: Array, names: list[str]) -> dict[str, Any]:

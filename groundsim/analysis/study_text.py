@@ -3,6 +3,7 @@
 from typing import Any
 
 _MOST_SIGMAS = 40
+_POOR_FIT = 10.0
 
 
 def columns(rows: list[list[Any]]) -> str:
@@ -42,3 +43,31 @@ def covariance_text(results: list[dict[str, Any]]) -> str:
             rows.append([*map(str, result["swept"].values()), name, *figures])
     head = f"{results[0]['scenario']}, {results[0]['navigator']}: sigmas at the end of the nominal flight (simulated)."
     return f"{head}\n\n{columns(rows)}"
+
+
+def batch_text(result: dict[str, Any]) -> str:
+    verdict = "converged" if result["converged"] else "did NOT converge"
+    lines = [
+        f"{result['scenario']}, {result['navigator']}: {result['method']} {verdict} on {result['measurements']} {result['data']} measurements."
+    ]
+    steps = [
+        [entry[key] for key in ("stage", "method", "measurements", "step_sigmas", "wall_s")]
+        for entry in result["iterations"]
+    ]
+    lines.append(columns([["stage", "method", "measurements", "step in sigmas", "wall s"], *steps]))
+    if result["converged"]:
+        doubt = " The models do not fit the data; try a shorter --duration." * (
+            result["reduced_chi_square"] > _POOR_FIT
+        )
+        lines.append(f"The reduced chi-square is {result['reduced_chi_square']:.3g}.{doubt}")
+        rows: list[list[Any]] = [
+            ["spacecraft", "first sigma m", "first NEES", "RMS error m", "radial m", "along m", "across m"]
+        ]
+        for name, score in result["spacecraft"].items():
+            errors = score.get("nees", "-"), score.get("position_rms_m", "-"), *score.get("position_rms_rtn_m", "---")
+            rows.append([name, score["position_sigma_m"], *errors])
+        states = [[name, f"{state['value']:.10g}", state["sigma"]] for name, state in result["states"].items()]
+        lines += [columns(rows), columns([["at the start", "value", "sigma"], *states[:_MOST_SIGMAS]])]
+        if len(states) > _MOST_SIGMAS:
+            lines.append(f"--json gives the other {len(states) - _MOST_SIGMAS} states.")
+    return "\n\n".join(lines)

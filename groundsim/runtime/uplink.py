@@ -64,7 +64,7 @@ class Uplink:
         return FirstEstimate(
             sample_ns=time_ns,
             publish_ns=time_ns,
-            orbits=(orbits + sigmas * np.array(errors)).ravel(),
+            orbits=(orbits + sigmas * (1.0 if table.fixed_errors else np.array(errors))).ravel(),
             srp_m2pkg=np.array(srp_m2pkg) * scenario.truth.radiation_pressure,
             drag_m2pkg=np.array([craft.drag_m2pkg for craft in crafts]) if scenario.truth.drag else None,
         )

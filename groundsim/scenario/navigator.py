@@ -23,6 +23,8 @@ class NavigatorTable(NodeTable):
     """The first estimate is off by a random amount with this sigma on each axis."""
     velocity_error_mps: Size = 0.1
     """The same for velocity."""
+    fixed_errors: bool = False
+    """The errors are exactly those sizes on each axis, and not random."""
     error_share: Annotated[float, Field(ge=0.0, le=0.5)] = 0.0
     """Each component is further off by a random share of itself, with this sigma. Give the two sigmas with it."""
     position_sigma_m: Sigma | None = None
