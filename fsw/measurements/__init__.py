@@ -1,5 +1,6 @@
 """Measurement models, one file to a sensor."""
 
+from fsw.measurements import tracking
 from fsw.measurements.bearing import BeaconBearing
 from fsw.measurements.channel import Channel
 from fsw.measurements.crosslink import Carrier, Code
@@ -11,5 +12,7 @@ CHANNELS: dict[str, tuple[type[Channel], ...]] = {
     "camera": (BeaconBearing,),
     "gradiometer": (GravityGradient,),
     "doppler": (RangeRate,),
+    "recorded_crosslink": (tracking.TrackedRange, tracking.TrackedCarrier, tracking.TrackedRate),
+    "recorded_station": (tracking.StationRange, tracking.StationCarrier, tracking.StationRate),
 }
 """The channels of each kind of source."""

@@ -11,7 +11,7 @@ from interfaces.arrays import Array
 from interfaces.messages import Crosslink, Source
 
 _LONGEST_M = 1e12
-_UNKNOWN_M = 1e6
+UNKNOWN_BIAS_M = 1e6
 
 
 @kernel
@@ -69,7 +69,7 @@ class Carrier(Code):
         self.ambiguity = self._bias
 
     def _bias_sigma_m(self) -> float:
-        return _UNKNOWN_M
+        return UNKNOWN_BIAS_M
 
     def read(self, message: Crosslink) -> Sequence[float] | None:
         if message.carrier_m is None:

@@ -1,6 +1,7 @@
 """A navigator's errors against truth, and their consistency with what it claims."""
 
 import hashlib
+import math
 from collections import Counter
 from typing import Any
 
@@ -40,6 +41,8 @@ class Accuracy:
         self._first_scored_ns = first_scored * scenario.step_ns
         self._rows = [list(scenario.spacecraft).index(craft) for craft in self._names]
         self._batch: list[tuple[Array, Array, Array]] = []
+        self._has_truth = scenario.truth.known
+        self._squares: dict[str, list[float]] = {}
         self._sums, self._scored = np.zeros((len(self._names), 7)), 0
         self._verdicts: dict[str, Counter[str]] = {}
         self._nis: dict[str, list[float]] = {}
@@ -53,7 +56,9 @@ class Accuracy:
         self._modes[estimate.mode] += 1
         if not fits(estimate, len(self._names)):
             self.unusable += 1
-        elif estimate.frame >= self._first_scored and true_orbits is not None:
+        elif estimate.frame >= self._first_scored and (true_orbits is not None or not self._has_truth):
+            if true_orbits is None:  # the errors then come out as no number, and the sigmas as usual
+                true_orbits = np.full(6 * (max(self._rows) + 1), np.nan)
             self._batch.append((estimate.orbits, estimate.covariances, true_orbits))
             if len(self._batch) == _BATCH_FRAMES:
                 self._sum_batch()
@@ -66,12 +71,19 @@ class Accuracy:
             sums = self._nis.setdefault(channel, [0.0, 0.0])
             sums[0] += entry.nis
             sums[1] += len(entry.residual)
+            if entry.sigma is not None:
+                squares = self._squares.setdefault(channel, [0.0, 0.0])
+                squares[0] += sum(value * value for value in entry.residual.tolist())
+                squares[1] += sum(value * value for value in entry.sigma.tolist())
 
     def figures(self) -> dict[str, Any]:
         self._sum_batch()
         verdicts = sum(self._verdicts.values(), Counter())
         received, fused, too_late = verdicts.total(), verdicts[FUSED], verdicts[TOO_LATE]
-        channels = {name: {"nis": self._mean_nis([name]), **counts} for name, counts in sorted(self._verdicts.items())}
+        channels = {
+            name: {"nis": self._mean_nis([name]), **self._residual_figures(name), **counts}
+            for name, counts in sorted(self._verdicts.items())
+        }
         return {
             "states": self.states,
             "nis": self._mean_nis(list(self._nis)),
@@ -87,6 +99,13 @@ class Accuracy:
             "scored_frames": self._scored,
             "spacecraft": {name: self._craft_figures(sums) for name, sums in zip(self._names, self._sums, strict=True)},
         }
+
+    def _residual_figures(self, channel: str) -> dict[str, float | None]:
+        """Return the RMS of one scalar's residual and of its predicted sigma, in SI units."""
+        scalars = self._nis[channel][1] if channel in self._squares else 0
+        means = [total / scalars for total in self._squares[channel]] if scalars else [math.nan] * 2
+        residual, sigma = (math.sqrt(mean) if math.isfinite(mean) else None for mean in means)
+        return {"residual_rms": residual, "residual_sigma": sigma}
 
     def _mean_nis(self, channels: list[str]) -> float | None:
         scalars = sum(self._nis[name][1] for name in channels if name in self._nis)

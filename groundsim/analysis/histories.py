@@ -14,7 +14,7 @@ from groundsim.scenario.schema import Scenario
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 from interfaces.codec import DecodeError, decode
-from interfaces.messages import GROUND, Estimate, Innovation, Message, Orbits, Residuals, StateNames
+from interfaces.messages import GROUND, Estimate, FrameEnd, Innovation, Message, Orbits, Residuals, StateNames
 
 Wanted = TypeVar("Wanted", bound=Message)
 
@@ -23,7 +23,7 @@ Wanted = TypeVar("Wanted", bound=Message)
 class TruthHistory:
     time_s: Array
     orbits: dict[str, Array]
-    """By spacecraft: inertial position (m) and velocity (m/s). Row k is frame k."""
+    """By spacecraft: inertial position (m) and velocity (m/s). Row k is frame k. With no truth, they are NaN."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class OrbitHistory:
 
     @property
     def sigma_rtn_m(self) -> Array:
-        axes = to_rtn(self.truth)
+        axes = to_rtn(np.where(np.isnan(self.truth), self.orbit, self.truth))
         return np.asarray(np.sqrt(np.einsum("fij,fjk,fik->fi", axes, self.covariance[:, :3, :3], axes)))
 
     @property
@@ -87,8 +87,17 @@ def messages_of(log: Path, wanted: type[Wanted], sender: str | None = None) -> I
                 yield record.route.sender, message
 
 
+def count_frames(log: Path, scenario: Scenario) -> int:
+    """Return how many frames the ground opened."""
+    records = read_log(log, [Orbits.TYPE if scenario.truth.known else FrameEnd.TYPE])
+    return sum(record.route.sender == record.route.receiver == GROUND for record in records)
+
+
 def read_truth(log: Path, scenario: Scenario) -> TruthHistory:
-    rows = [message.orbits for _, message in messages_of(log, Orbits, GROUND)]
+    if scenario.truth.known:
+        rows = [message.orbits for _, message in messages_of(log, Orbits, GROUND)]
+    else:
+        rows = [np.full(6 * len(scenario.spacecraft), np.nan)] * count_frames(log, scenario)
     orbits = np.array(rows).reshape(len(rows), len(scenario.spacecraft), 6)
     time_s = np.arange(len(rows)) * scenario.step_ns / NS_PER_S
     return TruthHistory(time_s, {name: orbits[:, row] for row, name in enumerate(scenario.spacecraft)})

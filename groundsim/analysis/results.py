@@ -9,12 +9,11 @@ from groundsim.analysis import histories
 from groundsim.analysis.field import add_field_figures
 from groundsim.analysis.summary import ENDINGS, SUMMARY_FORMAT, event_entry, summarise
 from groundsim.errors import InputError
-from groundsim.formats.log import read_log
 from groundsim.formats.text import read_text
 from groundsim.runtime.folder import RunFolder
 from groundsim.scenario.schema import Scenario
 from interfaces.checkpoint import write_atomically
-from interfaces.messages import Event, Orbits
+from interfaces.messages import Event
 from interfaces.process import peak_rss_mb
 
 _SUMMARY_LIMIT_BYTES = 64 * 2**20
@@ -56,8 +55,7 @@ def load(run: str | Path) -> Run:
     folder = RunFolder(run)
     scenario = folder.read_scenario()
     if not folder.summary.exists():
-        frames = sum(1 for _ in read_log(folder.log, [Orbits.TYPE]))
-        summary = summarise(folder.log, scenario, frames - 1)
+        summary = summarise(folder.log, scenario, histories.count_frames(folder.log, scenario) - 1)
         add_field_figures(summary, folder, scenario, export=False)
         return Run(folder, scenario, summary)
     mend = "delete it, and it will be worked out from the log"

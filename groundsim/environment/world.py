@@ -1,16 +1,20 @@
 """The models that a scenario chooses, loaded once and shared by the truth and the uplink."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from pathlib import Path
 
 import numpy as np
 
 from groundsim.environment.bodies import BODIES, SUN_GM_M3PS2
 from groundsim.environment.gravity import FIELD_NAMES, FILE_DEGREES, MAX_DEGREE, GravityField, builtin_field
+from groundsim.environment.own_field import field_from
 from groundsim.environment.sky import Sky
 from groundsim.environment.timescales import parse_epoch
 from groundsim.errors import InputError
+from groundsim.scenario.files import ephemerides_of, under_key
 from groundsim.scenario.schema import Scenario
 from groundsim.seeds import stream
+from groundsim.truth.trajectory import Trajectory
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 
@@ -20,23 +24,43 @@ class World:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.body = scenario, BODIES[scenario.body]
-        self.sky = Sky(scenario.body, parse_epoch(scenario.epoch))
+        self.sky = Sky(scenario.body, parse_epoch(scenario.epoch), scenario.truth.spk, scenario.truth.pck)
         self.sky.require(scenario.duration_ns / NS_PER_S)
         self.segment = lru_cache(maxsize=16)(self.sky.segment)
         degrees = {"truth.degree": scenario.truth.degree}
         degrees |= {f"navigators.{name}.degree": table.degree or 0 for name, table in scenario.navigators.items()}
         for key, degree in degrees.items():
-            if degree > FILE_DEGREES[scenario.body]:
+            if degree > FILE_DEGREES[scenario.body] and not scenario.truth.gravity:
                 top = f"{FIELD_NAMES[scenario.body]} ends at degree {FILE_DEGREES[scenario.body]}"
                 raise InputError(f"{key}: {degree} is above the file's; {top}, and at most {MAX_DEGREE} can be used")
             if degree > MAX_DEGREE:
                 raise InputError(f"{key}: {degree} is above the limit; use at most {MAX_DEGREE}")
         if scenario.truth.drag and scenario.body != "earth":
             raise InputError("truth.drag: only the Earth has an atmosphere here")
-        self.field = _study_field(scenario, builtin_field(scenario.body, max(degrees.values())))
+        self.field = _study_field(scenario, self._read_field(degrees))
         self.love_number = self.body.love_number * scenario.truth.tides
         self.third_body_gm_m3ps2 = BODIES[self.body.third_body].gm_m3ps2 * scenario.truth.third_body
         self.sun_gm_m3ps2 = SUN_GM_M3PS2 * scenario.truth.sun
+
+    @cached_property
+    def trajectories(self) -> dict[str, Trajectory]:
+        """The orbits that are read from files. With no truth, they reach no further than the epoch."""
+        found, end_ns = {}, self.scenario.end_ns * self.scenario.truth.known
+        for name, pieces in ephemerides_of(self.scenario).items():
+            with under_key(f"spacecraft.{name}.oem"):
+                found[name] = Trajectory(self.sky, pieces, end_ns)
+        return found
+
+    def _read_field(self, degrees: dict[str, int]) -> GravityField:
+        truth = self.scenario.truth
+        if not truth.gravity:
+            return builtin_field(self.scenario.body, max(degrees.values()))
+        with under_key("truth.gravity"):
+            field = field_from(Path(truth.gravity), max(degrees.values()), self.body, self.sky.epoch, truth.tides)
+        if above := [key for key, degree in degrees.items() if degree > field.degree]:
+            top = f"{truth.gravity} ends at degree {field.degree}, so set {' and '.join(above)} to at most that"
+            raise InputError(f"{above[0]}: {degrees[above[0]]} is above the file's; {top}")
+        return field
 
     def onboard_field(self, navigator: str) -> GravityField:
         """Return the true field to a navigator's degree, before any error that the scenario gives it."""

@@ -1,12 +1,19 @@
 """The simulated world, frame by frame: truth for the sensors, and tables and Doppler for the navigators."""
 
+import contextlib
+import hashlib
 from collections import Counter
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from groundsim.environment.dates import instant_of
 from groundsim.environment.world import World
+from groundsim.errors import InputError
 from groundsim.runtime.links import LinkQueue
 from groundsim.runtime.uplink import Uplink
 from groundsim.scenario.disturbances import NODE_FAULTS
+from groundsim.scenario.files import recordings_of, under_key
 from groundsim.seeds import stream
 from groundsim.tracking.passes import doppler_point
 from groundsim.truth.propagator import Propagator
@@ -40,7 +47,12 @@ class Simulation:
         self._rows = {
             name: [list(scenario.spacecraft).index(c) for c in s.involved] for name, s in scenario.sources.items()
         }
-        self._schedules = [(n, s.phase_ns, scenario.period_of(n), scenario.end_ns) for n, s in scenario.sensors.items()]
+        self._origin, self._recordings = instant_of(world.sky.epoch), recordings_of(scenario)
+        for name, recording in self._recordings.items():
+            with under_key(f"sensors.{name}"):
+                recording.check(self._origin)
+        emulated = {name: table for name, table in scenario.sensors.items() if name not in self._recordings}
+        self._schedules = [(n, s.phase_ns, scenario.period_of(n), scenario.end_ns) for n, s in emulated.items()]
         self._schedules += [
             (n, p.start_ns, p.period_ns, p.start_ns + p.length_ns - 1) for n, p in scenario.passes.items()
         ]
@@ -79,12 +91,13 @@ class Simulation:
         """Work out the next frame."""
         write, now_ns = self.author.write, self.frame * self.scenario.step_ns
         frame = Frame({name: [] for name in self._nodes}, [])
-        for time_ns, sources in sorted(self._sample_times(now_ns).items()):
-            orbits = self._truth.orbits_at(time_ns)
-            self._sample(time_ns, sources, orbits, frame)
-        frame.record.append(
-            (GROUND, write(Orbits(sample_ns=now_ns, publish_ns=now_ns, frame=self.frame, orbits=orbits)))
-        )
+        if self.scenario.truth.known:
+            for time_ns, sources in sorted(self._sample_times(now_ns).items()):
+                orbits = self._truth.orbits_at(time_ns)
+                self._sample(time_ns, sources, orbits, frame)
+            truth = Orbits(sample_ns=now_ns, publish_ns=now_ns, frame=self.frame, orbits=orbits)
+            frame.record.append((GROUND, write(truth)))
+        self._cue_players(now_ns, frame)
         for name, uplink in self.uplinks.items():
             frame.packets[name] += map(write, uplink.refresh(now_ns))
         self._release_passes(now_ns, frame)
@@ -98,15 +111,43 @@ class Simulation:
 
     def save(self) -> dict[str, Any]:
         links = {name: [link.save() for _, link in links] for name, links in self._pass_links.items()}
-        return {"frame": self.frame, "truth": self._truth.save(), "sent": self.author.sent, "links": links}
+        saved = {"frame": self.frame, "truth": self._truth.save(), "sent": self.author.sent, "links": links}
+        return saved | {"files": self._file_digests()}
 
     def restore(self, saved: dict[str, Any]) -> None:
+        for path, digest in self._file_digests().items():
+            if digest != saved["files"].get(path):
+                raise InputError(f"{path}: it has been changed since the run was stopped; undo that")
         self.frame = saved["frame"]
         self._truth.restore(saved["truth"])
         self.author.sent.update(saved["sent"])
         for name, links in self._pass_links.items():
             for (_, link), state in zip(links, saved["links"][name], strict=True):
                 link.restore(state)
+
+    def _file_digests(self) -> dict[str, str]:
+        scenario, digests = self.scenario, {}
+        paths = [scenario.truth.gravity, scenario.truth.spk, scenario.truth.pck]
+        paths += [craft.oem for craft in scenario.spacecraft.values()] + [t.tdm for t in scenario.recorded.values()]
+        for path in filter(None, paths):
+            with contextlib.suppress(OSError), open(path, "rb") as file:
+                digests[path] = hashlib.file_digest(file, "sha256").hexdigest()
+        return digests
+
+    def _cue_players(self, now_ns: int, frame: Frame) -> None:
+        for name, recording in self._recordings.items():
+            for row in recording.between(self._origin + max(-1, now_ns - self.scenario.step_ns), self._origin + now_ns):
+                time_ns = int(recording.instants[row]) - self._origin
+                cue = Truth(
+                    sample_ns=time_ns,
+                    publish_ns=now_ns,
+                    clock_ns=self._nodes[name].clock_ns(time_ns),
+                    orbit=np.zeros(6),
+                    sun_m=np.zeros(3),
+                    third_body_m=np.zeros(3),
+                    recorded=encode(recording.message(row, self.world.sky, time_ns)),
+                )
+                frame.packets[name].append(self.author.write(cue))
 
     def _sample_times(self, now_ns: int) -> dict[int, list[str]]:
         """Return the sources that sample at each time of the frame. The frame's own time is always among them."""

@@ -19,16 +19,22 @@ MAX_STALL_FRAMES = 200
 _LARGEST_CLOCK_ERROR_NS = 1800 * NS_PER_S
 
 
-def check_references(scenario: Scenario) -> None:
-    _check_run(scenario)
+def check_sources(scenario: Scenario) -> None:
     for name, source in scenario.sources.items():
         key = f"{'sensors' if name in scenario.sensors else 'passes'}.{name}"
         for role, craft in zip(("spacecraft", "target"), source.involved, strict=False):
             _require(f"{key}.{role}", craft, scenario.spacecraft, "spacecraft")
         if len(set(source.involved)) < len(source.involved):
             raise InputError(f"{key}.target: it must be another spacecraft than the one that carries the sensor")
+        if not scenario.truth.known and name not in scenario.recorded:
+            raise InputError(f"{key}: with no truth there is nothing to emulate it from; set {key}.enabled=false")
         if scenario.step_ns > MAX_SAMPLES_PER_FRAME * scenario.period_of(name):
             raise InputError(f"{key}.period: the limit is {MAX_SAMPLES_PER_FRAME} samples a frame; shorten 'step'")
+
+
+def check_references(scenario: Scenario) -> None:
+    _check_run(scenario)
+    check_sources(scenario)
     for name in scenario.navigators:
         _check_navigator(scenario, name)
     for name in scenario.links:

@@ -11,7 +11,8 @@ from pydantic import ValidationError
 from groundsim.errors import InputError, suggest
 from groundsim.formats.text import read_text
 from groundsim.scenario.catalogue import builtin_paths, find_scenario
-from groundsim.scenario.checks import check_references
+from groundsim.scenario.checks import check_references, check_sources
+from groundsim.scenario.files import complete
 from groundsim.scenario.schema import SCENARIO_FORMAT, Scenario
 from groundsim.sensors import EMULATORS
 
@@ -21,6 +22,7 @@ Overrides: TypeAlias = Mapping[str, Any] | Iterable[str | tuple[str, Any]]
 SIZE_LIMIT_BYTES = 2**20
 _DEEPEST_EXTENDS = 16
 _NAMED = ("spacecraft", "sensors", "passes", "navigators", "links", "faults")
+_PATH_KEYS = ("ground.keys", "truth.gravity", "truth.spk", "truth.pck", "spacecraft.*.oem", "sensors.*.tdm")
 
 
 def load_scenario(source: str | Path, overrides: Overrides = (), data: str | Path | None = None) -> Scenario:
@@ -30,12 +32,19 @@ def load_scenario(source: str | Path, overrides: Overrides = (), data: str | Pat
         raise InputError(f"--data {data}: no such folder")
     tree = _read_tree(path, depth=0)
     tree.setdefault("name", path.stem.strip()[:64])
+    folder = Path(data) if data else Path() if path in builtin_paths().values() else path.parent
+    return resolve_scenario(tree, overrides, folder, source)
+
+
+def resolve_scenario(tree: dict[str, Any], overrides: Overrides, folder: Path, source: str | Path) -> Scenario:
+    """Check a scenario's tables, and fill in what they leave to defaults and to data files. `tree` is changed."""
     existing = {group: list(tree[group]) for group in _NAMED if isinstance(tree.get(group), dict)}
     for key, value in override_pairs(overrides):
         _set(tree, _split_key(key), value, key)
     try:
-        _resolve_paths(tree, Path(data) if data else Path() if path in builtin_paths().values() else path.parent)
-        scenario = _validate(tree, existing)
+        for key in _PATH_KEYS:
+            _resolve_path(tree, key.split("."), folder)
+        scenario = _validate_with_files(tree, existing)
         check_references(scenario)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
@@ -116,10 +125,25 @@ def _set(tree: Any, parts: list[str], value: Any, key: str) -> None:
             _set(tree.setdefault(name, {}), parts[1:], value, key)
 
 
-def _resolve_paths(tree: dict[str, Any], folder: Path) -> None:
-    ground = tree.get("ground")
-    if isinstance(ground, dict) and isinstance(ground.get("keys"), str):
-        ground["keys"] = str((folder / ground["keys"]).absolute())
+def _resolve_path(tree: Any, parts: list[str], folder: Path) -> None:
+    for name, value in tree.items() if isinstance(tree, dict) else ():
+        if parts[0] in ("*", name) and parts[1:]:
+            _resolve_path(value, parts[1:], folder)
+        elif parts[0] == name and isinstance(value, str) and value:
+            tree[name] = str((folder / value).absolute())
+
+
+def _validate_with_files(tree: dict[str, Any], existing: dict[str, list[str]]) -> Scenario:
+    """A resolved scenario leaves nothing to its data files, so it is read without them."""
+    keys = ("body", "epoch", "duration")
+    automatic = [key for key in keys if str(tree.get(key)).strip().lower() == "auto"]
+    scenario = _validate({key: value for key, value in tree.items() if key not in automatic}, existing)
+    if any(craft.oem for craft in scenario.spacecraft.values()):
+        automatic += [key for key in keys if key not in tree]
+    if automatic or not all(table.period_ns and table.observables for table in scenario.recorded.values()):
+        check_sources(scenario)
+        return complete(scenario, automatic)
+    return scenario
 
 
 def _validate(tree: dict[str, Any], existing: dict[str, list[str]]) -> Scenario:

@@ -11,6 +11,7 @@ from groundsim.scenario.spacecraft import Spacecraft, TruthTable
 from groundsim.scenario.table import AnyCase, Name, NodeTable, Period, ProcessTable, Table
 from groundsim.sensors import AnySensor
 from groundsim.sensors.emulator import SensorTable
+from groundsim.sensors.recorded import RecordedTable
 from groundsim.tracking.table import PassTable
 from interfaces.clock import NS_PER_S
 
@@ -63,11 +64,11 @@ class Scenario(Table):
     description: str = ""
     """One line for `navloop scenarios`."""
     body: Annotated[Literal["moon", "earth"], AnyCase] = "moon"
-    """`moon` or `earth`."""
+    """`moon` or `earth`; or `auto`, the centre of the first OEM, which is the default if there is one."""
     epoch: Annotated[str, BeforeValidator(_epoch_text)] = "2024-03-01T00:00:00"
-    """The start, in UTC."""
+    """The start, in UTC; or `auto`, the first time that the data files share, which is the default with an OEM."""
     duration_ns: Period = 86_400 * NS_PER_S
-    """The last frame is the last that fits in it."""
+    """The last frame is the last that fits in it. `auto`, the default with an OEM, goes as far as the data files."""
     step_ns: Period = 10 * NS_PER_S
     """The length of a frame, from 1ms to 1h."""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
@@ -110,6 +111,24 @@ class Scenario(Table):
     @property
     def sources(self) -> dict[str, SensorTable | PassTable]:
         return {**self.sensors, **self.passes}
+
+    @property
+    def recorded(self) -> dict[str, RecordedTable]:
+        return {name: table for name, table in self.sensors.items() if isinstance(table, RecordedTable)}
+
+    @property
+    def origins(self) -> dict[str, dict[str, str]]:
+        """Where each true orbit and each source's measurements come from."""
+        crafts = self.spacecraft.items() if self.truth.known else ()
+        return {
+            "truth": {name: "recorded" if craft.oem else "propagated" for name, craft in crafts},
+            "sources": {name: "recorded" if name in self.recorded else "emulated" for name in self.sources},
+        }
+
+    @property
+    def data_origin(self) -> str:
+        are_recorded = {origin == "recorded" for group in self.origins.values() for origin in group.values()}
+        return "recorded and simulated" if len(are_recorded) > 1 else "recorded" if any(are_recorded) else "simulated"
 
     def period_of(self, source: str) -> int:
         return (self.sensors.get(source) or self.passes[source]).period_ns or self.step_ns

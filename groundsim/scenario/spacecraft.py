@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from groundsim.scenario.table import Entry, Offset, Period, Table, Triple
+from groundsim.scenario.table import Entry, FilePath, Offset, Period, Table, Triple
 from interfaces.clock import NS_PER_S
 
 Angle = Annotated[float, Field(ge=-360.0, le=360.0)]
@@ -12,7 +12,7 @@ Altitude = Annotated[float, Field(le=1e7)]
 
 
 class Spacecraft(Entry):
-    """An orbit at the epoch: osculating elements on the body's equator, or an inertial position and velocity."""
+    """An orbit at the epoch: osculating elements on the body's equator, an inertial state, or a file."""
 
     periapsis_km: Altitude | None = None
     """The lowest altitude above the body's mean radius."""
@@ -32,6 +32,10 @@ class Spacecraft(Entry):
     """In place of the elements: from the body's centre, in ICRF axes."""
     velocity_mps: Triple | None = None
     """Goes with `position_m`."""
+    oem: FilePath | None = None
+    """In place of either: a CCSDS OEM. The truth is then interpolated in it, and not propagated."""
+    oem_object: str | None = None
+    """The OBJECT_NAME or OBJECT_ID to take, if the file has several."""
     srp_m2pkg: Annotated[float, Field(ge=0.0, le=100.0)] = 0.02
     """Reflectivity times area over mass, as the navigators are told it."""
     srp_error: Annotated[float, Field(ge=0.0, le=1.0)] = 0.1
@@ -46,11 +50,17 @@ class Spacecraft(Entry):
         if (self.position_m is None) != (self.velocity_mps is None):
             raise ValueError("give both 'position_m' and 'velocity_mps'")
         angles = self.inclination_deg, self.node_deg, self.periapsis_argument_deg, self.mean_anomaly_deg, self.lead_ns
-        if self.position_m is not None:
-            if self.periapsis_km is not None or self.apoapsis_km is not None or any(angles):
+        has_elements = self.periapsis_km is not None or self.apoapsis_km is not None or any(angles)
+        if self.oem_object is not None and self.oem is None:
+            raise ValueError("'oem_object' goes with 'oem'")
+        if self.oem is not None:
+            if has_elements or self.position_m is not None:
+                raise ValueError("give either 'oem' or an orbit of its own, not both")
+        elif self.position_m is not None:
+            if has_elements:
                 raise ValueError("give either elements or 'position_m' and 'velocity_mps', not both")
         elif self.periapsis_km is None:
-            raise ValueError("it has no orbit; give 'periapsis_km', or 'position_m' and 'velocity_mps'")
+            raise ValueError("it has no orbit; give 'periapsis_km', or 'position_m' and 'velocity_mps', or 'oem'")
         elif self.periapsis_km <= 0.0:
             raise ValueError(f"impossible orbit: periapsis_km = {self.periapsis_km:g} is not above the surface")
         elif self.apoapsis_km is not None and self.apoapsis_km < self.periapsis_km:
@@ -72,8 +82,16 @@ class PowerLaw(Table):
 class TruthTable(Table):
     """The forces on the real spacecraft."""
 
+    known: bool = True
+    """With `false` there is no truth: the orbits are only first estimates, and every source must be recorded."""
+    gravity: FilePath | None = None
+    """A gravity file, for the navigators too. Default: GRGM1200A for the Moon, EGM2008 for the Earth."""
+    spk: FilePath | None = None
+    """An SPK kernel of the Sun, the Earth and the Moon. Default: DE440."""
+    pck: FilePath | None = None
+    """A binary PCK kernel of the body's axes. Default: DE440's for the Moon, the IERS's for the Earth."""
     degree: Annotated[int, Field(ge=0)] = 200
-    """Degree and order of the body's field: GRGM1200A for the Moon, EGM2008 for the Earth."""
+    """Degree and order of the body's field. Along an OEM, it says how far the omitted gravity is taken to go."""
     order: Annotated[int, Field(ge=0)] | None = None
     """Leave out the orders above this, on board too. Degree 2 and order 0 is J2 alone."""
     power_law: PowerLaw | None = None

@@ -66,6 +66,7 @@ Offset = Annotated[int, BeforeValidator(parse_duration), PlainSerializer(format_
 Duration = Annotated[Offset, AfterValidator(_not_negative)]
 Period = Annotated[Offset, AfterValidator(_positive)]
 Name = Annotated[str, AfterValidator(_check_name)]
+FilePath = Annotated[str, Field(min_length=1, max_length=4096)]
 Share = Annotated[float, Field(ge=0.0, le=1.0)]
 Size = Annotated[float, Field(ge=0.0, le=1e12)]
 Sigma = Annotated[float, Field(gt=0.0, ge=1e-15, le=1e12)]

@@ -8,6 +8,7 @@ from groundsim.sensors.camera import CameraEmulator, CameraTable
 from groundsim.sensors.crosslink import CrosslinkEmulator, CrosslinkTable
 from groundsim.sensors.emulator import Emulator
 from groundsim.sensors.gradiometer import GradiometerEmulator, GradiometerTable
+from groundsim.sensors.recorded import CrosslinkPlayer, RecordedCrosslinkTable, RecordedStationTable, StationPlayer
 
 
 def _lower_kind(table: Any) -> Any:
@@ -16,10 +17,14 @@ def _lower_kind(table: Any) -> Any:
 
 
 AnySensor = Annotated[
-    CrosslinkTable | CameraTable | GradiometerTable, Field(discriminator="kind"), BeforeValidator(_lower_kind)
+    CrosslinkTable | CameraTable | GradiometerTable | RecordedCrosslinkTable | RecordedStationTable,
+    Field(discriminator="kind"),
+    BeforeValidator(_lower_kind),
 ]
 EMULATORS: dict[str, type[Emulator[Any, Any]]] = {
     "crosslink": CrosslinkEmulator,
     "camera": CameraEmulator,
     "gradiometer": GradiometerEmulator,
+    "recorded_crosslink": CrosslinkPlayer,
+    "recorded_station": StationPlayer,
 }

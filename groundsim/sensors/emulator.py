@@ -18,7 +18,7 @@ class SensorTable(NodeTable):
     NEEDS_GRADIENT: ClassVar[bool] = False
 
     kind: str
-    """`crosslink`, `camera` or `gradiometer`."""
+    """`crosslink`, `camera`, `gradiometer`, `recorded_crosslink` or `recorded_station`."""
     spacecraft: Name
     """The spacecraft that carries it."""
     period_ns: Period | None = None

@@ -16,7 +16,9 @@ from interfaces.clock import NS_PER_S
 def first_orbit(world: World, name: str) -> Array:
     """Return the inertial state of a spacecraft, or raise `InputError` if it is not in orbit."""
     craft = world.scenario.spacecraft[name]
-    if craft.position_m is not None and craft.velocity_mps is not None:
+    if craft.oem:
+        orbit = world.trajectories[name].orbit_at(0)
+    elif craft.position_m is not None and craft.velocity_mps is not None:
         orbit = np.array(craft.position_m + craft.velocity_mps)
     else:
         orbit = _from_elements(world, craft)

@@ -1,4 +1,4 @@
-"""True orbits, integrated on a grid of their own.
+"""True orbits, integrated on a grid of their own or read from files.
 
 A time between two grid points is reached by a side step that is then thrown away, so the truth does not depend on
 the frame's length or on when sensors sample it.
@@ -40,6 +40,9 @@ class Propagator:
         self.coefficients_m2pkg = np.array(nominal) * np.maximum(shares, 0.0) * is_on
         """For each spacecraft, that of radiation pressure and that of drag."""
         self._grid_ns, self._on_grid = 0, np.array([first_orbit(world, name) for name in scenario.spacecraft])
+        read = world.trajectories if scenario.truth.known else {}
+        self._read = {row: read[name] for row, name in enumerate(scenario.spacecraft) if name in read}
+        self._flown = np.array([row for row in range(len(self._on_grid)) if row not in self._read], int)
         for name, source in scenario.sources.items():
             places = {tuple(first_orbit(world, craft)[:3].round()) for craft in source.involved}
             if len(places) < len(source.involved):
@@ -52,6 +55,8 @@ class Propagator:
             self._grid_ns += self._step_ns
         orbits = self._on_grid.copy()
         self._step(orbits, time_ns - self._grid_ns)
+        for row, trajectory in self._read.items():
+            orbits[row] = trajectory.orbit_at(time_ns)
         return orbits
 
     def bodies_at(self, time_ns: int) -> tuple[Array, Array]:
@@ -75,16 +80,14 @@ class Propagator:
         if not self._ephemeris.covers(start_ns, end_ns + NS_PER_S):
             for index in range(start_ns // SEGMENT_NS, end_ns // SEGMENT_NS + 2):
                 self._ephemeris.load(self._world.segment(index))
-        if (
-            span_ns
-            and (
-                fallen := step_orbits(
-                    self.forces, self.coefficients_m2pkg, orbits, start_ns / NS_PER_S, span_ns / NS_PER_S
-                )
-            )
-            >= 0
-        ):
-            name, body = list(self._world.scenario.spacecraft)[fallen], self._world.body.name.capitalize()
+        if not (span_ns and len(self._flown)):
+            return
+        rows = self._flown if self._read else slice(None)
+        moved, coefficients_m2pkg = orbits[rows], self.coefficients_m2pkg[rows]
+        fallen = step_orbits(self.forces, coefficients_m2pkg, moved, start_ns / NS_PER_S, span_ns / NS_PER_S)
+        orbits[rows] = moved
+        if fallen >= 0:
+            name, body = list(self._world.scenario.spacecraft)[self._flown[fallen]], self._world.body.name.capitalize()
             raise RunError(
                 f"spacecraft {name!r} hit the surface of the {body} {end_ns / NS_PER_S:.0f} s after the epoch"
             )

@@ -6,6 +6,7 @@ from interfaces.arrays import Array
 from interfaces.messages.base import Message, record
 
 OK = "ok"
+LONGEST_COUNT_S = 600.0
 
 
 @record
@@ -20,6 +21,9 @@ class Truth(Message):
     sun_m: Annotated[Array, 3, "The Sun, inertial."]
     third_body_m: Annotated[Array, 3, "The Earth for a lunar orbit, and the Moon for an Earth orbit, inertial."]
     gradient_ps2: Annotated[Array | None, 9, "To a gradiometer: the gravity gradient by rows, inertial."] = None
+    recorded: Annotated[
+        bytes | None, "To a player: the encoded `tracking` message to send. It is told no truth, so the vectors are 0."
+    ] = None
 
 
 @record
@@ -69,3 +73,25 @@ class Doppler(Sample):
 
     range_rate_mps: Annotated[float | None, "Positive when receding."] = None
     station_orbit: Annotated[Array | None, 6, "Position (m) and velocity (m/s) of the station, inertial."] = None
+
+
+@record
+class Tracking(Sample):
+    """A recorded range or range rate, between a spacecraft and its target or a station. A count is tagged midway."""
+
+    TYPE = "tracking"
+
+    observable: Annotated[str, "`range`; `carrier`, a range with an unknown bias for each lock; or `doppler`."]
+    value: Annotated[float | None, "One way, or the mean of two ways: in m, or in m/s and positive when receding."] = (
+        None
+    )
+    lock: Annotated[int, "Any number that changes whenever the carrier is acquired anew."] = 0
+    modulus_m: Annotated[float, "If not 0, the range is known only up to a multiple of this, which is at least 1."] = (
+        0.0
+    )
+    count_s: Annotated[float, "If not 0, the range rate is the mean over this time, which is at most 600."] = 0.0
+    legs: Annotated[int, "1 or 2 for a signal that takes time; 0 for the geometry at one instant."] = 0
+    tagged_here: Annotated[bool, "The time is that at the sensor's spacecraft, and not at the other end."] = False
+    tagged_at_transmit: Annotated[bool, "The time is that of sending, and not of receiving."] = False
+    station_orbit: Annotated[Array | None, 6, "Position (m) and velocity (m/s) of the station, inertial."] = None
+    station_change: Annotated[Array | None, 6, "Its acceleration (m/s²), and the rate of that (m/s³)."] = None

@@ -1,0 +1,36 @@
+"""navloop propagate"""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from groundsim.cli.options import Settings
+
+
+def propagate(
+    oem: Annotated[Path, typer.Argument(metavar="IN.oem", help="Gives the first state, the epochs and the frame.")],
+    degree: Annotated[
+        int | None, typer.Option(metavar="N", help="Of the gravity field. Default: 200, or all of a smaller file.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="OUT.oem", help="A new file; XML if it ends in .xml.")] = None,
+    gravity: Annotated[Path | None, typer.Option(metavar="FILE", help="A field in place of the built-in.")] = None,
+    name: Annotated[str | None, typer.Option("--object", metavar="NAME", help="Which, if IN has several.")] = None,
+    settings: Settings = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Propagate an OEM's first state to its epochs, and say how far that is from its own states.
+
+    --set changes the forces, as in truth.tides=false, truth.spk=FILE or spacecraft.srp_m2pkg=0.01.
+    """
+    from groundsim.truth.prediction import predict
+
+    found = predict(oem, degree=degree, out=out, gravity=gravity, name=name, overrides=settings or ())
+    if as_json:
+        print(json.dumps(found, indent=2))
+        return
+    print(f"{found['states']} states over {found['duration_s']:.0f} s, at degree {found['degree']}.")
+    print(f"Distance from the file's: {found['position_max_m']:.3f} m at most, {found['position_rms_m']:.3f} m RMS.")
+    if out:
+        print(f"The orbit is in {out}")

@@ -1,0 +1,64 @@
+"""States between a file's centre and axes, and the run's: the central body's centre, in ICRF axes."""
+
+import re
+from collections.abc import Callable
+
+import erfa
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from groundsim.environment.sky import Sky
+from interfaces.arrays import Array
+
+FRAMES = ("ICRF", "GCRF", "EME2000", "ITRF", "MOON_PA")
+BODY_FIXED = {"ITRF": "earth", "MOON_PA": "moon"}
+_SPELLINGS = {
+    "ICRF": r"ICRF[-_ ]?[123]?|ICRS",
+    "GCRF": r"GCRF|GCRS",
+    "EME2000": r"EME2000|J2000",
+    "ITRF": r"ITRF[-_ ]?(\d\d|\d{4})?",
+    "MOON_PA": r"MOON[-_ ]PA([-_ ]?DE\d{3})?",
+}
+_PIECE_S, _TERMS = 7200.0, 14
+_NODES = chebyshev.chebpts1(_TERMS)
+
+
+def frame_named(name: str) -> str | None:
+    """Return which of `FRAMES` a file means, if any."""
+    return next((frame for frame, pattern in _SPELLINGS.items() if re.fullmatch(pattern, name.upper())), None)
+
+
+def transforms(sky: Sky, frame: str, times_s: Array) -> Array:
+    """Return for each time the 6 x 6 matrix that turns an ICRF state into one in `frame`."""
+    turn, rate = np.zeros((2, len(times_s), 3, 3))
+    if frame in BODY_FIXED:
+        turn, rate = _with_rates(lambda at_s: sky.axes_of(BODY_FIXED[frame], at_s), times_s)
+    else:
+        turn[:] = erfa.bp06(erfa.DJ00, 0.0)[0] if frame == "EME2000" else np.eye(3)
+    return np.block([[turn, np.zeros_like(turn)], [rate, turn]])
+
+
+def to_run(sky: Sky, centre: str, frame: str, times_s: Array, states: Array) -> Array:
+    inertial: Array = np.linalg.solve(transforms(sky, frame, times_s), states[..., None])[..., 0]
+    return inertial if centre == sky.body.name else inertial + sky.orbit_of(centre, times_s)
+
+
+def from_run(sky: Sky, centre: str, frame: str, times_s: Array, orbits: Array) -> Array:
+    centred = orbits if centre == sky.body.name else orbits - sky.orbit_of(centre, times_s)
+    return np.asarray(np.einsum("tij,tj->ti", transforms(sky, frame, times_s), centred))
+
+
+def _with_rates(axes: Callable[[Array], Array], times_s: Array) -> tuple[Array, Array]:
+    """Fit the axes two hours at a time. That gives their whole rate, and spares a nutation series for each state."""
+    pieces = np.floor(times_s / _PIECE_S)
+    order = np.argsort(pieces, kind="stable")
+    turn, rate = np.zeros((2, len(times_s), 9))
+    for rows in np.split(order, np.flatnonzero(np.diff(pieces[order])) + 1) if len(order) else ():
+        piece = pieces[rows[0]]
+        values = axes((piece + (_NODES + 1.0) / 2.0) * _PIECE_S).reshape(_TERMS, 9)
+        series = np.einsum("nt,ns->ts", chebyshev.chebvander(_NODES, _TERMS - 1), values) * (2.0 / _TERMS)
+        series[0] /= 2.0
+        x = 2.0 * (times_s[rows] / _PIECE_S - piece) - 1.0
+        turn[rows] = chebyshev.chebval(x, series).T
+        rate[rows] = chebyshev.chebval(x, chebyshev.chebder(series)).T * (2.0 / _PIECE_S)
+    return turn.reshape(-1, 3, 3), rate.reshape(-1, 3, 3)

@@ -1,0 +1,106 @@
+"""SPICE kernels: planetary ephemerides (SPK) and binary orientations (PCK). They are mapped, not read whole."""
+
+import struct
+from collections.abc import Callable, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import erfa
+import numpy as np
+from jplephem.daf import DAF
+from jplephem.pck import PCK
+from jplephem.spk import SPK
+
+from groundsim.errors import InputError
+from interfaces.arrays import Array
+
+SIZE_LIMIT_BYTES = 8 * 2**30
+_MOST_SEGMENTS = 100_000
+
+
+class Segment(NamedTuple):
+    body: int
+    centre: int | None
+    frame: int
+    data_type: int
+    first_jd: float
+    last_jd: float
+    series: Any
+
+
+class Kernel(NamedTuple):
+    path: Path
+    kind: str
+    """`SPK` or `PCK`."""
+    segments: list[Segment]
+
+
+def looks_like_kernel(start: bytes) -> bool:
+    return start.startswith((b"DAF/", b"NAIF/DAF"))
+
+
+def read_kernel(path: Path, kind: str | None = None) -> Kernel:
+    try:
+        size, file = path.stat().st_size, path.open("rb")
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot read it: {getattr(error, 'strerror', error)}") from None
+    try:
+        if size > SIZE_LIMIT_BYTES:
+            raise InputError(f"{path}: it is larger than the limit of {SIZE_LIMIT_BYTES >> 30} GB for a kernel")
+        kernel = _parse(path, file, size)
+        if kind not in (None, kernel.kind):
+            raise InputError(f"{path}: it is a kernel of the kind {kernel.kind}, where {kind} is needed")
+    except InputError:
+        file.close()
+        raise
+    return kernel
+
+
+def _parse(path: Path, file: Any, size: int) -> Kernel:
+    start = file.read(16)
+    if not looks_like_kernel(start) or (not {2, 5} <= {*start[8:]} and not {2, 6} <= {*start[8:]}):
+        raise InputError(f"{path}: it is not a binary SPK or PCK kernel; a text or packed kernel cannot be used")
+    try:
+        daf = DAF(file)
+        if len(list(islice(daf.summary_records(), _MOST_SEGMENTS // 25 + 1))) > _MOST_SEGMENTS // 25:
+            raise InputError(f"{path}: it has more than the limit of {_MOST_SEGMENTS:,} segments")
+        if daf.ni == 6:
+            parts = SPK(daf).segments
+            segments = [Segment(s.target, s.center, s.frame, s.data_type, s.start_jd, s.end_jd, s) for s in parts]
+        else:
+            parts = PCK(daf).segments
+            segments = [Segment(s.body, None, s.frame, s.data_type, s.initial_jd, s.final_jd, s) for s in parts]
+    except InputError:
+        raise
+    except (ValueError, OverflowError, OSError, struct.error):
+        raise InputError(f"{path}: the kernel is cut off or damaged; fetch it again") from None
+    is_dated = all(abs(s.first_jd) < 1e9 and abs(s.last_jd) < 1e9 for s in segments)
+    if not (parts and is_dated) or 8 * max(daf.free - 1, *(part.end_i for part in parts)) > size:
+        raise InputError(f"{path}: the kernel is cut off or damaged; fetch it again")
+    return Kernel(path, "SPK" if daf.ni == 6 else "PCK", segments)
+
+
+def day_text(julian_date: float) -> str:
+    return "{}-{:02}-{:02}".format(*erfa.jd2cal(julian_date, 0.0)[:3]) if julian_date > 0 else f"JD {julian_date:.1f}"
+
+
+def evaluate(
+    path: Path, segments: Sequence[Segment], dates: tuple[Array, Array], value: Callable[[Segment, Array, Array], Array]
+) -> Array:
+    """Return a row of `value` for each date in TDB, from the last segment that covers it, as SPICE does."""
+    (day, fraction), rows = dates, None
+    left = np.ones(len(day), bool)
+    for segment in reversed(segments):
+        inside = left & (day - segment.first_jd + fraction >= 0.0) & (day - segment.last_jd + fraction <= 0.0)
+        if inside.any():
+            found = value(segment, day[inside], fraction[inside])
+            rows = np.empty((len(day), *found.shape[1:])) if rows is None else rows
+            rows[inside], left = found, left & ~inside
+            if not left.any():
+                return rows
+    first, last = min(s.first_jd for s in segments), max(s.last_jd for s in segments)
+    raise InputError(
+        f"{path}: it does not cover {day_text((day + fraction)[left][0])}; it runs from {day_text(first)} to "
+        f"{day_text(last)}, and must reach some hours beyond the run"
+    )

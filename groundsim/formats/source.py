@@ -1,0 +1,79 @@
+"""What the readers of data files share: bounded reading, gzip, numbered lines and numbers."""
+
+import gzip
+import math
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from groundsim.errors import InputError
+from groundsim.formats.text import decode_text
+
+_CHUNK = 2**20
+
+
+def problem(path: Path, line: int, cause: str) -> InputError:
+    return InputError(f"{path}, line {line}: {cause}")
+
+
+def read_start(path: Path, size: int) -> bytes:
+    """Return up to `size` bytes of a file, unpacked if it is gzipped."""
+    try:
+        with path.open("rb") as file:
+            return gzip.GzipFile(fileobj=file).read(size) if file.peek(2)[:2] == b"\x1f\x8b" else file.read(size)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path}: it is gzipped, and cut off or damaged; fetch it again") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot read it: {getattr(error, 'strerror', error)}") from None
+
+
+def read_source(path: Path, limit_bytes: int) -> str:
+    """Return a data file's text. The limit holds both for the file and for what it unpacks to."""
+    read_start(path, 1)
+    if path.stat().st_size > limit_bytes or len(data := read_start(path, limit_bytes + 1)) > limit_bytes:
+        raise InputError(f"{path}: it is larger than the limit of {limit_bytes / 2**20:g} MB for this kind of file")
+    try:
+        text = decode_text(data, path)
+    except InputError:
+        if b"\0" in data:
+            raise
+        # Keywords and numbers are ASCII, so an old code page can only change a comment or a name.
+        text = decode_text(data.removeprefix(b"\xef\xbb\xbf").decode("latin-1").encode(), path)
+    return text.removesuffix("\x1a")
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Yield the lines that are not blank, trimmed, without making a list of them all."""
+    number = start = 0
+    while start < len(text):
+        end = text.find("\n", start + _CHUNK)
+        end = len(text) if end < 0 else end
+        for raw in text[start:end].split("\n"):
+            number += 1
+            if line := raw.strip():
+                yield number, line
+        start = end + 1
+
+
+def to_number(text: str) -> float:
+    """Read a finite number, also with Fortran's D for the exponent, or raise `ValueError`."""
+    try:
+        value = float(text)
+    except ValueError:
+        try:
+            value = float(text.replace("D", "e").replace("d", "e"))
+        except ValueError:
+            value = math.nan
+    if not -1e100 < value < 1e100 or "_" in text:
+        hint = "; write a decimal point, and no separators" if "," in text else ""
+        raise ValueError(f"{text!r:.40} is not a finite number{hint}")
+    return value
+
+
+def stamp(path: Path) -> tuple[int, ...] | None:
+    """Return something that changes whenever the file does, so that what was read from it can be kept."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns

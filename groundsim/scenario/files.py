@@ -1,0 +1,90 @@
+"""What a scenario leaves to its data files: the body, the start, the length, and what each player has to send.
+
+All of it is written into the resolved scenario, so a run's folder can be opened without the files.
+"""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from groundsim.environment.dates import instant_of, utc_of
+from groundsim.environment.timescales import parse_epoch
+from groundsim.errors import InputError
+from groundsim.scenario.schema import Scenario
+from groundsim.tracking.recording import Recording
+from groundsim.truth.pieces import Piece, read_pieces
+from groundsim.truth.trajectory import SLACK_NS
+
+
+@contextmanager
+def under_key(key: str) -> Iterator[None]:
+    """Add to a file's problem the key that names the file."""
+    try:
+        yield
+    except InputError as error:
+        hint = "; relative paths start from --data" if "No such file" in str(error) else ""
+        raise InputError(f"{key}: {error}{hint}") from None
+
+
+def ephemerides_of(scenario: Scenario) -> dict[str, list[Piece]]:
+    found = {}
+    for name, craft in scenario.spacecraft.items():
+        if craft.oem:
+            with under_key(f"spacecraft.{name}.oem"):
+                found[name] = read_pieces(Path(craft.oem), craft.oem_object)
+    return found
+
+
+def recordings_of(scenario: Scenario) -> dict[str, Recording]:
+    found = {}
+    for name in scenario.recorded:
+        with under_key(f"sensors.{name}.tdm"):
+            found[name] = Recording(scenario, name)
+    return found
+
+
+def complete(scenario: Scenario, automatic: Collection[str]) -> Scenario:
+    """Fill in the keys among `body`, `epoch` and `duration` that are `automatic`, and the players' defaults."""
+    ephemerides, recordings = ephemerides_of(scenario), recordings_of(scenario)
+    for key in automatic:
+        if not (ephemerides or (recordings and key != "body")):
+            raise InputError(f'{key}: "auto" takes it from the data files, and there is none that gives it')
+    body = next(iter(ephemerides.values()))[0].centre if "body" in automatic else scenario.body
+    epoch, duration_ns = scenario.epoch, scenario.duration_ns
+    if "epoch" in automatic or "duration" in automatic:
+        first, last = _common_span(scenario, ephemerides, recordings)
+        epoch = utc_of(first) if "epoch" in automatic else epoch
+        if "duration" in automatic:
+            span_ns = last - instant_of(parse_epoch(epoch))
+            # Orbits must reach the last frame. Measurements alone must be reached by it.
+            reach_ns = SLACK_NS if ephemerides and scenario.truth.known else scenario.step_ns - 1
+            duration_ns = (span_ns + reach_ns) // scenario.step_ns * scenario.step_ns
+            if duration_ns < scenario.step_ns:
+                raise InputError(f"duration: the data files end at {utc_of(last)} UTC, within one step of the epoch")
+    origin, sensors = instant_of(parse_epoch(epoch)), dict(scenario.sensors)
+    for name, table in scenario.recorded.items():
+        period_ns = table.period_ns or recordings[name].period_ns(origin)
+        sensors[name] = sensors[name].model_copy(
+            update={"period_ns": period_ns, "observables": table.observables or recordings[name].observables}
+        )
+    return scenario.model_copy(update={"body": body, "epoch": epoch, "duration_ns": duration_ns, "sensors": sensors})
+
+
+def _common_span(
+    scenario: Scenario, ephemerides: dict[str, list[Piece]], recordings: dict[str, Recording]
+) -> tuple[int, int]:
+    """Return the time that all the orbits cover and in which a crosslink is heard. A pass does not shorten a run."""
+    spans = {str(p[0].block.path): (p[0].first, max(piece.last for piece in p)) for p in ephemerides.values()}
+    has_truth = bool(spans) and scenario.truth.known
+    heard = [r for name, r in recordings.items() if not has_truth or len(scenario.recorded[name].involved) == 2]
+    if heard:
+        first, last = min(int(r.instants[0]) for r in heard), max(int(r.instants[-1]) for r in heard)
+        if not has_truth:  # an orbit is then needed at the epoch only
+            first = min([first, *(end for _, end in spans.values())])
+            spans = {path: (start, last) for path, (start, _) in spans.items()}
+        spans[" and ".join(str(r.path) for r in heard)] = first, last
+    first, last = max(start for start, _ in spans.values()), min(end for _, end in spans.values())
+    if first > last:
+        listed = "; ".join(f"{path} covers {utc_of(start)} to {utc_of(end)}" for path, (start, end) in spans.items())
+        raise InputError(f"the data files have no time in common: in UTC, {listed}")
+    return first, last
