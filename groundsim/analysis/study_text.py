@@ -47,9 +47,8 @@ def covariance_text(results: list[dict[str, Any]]) -> str:
 
 def batch_text(result: dict[str, Any]) -> str:
     verdict = "converged" if result["converged"] else "did NOT converge"
-    lines = [
-        f"{result['scenario']}, {result['navigator']}: {result['method']} {verdict} on {result['measurements']} {result['data']} measurements."
-    ]
+    data = f"{result['measurements']} {result['data']} measurements"
+    lines = [f"{result['scenario']}, {result['navigator']}: {result['method']} {verdict} on {data}."]
     steps = [
         [entry[key] for key in ("stage", "method", "measurements", "step_sigmas", "wall_s")]
         for entry in result["iterations"]

@@ -25,7 +25,7 @@ _IS_WEAK = np.array([[0, 1, 0], [0, 0, 1], [0, 1, 0]] * 2, dtype=bool)
 
 
 class InstrumentTable(Table):
-    """With this table, the tensor is retrieved from six accelerometers. Its errors are richer than any navigator's model."""
+    """With this table, the tensor is retrieved from six accelerometers, with errors richer than a navigator's model."""
 
     baseline_m: Annotated[float, Field(ge=0.01, le=100.0)] = 0.5
     """The distance between the two of each pair."""
@@ -82,7 +82,7 @@ class Accelerometers:
     def read(
         self, memory: dict[str, Any], noise: np.random.Generator, time_s: float, orbit: Array, tensor_ps2: Array
     ) -> Array:
-        """Return the six components that are retrieved when the true tensor, in the instrument's axes, is `tensor_ps2`."""
+        """Return the six components retrieved when the true tensor, in the instrument's axes, is `tensor_ps2`."""
         r = length(orbit[:3])
         rate_radps = np.array([0.0, length(cross(orbit[:3], orbit[3:])) / r**2, 0.0])
         turning, speeding = _skew(rate_radps), _skew(-2.0 * float(orbit[:3] @ orbit[3:]) / r**2 * rate_radps)

@@ -7,12 +7,14 @@ the sigma points' slope and B their curvature, so each column of B is taken as o
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
 from groundsim.analysis.batch.problem import Problem
 from groundsim.analysis.gramian import Gramian
 from interfaces.arrays import Array
 
+Mask = NDArray[np.bool_]
 POSITION_TOLERANCE_M = 5e4
 """The hybrid's arc ends where the orbits' uncertainty passes this, since it carries its sigma points linearly."""
 _BETA = 2.0  # with alpha = 1 and kappa = 0, as in the paper
@@ -26,7 +28,7 @@ class Solution(NamedTuple):
     readings: int
 
 
-def iterate(problem: Problem, method: str, estimate: Array, spread: Array, held: Array) -> Solution:
+def iterate(problem: Problem, method: str, estimate: Array, spread: Array, held: Mask) -> Solution:
     """Linearise about `estimate`, over the covariance `spread`, and solve with the problem's prior.
 
     The unknowns marked `held` stay at their priors, and their effect is taken as white noise.
@@ -63,7 +65,7 @@ def iterate(problem: Problem, method: str, estimate: Array, spread: Array, held:
     return Solution(improved, covariance, float(np.linalg.norm(right)), count)
 
 
-def _sigma_offsets(spread: Array, moving: Array) -> tuple[Array, Array]:
+def _sigma_offsets(spread: Array, moving: NDArray[np.intp]) -> tuple[Array, Array]:
     """Return the centre and each pair of sigma points as offsets, and what turns slopes along them into partials."""
     factor = np.linalg.cholesky(spread[np.ix_(moving, moving)])
     offsets = np.zeros((1 + 2 * len(moving), len(spread)))

@@ -58,7 +58,8 @@ class Problem:
         if not found:
             raise InputError(f"{run.log}: it holds no measurement for {name!r} in this span")
         states = list(self.model.layout.states)
-        self.readings, locks = [], {}
+        self.readings: list[Reading] = []
+        locks: dict[int, tuple[float, int]] = {}
         for (time_ns, index), values in sorted(found.items()):
             ambiguity, lock = self.model.channels[index].ambiguity, None
             if values is None:  # a carrier that was rejected may have slipped
@@ -67,11 +68,8 @@ class Problem:
             if ambiguity:
                 if locks.get(index, (None,))[0] != values[-1]:
                     locks[index] = values[-1], len(states)
-                    states.append(
-                        ambiguity.states[0]._replace(
-                            name=f"{ambiguity.states[0].name}.{len(states) - self.model.states}"
-                        )
-                    )
+                    bias = ambiguity.states[0]
+                    states.append(bias._replace(name=f"{bias.name}.{len(states) - self.model.states}"))
                 lock = locks[index][1]
             self.readings.append(Reading(time_ns, index, values, lock))
         if len(states) > self.model.states + MOST_LOCKS:
@@ -116,11 +114,9 @@ class Problem:
         return residual, partials, model.rows.noise[rows, rows].copy()
 
     def _recorded(self, run: Run, until_ns: int | None) -> dict[tuple[int, int], Array | None]:
-        """Return the values by time and channel, as the sources recorded them. Those that the navigator rejected are None."""
-        channels, last_ns = (
-            self.model.channels,
-            min(until_ns or 2**63, (run.summary["frames"] - 1) * run.scenario.step_ns),
-        )
+        """Return the values by time and channel, as recorded. Those that the navigator rejected are None."""
+        channels = self.model.channels
+        last_ns = min(until_ns or 2**63, (run.summary["frames"] - 1) * run.scenario.step_ns)
         entries = (entry for _, message in messages_of(run.log, Residuals, self.name) for entry in message.innovations)
         rejected = {(e.source, e.channel, e.sample_ns) for e in entries if e.verdict not in (FUSED, TOO_LATE)}
         found: dict[tuple[int, int], Array | None] = {}

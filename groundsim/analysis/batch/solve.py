@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from groundsim.analysis.accuracy import nees_of, to_rtn
-from groundsim.analysis.batch.methods import Solution, iterate
+from groundsim.analysis.batch.methods import Mask, Solution, iterate
 from groundsim.analysis.batch.problem import Problem
 from groundsim.analysis.batch.review import Review, review
 from groundsim.analysis.results import Run
@@ -53,7 +53,7 @@ def batch(
 
 def _first_guess(problem: Problem) -> Array:
     """Return the prior, with each lock's bias taken from its first reading."""
-    guess, seen = problem.prior.copy(), set()
+    guess, seen = np.array(problem.prior, dtype=float), set()
     if any(reading.lock for reading in problem.readings):
         for reading, _, states, _ in problem.flight(problem.prior[None]):
             if reading and reading.lock and reading.lock not in seen:
@@ -63,7 +63,7 @@ def _first_guess(problem: Problem) -> Array:
 
 
 def _converge(
-    problem: Problem, method: str, estimate: Array, held: Array, limit: int, history: list[dict[str, Any]]
+    problem: Problem, method: str, estimate: Array, held: Mask, limit: int, history: list[dict[str, Any]]
 ) -> Solution | None:
     spread, stage = np.diag(problem.sigmas**2), "drift" if history else "orbit"
     for _ in range(limit):
