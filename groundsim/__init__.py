@@ -6,16 +6,34 @@ from typing import TYPE_CHECKING, Any
 from groundsim.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from groundsim.analysis.campaign.driver import campaign
     from groundsim.analysis.results import Run, load
+    from groundsim.display.report.run import report
     from groundsim.runtime.replay import replay
     from groundsim.runtime.run import resume, run
+    from groundsim.runtime.steering import Remote
     from groundsim.runtime.uplink import first_uplink
 
-__all__ = ["InputError", "Run", "RunError", "first_uplink", "load", "replay", "resume", "run"]
+__all__ = [
+    "InputError",
+    "Remote",
+    "Run",
+    "RunError",
+    "campaign",
+    "first_uplink",
+    "load",
+    "replay",
+    "report",
+    "resume",
+    "run",
+]
 
 # Imported on first use, so that the command line and the sensor processes start without numba.
 _HOMES = {
     "Run": "analysis.results",
+    "Remote": "runtime.steering",
+    "campaign": "analysis.campaign.driver",
+    "report": "display.report.run",
     "load": "analysis.results",
     "replay": "runtime.replay",
     "resume": "runtime.run",

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 from interfaces.bus import Packet
 from interfaces.checkpoint import pack_state, unpack_state
 from interfaces.clock import NS_PER_S
-from interfaces.codec import Author, DecodeError, decode
-from interfaces.messages import GROUND, Excuse, FrameEnd, Message, Ready, Saved, Timing, Welcome
+from interfaces.codec import Author, DecodeError, decode, peek_type
+from interfaces.messages import GROUND, Excuse, FrameEnd, Injection, Message, Ready, Saved, Timing, Welcome
 
 INBOX_PACKETS = 256
 """Packets that may wait from each peer. A sensor's oldest is then dropped; the ground's stay in its socket."""
@@ -168,10 +168,11 @@ class Runner:
                     if end.frame < frame:
                         self.counts["skipped"] += 1
                 is_uplink = peer == GROUND and self._role == "navigator"
+                parts = packet[:-1]
                 if end.frame <= frame - self.welcome.backlog_frames and not is_uplink:
-                    self.counts["shed"] += len(packet) - 1
-                    continue
-                for data in packet[:-1]:
+                    parts = [data for data in parts if peer == GROUND and peek_type(data) == Injection.TYPE]
+                    self.counts["shed"] += len(packet) - 1 - len(parts)
+                for data in parts:
                     try:
                         inputs.append(Input(peer, decode(data), data))
                     except DecodeError as error:

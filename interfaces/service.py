@@ -146,10 +146,11 @@ class _Service:
             self._wait()
             self._look()
             return
-        is_due = self._pacer.sleep_towards(frame)
+        pacer = self._pacer
+        is_due = pacer.sleep_towards(frame)
         woke_ns = time.monotonic_ns()
         self._look()
-        if is_due and not self._stop:
+        if is_due and not self._stop and self._pacer is pacer:
             if self._runner.welcome.overrun == "skip":
                 frame = max(frame, self._runner.next_frame(up_to=self._pacer.latest_due()) or 0)
             self._step(frame, woke_ns)

@@ -1,6 +1,7 @@
 """A small version of lunar-pair, and ways to fly it and to look into what it recorded."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -8,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
+import pytest
 
 import groundsim
 from groundsim.analysis.histories import messages_of
@@ -32,7 +34,7 @@ def fly(folder, changes=None, mode="inline", **options):
 
 def command(folder, changes=None, *arguments):
     settings = [f"--set={key}={json.dumps(value)}" for key, value in pair(changes).items()]
-    return [*NAVLOOP, "run", "lunar-pair", f"--out={folder}", *settings, *arguments]
+    return [*NAVLOOP, "run", "lunar-pair", f"--out={folder}", "--no-report", *settings, *arguments]
 
 
 def fault(kind, node, start="2m", **keys):
@@ -52,6 +54,12 @@ def inputs_of(run, navigator="nav-a"):
         (m.sample_ns, [decode(data) for data in m.messages]) for _, m in messages_of(run.log, Consumed, navigator)
     ]
     return [decode(record.data) for record in opening], frames
+
+
+def require(is_there, what):
+    """Skip a test that needs something which is not installed, unless everything must run."""
+    if not is_there:
+        (pytest.fail if os.environ.get("NAVLOOP_REQUIRE_ALL") else pytest.skip)(f"{what} is not installed")
 
 
 def wait_for(condition, patience_s=120):

@@ -18,3 +18,7 @@ Data = Annotated[
 StopAfter = Annotated[
     str | None, typer.Option(metavar="TIME", help="Stop at this simulated time; `navloop resume` goes on from there.")
 ]
+Duration = Annotated[str | None, typer.Option(metavar="TIME", help="Simulated time, such as 90m or 6h.")]
+Live = Annotated[bool, typer.Option("--live", help="Serve a page on loopback from which to watch and steer the run.")]
+Port = Annotated[int | None, typer.Option(metavar="N", help="The live page's port. Default: any that is free.")]
+Report = Annotated[bool, typer.Option(help="Write report.html at the end.")]

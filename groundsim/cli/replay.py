@@ -1,12 +1,11 @@
 """navloop replay"""
 
-from groundsim.cli.options import Out, RunPath, Settings
+from groundsim.cli.options import Out, Report, RunPath, Settings
 
 
-def replay(run: RunPath, out: Out = None, settings: Settings = None) -> None:
+def replay(run: RunPath, out: Out = None, settings: Settings = None, report: Report = True) -> None:
     """Run the navigators again on a run's recorded inputs, with the same tuning or another."""
-    from groundsim.display.terminal import print_summary
+    from groundsim.display.present import conclude
     from groundsim.runtime.replay import replay as play
 
-    result = play(run, out=out, overrides=settings or ())
-    print_summary(result.summary, result.folder)
+    conclude(play(run, out=out, overrides=settings or ()), report)

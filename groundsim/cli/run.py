@@ -1,38 +1,43 @@
 """navloop run"""
 
+from functools import partial
 from typing import Annotated
 
 import typer
 
-from groundsim.cli.options import Data, Out, ScenarioName, Settings, StopAfter
+from groundsim.cli.options import Data, Duration, Live, Out, Port, Report, ScenarioName, Settings, StopAfter
 
 
 def run(
     scenario: ScenarioName,
     out: Out = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="The seed of every random stream.")] = None,
-    duration: Annotated[str | None, typer.Option(metavar="TIME", help="Simulated time, such as 90m or 6h.")] = None,
+    duration: Duration = None,
     mode: Annotated[str | None, typer.Option(metavar="lockstep|realtime|inline", help="How frames are paced.")] = None,
-    speed: Annotated[float | None, typer.Option(metavar="X", help="In real time, run X times as fast.")] = None,
+    speed: Annotated[
+        float | None, typer.Option(metavar="X", help="In real time or with --live, run X times as fast.")
+    ] = None,
     settings: Settings = None,
     data: Data = None,
     stop_after: StopAfter = None,
+    live: Live = False,
+    port: Port = None,
+    report: Report = True,
 ) -> None:
     """Fly a scenario, and print each navigator's error against its sigma."""
-    from groundsim.display.terminal import ProgressBar, print_summary
+    from groundsim.display.present import present
     from groundsim.runtime.run import run as fly
 
-    with ProgressBar() as bar:
-        result = fly(
-            scenario,
-            out=out,
-            seed=seed,
-            duration=duration,
-            mode=mode,
-            speed=speed,
-            overrides=settings or (),
-            data=data,
-            stop_after=stop_after,
-            observer=bar,
-        )
-    print_summary(result.summary, result.folder)
+    flight = partial(
+        fly,
+        scenario,
+        out=out,
+        seed=seed,
+        duration=duration,
+        mode=mode,
+        speed=speed,
+        overrides=settings or (),
+        data=data,
+        stop_after=stop_after,
+    )
+    present(flight, live, port, report)

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
-from groundsim.runtime.run import Observer
+from groundsim.runtime.observer import Observer
 from groundsim.scenario.schema import Scenario
 
 _REFRESH_S = 0.25
@@ -67,6 +67,15 @@ class ProgressBar(Observer):
             self._drawn_s = time.monotonic()
             self._progress.update(self._task, completed=frame + 1, refresh=True)
 
+    def cases(self, done: int, total: int) -> None:
+        """Without a terminal, a line is written for each tenth of the cases."""
+        if self._task is None:
+            self._task = self._progress.add_task("", total=total, completed=done)
+            self._progress.start()
+        elif self._progress.disable and 10 * done // total > 10 * (done - 1) // total:
+            self.tell(f"{done:,} of {total:,} cases done")
+        self._progress.update(self._task, description=f"{done:,} of {total:,} cases", completed=done, refresh=True)
+
 
 def print_summary(summary: dict[str, Any], folder: Path) -> None:
     console, timing = _console(), summary["timing"]
@@ -81,6 +90,26 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
         listed = ", ".join(f"{count} {_printable(kind)}" for kind, count in counts[:_EVENTS_SHOWN])
         console.print(f"Events: {listed}{', and more' if len(counts) > _EVENTS_SHOWN else ''}")
     console.print(f"Digest {summary['digest'][:16]}. The run is in {folder}", soft_wrap=True)
+
+
+def print_campaign(results: dict[str, Any], report: Path) -> None:
+    console = _console()
+    counts = f"{results['completed']:,} cases completed, {results['failed']:,} failed"
+    console.print(f"{results['scenario']}: {counts}", style="bold", soft_wrap=True)
+    caption = f"3-D RMS errors of {results['data']} data. NEES is the runs' mean at the last frame."
+    numbers = ["median m", "95% m", "NEES", "95% bounds"]
+    table = _table(caption, [*results["sweeps"], "navigator", "spacecraft"], numbers)
+    for point in results["points"]:
+        values = [_printable(str(value)) for value in point["values"].values()]
+        for name, navigator in point["navigators"].items():
+            for craft, figures in navigator["spacecraft"].items():
+                errors, test = figures["position_rms_m"] or {}, figures["chi_square"] or {}
+                bounds = f"{test['low']:.2f} to {test['high']:.2f}" if test else "-"
+                cells = map(_number, (errors.get("p50"), errors.get("p95"), test.get("mean_nees")))
+                table.add_row(*values, name, craft, *cells, bounds)
+    if table.rows:
+        console.print(table)
+    console.print(f"The report is {report}", soft_wrap=True)
 
 
 def _table(caption: str, names: list[str], numbers: list[str]) -> Table:

@@ -76,6 +76,11 @@ class LogWriter:
         self._flushed_ns = wall_ns
         self._file.flush()
 
+    def publish(self) -> None:
+        """Hand what is buffered to the operating system, for a follower to see."""
+        self._flushed_ns = 0
+        self.write("", "", [], 0)
+
     def close(self) -> None:
         try:
             self._writer.finish()  # type: ignore[no-untyped-call]
@@ -94,9 +99,33 @@ class LogWriter:
 
 def read_log(path: Path, types: Iterable[str] | None = None) -> Iterator[Record]:
     """Yield the messages in the order recorded, up to the last whole one. With `types`, yield only those."""
-    wanted = None if types is None else set(types)
-    routes: dict[int, Route | None] = {}
-    for opcode, body in _records(path):
+    return _messages(path, _records(path), {}, None if types is None else set(types))
+
+
+class LogFollower:
+    """Reads a log that is still being written."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._offset = path, len(MCAP0_MAGIC)
+        self._routes: dict[int, Route | None] = {}
+
+    def news(self) -> Iterator[Record]:
+        """Yield the whole messages that have not been yielded yet. The caller may stop at any one."""
+        return _messages(self._path, self._new_records(), self._routes, None)
+
+    def _new_records(self) -> Iterator[tuple[int, bytes]]:
+        with self._path.open("rb", buffering=2**18) as file:
+            end = file.seek(0, os.SEEK_END)
+            file.seek(self._offset)
+            for opcode, body in _whole_records(file, end - self._offset):
+                self._offset += _RECORD.size + len(body)
+                yield opcode, body
+
+
+def _messages(
+    path: Path, records: Iterable[tuple[int, bytes]], routes: dict[int, Route | None], wanted: set[str] | None
+) -> Iterator[Record]:
+    for opcode, body in records:
         try:
             if opcode == _MESSAGE_OPCODE:
                 channel, _, time_ns, wall_ns = _MESSAGE.unpack_from(body)
@@ -139,11 +168,15 @@ def _records(path: Path) -> Iterator[tuple[int, bytes]]:
             left = _written_size(file) - len(MCAP0_MAGIC)
             if not MCAP0_MAGIC.startswith(file.read(len(MCAP0_MAGIC))):
                 raise InputError(f"{path}: it is not an MCAP file")
-            while left >= _RECORD.size:
-                opcode, size = _RECORD.unpack(file.read(_RECORD.size))
-                left -= _RECORD.size + size
-                if left < 0 or opcode == Opcode.DATA_END:
-                    return
-                yield opcode, file.read(size)
+            yield from _whole_records(file, left)
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+
+
+def _whole_records(file: BinaryIO, left: int) -> Iterator[tuple[int, bytes]]:
+    while left >= _RECORD.size:
+        opcode, size = _RECORD.unpack(file.read(_RECORD.size))
+        left -= _RECORD.size + size
+        if left < 0 or opcode == Opcode.DATA_END:
+            return
+        yield opcode, file.read(size)

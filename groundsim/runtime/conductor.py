@@ -8,8 +8,9 @@ from itertools import accumulate
 from groundsim.runtime.crew import Crew
 from groundsim.runtime.faults import FaultTimeline
 from groundsim.runtime.member import LISTENING, Member, Phase
+from groundsim.runtime.steering import Remote, Steering
 from groundsim.runtime.watchdog import Watchdog
-from interfaces.clock import Pacer
+from interfaces.clock import NS_PER_S, Pacer
 from interfaces.messages import GROUND, FrameEnd, Pace, Timing
 from interfaces.process import collect_if_due
 
@@ -22,6 +23,7 @@ _SLOT_SHARES = {"sensor": 1, "navigator": 4, GROUND: 3}
 _WIDEST_SHARE_NS = 5_000_000
 _START_DELAY_NS = 100_000_000
 _WAIT_MS = 50
+_HOLD_NS = 10_000_000
 _GOODBYE_S = 5.0
 
 
@@ -36,6 +38,7 @@ class Controls:
     stop_frame: int
     """Stop before this frame. A signal handler may lower it."""
     on_frame: Callable[[int], None]
+    remote: Remote | None = None
 
 
 class Conductor:
@@ -43,11 +46,11 @@ class Conductor:
         self._crew, self._controls, self._journal = crew, controls, crew.journal
         self._simulation, self._scenario = crew.simulation, crew.simulation.scenario
         self._is_realtime = self._scenario.mode == "realtime"
-        self._period_ns = max(1, round(self._scenario.step_ns / self._scenario.speed))
-        self._lead = min(-(-_LEAD_NS // self._period_ns), REALTIME_AHEAD_FRAMES // 4) if self._is_realtime else 1
+        self._set_speed(self._scenario.speed)
         self._watchdog = Watchdog(crew)
         self._faults = FaultTimeline(crew, self._settle)
-        self._heard = 0
+        self._steering = Steering(crew, self._faults, controls.remote)
+        self._heard = self._next_open_ns = 0
 
     def muster(self) -> None:
         """Start the nodes, and wait until all are ready."""
@@ -90,6 +93,8 @@ class Conductor:
         while simulation.frame < self._scenario.frames and (
             simulation.frame < self._controls.stop_frame or any(member.is_stalled for member in members)
         ):
+            if self._controls.remote:
+                self._hold_lockstep()
             self._faults.apply(simulation.frame)
             if simulation.frame - self._crew.slowest_frame > ahead:
                 # Opening frames in bursts lets a node run several while its tables are in the processor's cache.
@@ -99,16 +104,15 @@ class Conductor:
             self._open(time.monotonic_ns(), None)
 
     def _fly_realtime(self) -> None:
-        simulation, crew, lead = self._simulation, self._crew, self._lead
-        first = max(0, simulation.frame - lead)
-        while simulation.frame < min(first + lead, self._scenario.frames):
-            self._open(time.monotonic_ns(), None)
+        simulation, crew = self._simulation, self._crew
+        first = max(0, simulation.frame - self._lead)
+        self._open_lead(first)
         pacer = self._start_clock(first)
         if first == 0:
             self._faults.apply(0)
         for due in range(first, self._scenario.frames - 1):
             # Frame `due` is under way on the nodes, and the ground wakes after them to open the one `lead` later.
-            while not (self._is_stopped() or pacer.sleep_towards(due)):
+            while not (self._is_stopped() or (pacer := self._steer_realtime(due, pacer)).sleep_towards(due)):
                 self._serve(0)
             if self._is_stopped():
                 return
@@ -117,8 +121,50 @@ class Conductor:
             while simulation.frame - crew.slowest_frame > REALTIME_AHEAD_FRAMES:
                 self._serve(_WAIT_MS)
             self._faults.apply(due + 1)
-            if simulation.frame < self._scenario.frames:
+            if simulation.frame < min(due + self._lead + 1, self._scenario.frames):
                 self._open(woke_ns, pacer)
+
+    def _set_speed(self, speed: float) -> None:
+        self._period_ns = max(1, round(self._scenario.step_ns / speed))
+        self._lead = min(-(-_LEAD_NS // self._period_ns), REALTIME_AHEAD_FRAMES // 4) if self._is_realtime else 1
+
+    def _open_lead(self, due: int) -> None:
+        while self._simulation.frame < min(due + self._lead, self._scenario.frames):
+            self._open(time.monotonic_ns(), None)
+
+    def _steer_realtime(self, due: int, pacer: Pacer) -> Pacer:
+        """Carry out the operator's commands. After a pause or a change of speed, start the clock anew from `due`."""
+        if not self._steering.attend():
+            return pacer
+        while self._steering.is_paused and self._controls.stop_frame >= 0:
+            self._idle(_HOLD_NS)
+        if self._is_stopped():
+            return pacer
+        self._set_speed(self._steering.speed or self._scenario.speed)
+        pacer = self._start_clock(due)
+        self._open_lead(due)
+        return pacer
+
+    def _hold_lockstep(self) -> None:
+        """Carry out the operator's commands, and keep back the next frame for as long as a pause or a speed asks."""
+        steering = self._steering
+        if steering.attend():
+            self._next_open_ns = 0
+        while self._controls.stop_frame >= 0:
+            left_ns = _HOLD_NS if steering.is_paused else self._next_open_ns - time.monotonic_ns()
+            if left_ns <= 0:
+                break
+            if self._idle(min(left_ns, _HOLD_NS)):
+                self._next_open_ns = 0
+        if steering.speed:
+            period_ns, now_ns = round(self._scenario.step_ns / steering.speed), time.monotonic_ns()
+            # A little lateness is made up for, so that the speed holds on average.
+            self._next_open_ns = max(self._next_open_ns, now_ns - _HOLD_NS) + period_ns
+
+    def _idle(self, span_ns: int) -> bool:
+        time.sleep(span_ns / NS_PER_S)
+        self._serve(0)
+        return self._steering.attend()
 
     def _is_stopped(self) -> bool:
         return self._controls.stop_frame <= self._simulation.frame < self._scenario.frames
@@ -163,7 +209,8 @@ class Conductor:
             journal.record(sender, GROUND, [data])
         for member in crew.members.values():
             if member.phase in LISTENING:
-                crew.send(member, packets[member.name])
+                news = crew.injected.take_news(member.name)
+                crew.send(member, [*journal.encode(*news), *packets[member.name]] if news else packets[member.name])
             if member.role == "sensor" and (member.is_stalled or member.phase not in LISTENING):
                 crew.excuse(member)
         timing = Timing(compute_ns=time.monotonic_ns() - woke_ns, step_ns=step_ns, queue_depth=self._heard)

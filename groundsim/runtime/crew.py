@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from groundsim.errors import RunError
 from groundsim.runtime.fleet import Fleet
+from groundsim.runtime.injected import Injected
 from groundsim.runtime.journal import Journal
 from groundsim.runtime.member import LISTENING, STARTING, Member, Phase, objection
 from groundsim.runtime.simulation import Simulation
@@ -42,6 +43,7 @@ class Crew:
         self.members = {n: Member(n, "sensor", table, scenario.users_of(n)) for n, table in scenario.sensors.items()}
         self.members |= {n: Member(n, "navigator", t, scenario.sensors_of(n)) for n, t in scenario.navigators.items()}
         self.counts: Counter[str] = Counter()
+        self.injected = Injected()
         self.on_ready: Callable[[Member], None] = lambda member: None
         self._by_identity: dict[bytes, Member] = {}
         self._refusals = 0
@@ -103,7 +105,7 @@ class Crew:
 
     def stop(self, member: Member, save: bool) -> None:
         member.phase, member.is_stalled = Phase.STOPPING, False
-        self.send(member, self.journal.encode(Stop(save=save and member.can_save)))
+        self.send(member, self.journal.encode(Stop(save=save and "save" in member.features)))
 
     def listen(self, timeout_ms: int) -> int:
         """Deal with what the nodes have sent, and return how many packets that was."""
@@ -161,7 +163,7 @@ class Crew:
         self.journal.record(member.name, GROUND, packet[:1])
         self._by_identity[identity] = member
         member.phase, member.identity, member.address = Phase.GREETED, identity, hello.address
-        member.can_save = "save" in hello.features
+        member.features = hello.features
         if member.role == "navigator":
             self._welcome(member, [])
         self._welcome_sensors()
@@ -197,7 +199,8 @@ class Crew:
             cpu=table.cpu,
             priority=table.priority,
         )
-        packet = self.journal.encode(welcome, *self.simulation.setup_of(member.name), *routes)
+        setup = [*self.simulation.setup_of(member.name), *self.injected.messages_for(member.name)]
+        packet = self.journal.encode(welcome, *setup, *routes)
         if member.saved:
             packet.append(member.saved)
         else:

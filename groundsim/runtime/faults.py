@@ -9,7 +9,7 @@ from collections.abc import Callable
 from groundsim.runtime.crew import Crew
 from groundsim.runtime.member import Member, Phase
 from groundsim.scenario.checks import node_fault_frames
-from groundsim.scenario.disturbances import NODE_FAULTS
+from groundsim.scenario.disturbances import NODE_FAULTS, Fault
 
 
 class FaultTimeline:
@@ -18,15 +18,20 @@ class FaultTimeline:
         self._is_realtime = self._scenario.mode == "realtime"
         self._settle: Callable[[], None] = (lambda: None) if self._is_realtime else settle
         self._edges: dict[int, list[tuple[str, bool]]] = {}
-        for name, fault in self._scenario.faults.items():
-            first, back = node_fault_frames(fault, self._scenario.step_ns)
-            self._edges.setdefault(first, []).append((name, True))
-            if fault.length_ns or fault.kind == "kill":
-                self._edges.setdefault(back, []).append((name, False))
+        self.faults: dict[str, Fault] = {}
+        for name, fault in (self._scenario.faults | crew.injected.faults).items():
+            self.add(name, fault)
+
+    def add(self, name: str, fault: Fault) -> None:
+        self.faults[name] = fault
+        first, back = node_fault_frames(fault, self._scenario.step_ns)
+        self._edges.setdefault(first, []).append((name, True))
+        if fault.length_ns or fault.kind == "kill":
+            self._edges.setdefault(back, []).append((name, False))
 
     def is_killed(self, node: str, frame: int) -> bool:
         """Say whether a node is down by plan just before `frame`."""
-        kills = (fault for fault in self._scenario.faults.values() if fault.kind == "kill" and fault.node == node)
+        kills = (fault for fault in self.faults.values() if fault.kind == "kill" and fault.node == node)
         return any(
             first < frame <= back for first, back in (node_fault_frames(k, self._scenario.step_ns) for k in kills)
         )
@@ -34,7 +39,7 @@ class FaultTimeline:
     def apply(self, frame: int) -> None:
         """Start and end the faults that do so just before `frame`."""
         for name, starts in self._edges.get(frame, ()):
-            fault = self._scenario.faults[name]
+            fault = self.faults[name]
             if fault.kind in NODE_FAULTS:
                 self._settle()
             time_ns = fault.start_ns + (0 if starts else fault.length_ns or 0)
@@ -55,6 +60,8 @@ class FaultTimeline:
             return
         member.is_stalled = starts
         if self._is_realtime:
+            if not starts and member.phase is Phase.READY:  # a pace that has waited would be timed from its arrival
+                self._crew.on_ready(member)
             self._crew.fleet.freeze(member.name, starts)
         elif not starts:
             withheld, member.withheld = member.withheld, []

@@ -25,7 +25,8 @@ class RunFolder:
         self.path = Path(path)
         self.scenario_file, self.log = self.path / "scenario.toml", self.path / "log.mcap"
         self.summary, self.resume_file = self.path / "summary.json", self.path / "resume.ckpt"
-        self.address_file = self.path / "address.txt"
+        self.address_file, self.live_file = self.path / "address.txt", self.path / "live.txt"
+        self.report = self.path / "report.html"
 
     @classmethod
     def create(cls, out: str | Path | None, scenario: Scenario) -> "RunFolder":

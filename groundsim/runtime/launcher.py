@@ -79,7 +79,7 @@ class ProcessFleet:
                 stdin=subprocess.PIPE,
                 stdout=errors,
                 stderr=errors,
-                env=_child_environment(),
+                env=child_environment(),
                 start_new_session=True,
             )
         return self._children[name].pid
@@ -132,7 +132,7 @@ class ProcessFleet:
         return f"exited with code {code}" + (f" ({last_words}; see {errors})" if last_words else "")
 
 
-def _child_environment() -> dict[str, str]:
+def child_environment() -> dict[str, str]:
     environment, root = dict(os.environ) | _ONE_THREAD, Path(__file__).parents[2]
     if not root.name.endswith("-packages"):  # a checkout, which may not be installed
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(root), os.environ.get("PYTHONPATH")]))

@@ -16,12 +16,12 @@ class LinkQueue:
     """Holds messages until they are due. It counts what it does under `WHAT:RECEIVER`."""
 
     def __init__(self, link: Link | None, receiver: str, hold_ns: int, chance: np.random.Generator) -> None:
-        self._link, self._receiver, self._hold_ns, self._chance = link, receiver, hold_ns, chance
+        self.link, self._receiver, self._hold_ns, self._chance = link, receiver, hold_ns, chance
         self._in_flight: list[tuple[int, int, bytes]] = []
         self._posted = self._latest_due_ns = 0
 
     def post(self, time_ns: int, data: bytes, counts: Counter[str]) -> None:
-        link = self._link
+        link = self.link
         if link is None:
             self._add(time_ns, data, counts)
             return

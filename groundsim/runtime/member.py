@@ -37,7 +37,7 @@ class Member:
     identity: bytes = b""
     address: str = ""
     pid: int = 0
-    can_save: bool = False
+    features: list[str] = field(default_factory=list)
     frame: int = -1
     """The last that it has closed, or need not close."""
     heard_s: float = 0.0

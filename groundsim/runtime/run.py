@@ -6,7 +6,6 @@ import os
 import secrets
 import signal
 import threading
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -22,29 +21,15 @@ from groundsim.runtime.folder import RunFolder
 from groundsim.runtime.inline import InlineFleet
 from groundsim.runtime.journal import Journal
 from groundsim.runtime.launcher import ProcessFleet, compile_kernels, needs_compiling
+from groundsim.runtime.observer import Observer
 from groundsim.runtime.simulation import Simulation
+from groundsim.runtime.steering import Remote
 from groundsim.scenario.loading import Overrides, load_scenario, override_pairs
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.table import parse_duration
 from interfaces.checkpoint import CheckpointError, pack_state, unpack_state, write_atomically
 from interfaces.messages import Goodbye, Hello
 from interfaces.process import manual_collection, peak_rss_mb, scheduled
-
-
-class Observer:
-    """Told how a run is going. This one is silent but for warnings."""
-
-    def tell(self, news: str) -> None:
-        """Something that the user may be waiting to know."""
-
-    def warn(self, warning: str) -> None:
-        warnings.warn(warning, RuntimeWarning, stacklevel=2)
-
-    def begin(self, scenario: Scenario, folder: Path) -> None:
-        """The nodes are ready, and the frames start."""
-
-    def frame(self, frame: int) -> None:
-        """A frame has been opened. This is called inside the frame, so it must be quick."""
 
 
 def run(
@@ -59,27 +44,37 @@ def run(
     data: str | Path | None = None,
     stop_after: str | float | None = None,
     observer: Observer | None = None,
+    remote: Remote | None = None,
 ) -> Run:
     """Fly a built-in scenario or a TOML file, and return what `load` would.
 
     `overrides` are as for `--set`. With `stop_after`, the run stops at that simulated time and can be resumed. Raises
     `InputError` before anything starts, `RunError` if the run fails, and `KeyboardInterrupt` after a Ctrl-C; in the
-    last two cases the folder is complete as far as the run went.
+    last two cases the folder is complete as far as the run went. A `remote` takes an operator's commands, and with one
+    `speed` also holds back a lockstep or inline run.
     """
     named = {"seed": seed, "duration": duration, "mode": mode, "speed": speed}
     pairs = [*override_pairs(overrides), *((key, value) for key, value in named.items() if value is not None)]
     resolved = load_scenario(scenario, pairs, data)
     if speed is not None and resolved.mode != "realtime":
-        raise InputError(f"--speed: mode {resolved.mode!r} runs as fast as it can; add --mode realtime")
+        if remote is None:
+            raise InputError(f"--speed: mode {resolved.mode!r} runs as fast as it can; add --mode realtime")
+        remote.submit({"action": "speed", "speed": speed})
     stop_frame = _stop_frame(resolved, stop_after)
     with ExitStack() as stack:
         simulation, fleet = _prepare(resolved, str(scenario), stack)
         fleet.folder = RunFolder.create(out, resolved)
         stack.enter_context(fleet.folder.locked())
-        return _fly(simulation, fleet, LogWriter(fleet.folder.log), None, stop_frame, observer or Observer())
+        return _fly(simulation, fleet, LogWriter(fleet.folder.log), None, stop_frame, observer or Observer(), remote)
 
 
-def resume(folder: str | Path, *, stop_after: str | float | None = None, observer: Observer | None = None) -> Run:
+def resume(
+    folder: str | Path,
+    *,
+    stop_after: str | float | None = None,
+    observer: Observer | None = None,
+    remote: Remote | None = None,
+) -> Run:
     """Go on with a run that was stopped, in its own folder."""
     home = RunFolder(folder)
     scenario = home.read_scenario()
@@ -90,7 +85,8 @@ def resume(folder: str | Path, *, stop_after: str | float | None = None, observe
         simulation, fleet = _prepare(scenario, str(home.scenario_file), stack)
         simulation.restore(saved["simulation"])
         fleet.folder = home
-        return _fly(simulation, fleet, _reopen_log(home, saved["records"]), saved, stop_frame, observer or Observer())
+        log = _reopen_log(home, saved["records"])
+        return _fly(simulation, fleet, log, saved, stop_frame, observer or Observer(), remote)
 
 
 def _stop_frame(scenario: Scenario, stop_after: str | float | None) -> int:
@@ -139,6 +135,7 @@ def _reopen_log(folder: RunFolder, records: int) -> LogWriter:
         raise
     log.path = log.path.replace(folder.log)
     folder.summary.unlink(missing_ok=True)
+    folder.report.unlink(missing_ok=True)
     return log
 
 
@@ -149,16 +146,20 @@ def _fly(
     saved: Mapping[str, Any] | None,
     stop_frame: int,
     observer: Observer,
+    remote: Remote | None,
 ) -> Run:
     scenario, folder, journal = simulation.scenario, fleet.folder, Journal(log, simulation)
     crew = Crew(simulation, fleet, journal, saved["run_id"] if saved else secrets.token_hex(8), observer.warn)
     for name, (frame, restarts, state) in saved["members"].items() if saved else ():
         crew.members[name].frame, crew.members[name].restarts, crew.members[name].saved = frame, restarts, state
-    controls = Controls(stop_frame, observer.frame)
+    if saved and "injected" in saved:
+        crew.injected.restore(saved["injected"])
+    controls = Controls(stop_frame, observer.frame, remote)
     status, failure, can_resume = "interrupted", None, False
     with _stop_on_signal(controls):
         try:
             journal.note(Hello(role="ground", scenario=scenario.name, run_id=crew.run_id, pid=os.getpid()))
+            observer.open(folder.path)
             _conduct(crew, fleet, controls, observer)
             can_resume = simulation.frame < scenario.frames
             status = "interrupted" if can_resume else "completed"
@@ -166,6 +167,8 @@ def _fly(
             controls.stop_frame = -1
         except Exception as error:
             status, failure = "failed", error
+        if remote:
+            remote.close()
         fleet.close()
         try:
             journal.event(f"run_{status}", detail=str(failure or ""))
@@ -218,6 +221,7 @@ def _resume_state(crew: Crew, records: int) -> bytes:
             "scenario": crew.simulation.scenario.to_data(),
             "run_id": crew.run_id,
             "records": records,
+            "injected": crew.injected.save(),
             "simulation": crew.simulation.save(),
             "members": {name: (member.frame, member.restarts, member.saved) for name, member in crew.members.items()},
         }

@@ -10,6 +10,11 @@ NODE_FAULTS = ("stall", "kill")
 _KEYS = {"bias_step": {"sigmas"}, "outliers": {"sigmas", "share"}, "cycle_slip": {"slip_m"}, "corrupt": {"share"}}
 
 
+def keys_of(kind: str) -> set[str]:
+    """Return the keys that give a kind of fault its size and its length."""
+    return _KEYS.get(kind, set()) | (set() if kind == "cycle_slip" else {"length"})
+
+
 class Link(Entry):
     """What happens to measurements on their way to a navigator. Where several links match a path, the last applies."""
 

@@ -17,13 +17,13 @@ class FaultySensor:
     def __init__(
         self, emulator: Emulator[Any, Any], faults: list[Fault], chance: np.random.Generator, start_ns: int
     ) -> None:
-        self._emulator, self._faults, self._chance = emulator, faults, chance
+        self._emulator, self.faults, self._chance = emulator, faults, chance
         self._sampled_ns = start_ns
         self._frozen: bytes | None = None
 
     def measure(self, truth: Truth) -> Message | None:
         """Return the sample, or None while the sensor is off."""
-        active = [fault for fault in self._faults if fault.covers(truth.sample_ns)]
+        active = [fault for fault in self.faults if fault.covers(truth.sample_ns)]
         for fault in active:
             if fault.slip_m and fault.start_ns > self._sampled_ns and isinstance(self._emulator, CrosslinkEmulator):
                 self._emulator.slip(fault.slip_m)
@@ -42,7 +42,7 @@ class FaultySensor:
 
     def damage(self, time_ns: int, data: bytes) -> bytes:
         """Return an encoded sample, cut short if a `corrupt` fault strikes it."""
-        for fault in self._faults:
+        for fault in self.faults:
             if fault.kind == "corrupt" and fault.covers(time_ns) and self._strikes(fault):
                 return data[: self._chance.integers(1, len(data))]
         return data

@@ -12,10 +12,10 @@ from groundsim.sensors import EMULATORS
 from groundsim.sensors.faults import FaultySensor
 from interfaces.arguments import node_main
 from interfaces.bus import Packet
-from interfaces.messages import GROUND, FrameEnd, SensorSetup, Truth
+from interfaces.messages import GROUND, FrameEnd, Injection, SensorSetup, Truth
 from interfaces.node import Context, Input, Output
 
-FEATURES = ("links", "faults", "save")
+FEATURES = ("links", "faults", "inject", "save")
 
 
 class SensorNode:
@@ -26,9 +26,9 @@ class SensorNode:
         kind = EMULATORS[setup.settings["kind"]]
         table = kind.TABLE.model_validate(setup.settings)
         self._emulator = kind(table, BODIES[setup.body], stream(*owner, "hardware"), stream(*owner, "noise", life))
-        faults = [Fault.model_validate(fault) for fault in setup.faults.values()]
+        self._planned = [Fault.model_validate(fault) for fault in setup.faults.values()]
         self._sensor = FaultySensor(
-            self._emulator, faults, stream(*owner, "faults", life), (life - 1) * welcome.step_ns
+            self._emulator, self._planned, stream(*owner, "faults", life), (life - 1) * welcome.step_ns
         )
         hold_ns = max(table.period_ns or 0, welcome.step_ns)
         self._links = {
@@ -37,6 +37,9 @@ class SensorNode:
             )
             for name, link in setup.links.items()
         }
+        for message in context.setup:
+            if isinstance(message, Injection):
+                self._inject(message)
 
     def start(self, resumed: dict[str, Any] | None) -> Packet:
         if resumed:
@@ -49,7 +52,9 @@ class SensorNode:
     def step(self, tick: FrameEnd, inputs: list[Input]) -> Output:
         counts, record, step_ns = self._context.counts, [], 0
         for _, truth, _ in inputs:
-            if isinstance(truth, Truth):
+            if isinstance(truth, Injection):
+                self._inject(truth)
+            elif isinstance(truth, Truth):
                 started_ns = time.perf_counter_ns()
                 sample = self._sensor.measure(truth)
                 step_ns += time.perf_counter_ns() - started_ns
@@ -68,6 +73,11 @@ class SensorNode:
             "faults": self._sensor.save(),
             "links": {name: link.save() for name, link in self._links.items()},
         }
+
+    def _inject(self, injection: Injection) -> None:
+        self._sensor.faults = [*self._planned, *map(Fault.model_validate, injection.faults.values())]
+        for name, link in injection.links.items():
+            self._links[name].link = Link.model_validate(link)
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -2,10 +2,12 @@
 
 from interfaces.messages.base import GROUND, MESSAGE_TYPES, PROTOCOL_VERSION, Message
 from interfaces.messages.control import (
+    Command,
     Excuse,
     FrameEnd,
     Goodbye,
     Hello,
+    Injection,
     Pace,
     Ready,
     Refusal,
@@ -38,6 +40,7 @@ __all__ = [
     "PROTOCOL_VERSION",
     "TOO_LATE",
     "Bearing",
+    "Command",
     "Consumed",
     "Crosslink",
     "Doppler",
@@ -51,6 +54,7 @@ __all__ = [
     "Gradient",
     "GravityTable",
     "Hello",
+    "Injection",
     "Innovation",
     "Message",
     "NavigatorSetup",

@@ -17,8 +17,8 @@ class Hello(Message):
     run_id: Annotated[str, "To a navigator: as in the ground's `welcome`."] = ""
     address: Annotated[str, "From a navigator: the ZeroMQ address on which it listens for sensors."] = ""
     pid: Annotated[int, "The node's process on its own machine."] = 0
-    features: Annotated[list[str], "Optional duties that the node performs: `links`, `faults`, `save`."] = field(
-        default_factory=list
+    features: Annotated[list[str], "Optional duties that the node performs: `links`, `faults`, `inject`, `save`."] = (
+        field(default_factory=list)
     )
 
 
@@ -71,7 +71,10 @@ class Ready(Message):
 
 @record
 class Pace(Message):
-    """Ground to node, in real time: frame k is due at `start_unix_ns + (k - frame) * period_ns`."""
+    """Ground to node, in real time: frame k is due at `start_unix_ns + (k - frame) * period_ns`.
+
+    It is sent again after a pause or a change of speed, and the latest holds.
+    """
 
     TYPE = "pace"
 
@@ -160,3 +163,26 @@ class SensorSetup(Message):
     settings: Annotated[dict[str, Any], "The sensor's table in the scenario, with every default filled in."]
     links: Annotated[dict[str, Any], "By navigator, the scenario's table for that link. It is empty for a perfect one."]
     faults: Annotated[dict[str, Any], "For the feature `faults`: by name, the scenario's tables for this sensor."]
+
+
+@record
+class Injection(Message):
+    """Ground to a sensor with the feature `inject`: all that an operator has added to its `sensor_setup` so far.
+
+    It leads the packet of the frame from which it holds, and follows the `sensor_setup` of a later start.
+    """
+
+    TYPE = "injection"
+
+    links: Annotated[dict[str, Any], "By navigator, the table that replaces that link's."]
+    faults: Annotated[dict[str, Any], "By name, the tables of further faults."]
+
+
+@record
+class Command(Message):
+    """Ground to the record: an operator's command that was carried out. `sample_ns` is the frame that it reached."""
+
+    TYPE = "command"
+
+    action: Annotated[str, "`pause`, `resume`, `speed`, `fault` or `delay`."]
+    settings: Annotated[dict[str, Any], "Its other keys."]

@@ -1,0 +1,1 @@
+"""Many inline runs of one scenario: Monte Carlo cases, sweeps and dispersions."""

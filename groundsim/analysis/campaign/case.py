@@ -1,0 +1,84 @@
+"""What a worker does. It gets a scenario as text and returns plain data, so it shares no folder with the campaign."""
+
+import math
+import tempfile
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import groundsim
+from groundsim.analysis.accuracy import fits, nees_of
+from groundsim.analysis.survey import telemetry
+from groundsim.errors import InputError, RunError
+from groundsim.formats.log import read_log
+from groundsim.scenario.loading import load_scenario
+from groundsim.scenario.schema import Scenario
+from interfaces.arrays import Array
+from interfaces.clock import NS_PER_S
+from interfaces.messages import GROUND, Estimate, Orbits
+
+_EPOCHS = 40
+
+
+def warm_up() -> None:
+    import_module("groundsim.runtime.run")
+
+
+def prepare(text: str) -> str | None:
+    """Compile a scenario's kernels, so that the workers do not all do so. Return why it cannot be flown, if so."""
+    from groundsim.environment.world import World
+    from groundsim.runtime.launcher import compile_kernels
+    from groundsim.runtime.simulation import Simulation
+
+    with tempfile.TemporaryDirectory(prefix="navloop-") as folder:
+        (path := Path(folder, "case.toml")).write_text(text, "utf-8")
+        try:
+            compile_kernels(Simulation(World(load_scenario(path))))
+        except InputError as error:
+            return str(error).removeprefix(f"{path}: ")
+    return None
+
+
+def fly_case(text: str, scratch: str | None) -> dict[str, Any]:
+    """Return a case's results, which hold no wall time and so are the same wherever it is flown."""
+    with tempfile.TemporaryDirectory(prefix="navloop-", dir=scratch) as folder:
+        (path := Path(folder, "case.toml")).write_text(text, "utf-8")
+        try:
+            run = groundsim.run(path, out=Path(folder, "run"))
+        except (InputError, RunError) as error:
+            return failure(str(error).removeprefix(f"{path}: ").partition(". What was recorded")[0])
+        times_s, histories = _sample(run.log, run.scenario)
+    navigators = {
+        name: {key: entry[key] for key in ("nis", "measurements", "spacecraft")}
+        for name, entry in run.summary["navigators"].items()
+    }
+    outcome = {key: run.summary[key] for key in ("status", "error", "data", "digest", "event_counts")}
+    return outcome | {"navigators": navigators, "time_s": times_s, "histories": histories}
+
+
+def failure(reason: str) -> dict[str, Any]:
+    return {"status": "failed", "error": reason, "navigators": {}}
+
+
+def _sample(log: Path, scenario: Scenario) -> tuple[list[float], dict[str, Any]]:
+    """Return evenly spaced times up to the end and, by navigator and spacecraft, the error and the NEES at each."""
+    frames: list[int] = np.unique(np.linspace(0, scenario.frames - 1, _EPOCHS + 1).round().astype(int)).tolist()
+    places, truth = {frame: place for place, frame in enumerate(frames)}, dict[int, Array]()
+    histories: dict[str, Any] = {
+        name: {c: {"error_m": [None] * len(frames), "nees": [None] * len(frames)} for c in scenario.spacecraft_of(name)}
+        for name in scenario.navigators
+    }
+    for record, message in telemetry(read_log(log, [Orbits.TYPE, Estimate.TYPE])):
+        crafts = histories.get(record.route.sender, {})
+        if isinstance(message, Orbits) and record.route.sender == GROUND and message.frame in places:
+            truth[message.frame] = message.orbits.reshape(-1, 6)
+        elif isinstance(message, Estimate) and message.frame in truth and fits(message, len(crafts)):
+            rows = [list(scenario.spacecraft).index(craft) for craft in crafts]
+            errors = message.orbits.reshape(-1, 6) - truth[message.frame][rows]
+            all_nees = nees_of(errors, message.covariances.reshape(-1, 6, 6)).tolist()
+            for history, error, nees in zip(crafts.values(), errors, all_nees, strict=True):
+                history["error_m"][places[message.frame]] = math.hypot(*error[:3])
+                history["nees"][places[message.frame]] = nees if math.isfinite(nees) else None
+    return [frame * scenario.step_ns / NS_PER_S for frame in frames], histories

@@ -1,0 +1,165 @@
+"""Which cases a campaign has. Each follows from the scenario, the options and its own number alone."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+from groundsim.errors import InputError, suggest
+from groundsim.scenario.loading import Overrides, load_scenario, override_pairs, parse_override, scenario_text
+from groundsim.scenario.schema import Scenario
+from groundsim.scenario.table import parse_duration
+from groundsim.seeds import stream
+from interfaces.clock import NS_PER_S
+
+Sweeps: TypeAlias = Mapping[str, Sequence[Any]] | Iterable[str]
+"""Lists of values by dotted key, or texts of the form `dotted.key=a,b,c`."""
+
+MOST_CASES = 100_000
+_LAWS = {"normal": "normal(mean,sigma)", "uniform": "uniform(low,high)", "loguniform": "loguniform(low,high)"}
+_CALL = re.compile(r"(\w+)\s*\(([^,()]+),([^,()]+)\)")
+_LIST_PART = re.compile(r'"(?:[^"\\]|\\.)*"|.', re.DOTALL)
+
+
+class Dispersion(NamedTuple):
+    """A random value for a key. Durations are drawn in seconds."""
+
+    law: str
+    first: float
+    second: float
+
+    @property
+    def centre(self) -> float:
+        if self.law == "loguniform":
+            return math.sqrt(self.first * self.second)
+        return self.first if self.law == "normal" else (self.first + self.second) / 2.0
+
+    def draw(self, seed: int, key: str) -> float:
+        chance = stream(seed, "dispersion", key)
+        if self.law == "loguniform":
+            return math.exp(chance.uniform(math.log(self.first), math.log(self.second)))
+        return float((chance.normal if self.law == "normal" else chance.uniform)(self.first, self.second))
+
+
+class Case(NamedTuple):
+    number: int
+    point: int
+    """Which combination of the swept values it has."""
+    seed: int
+    values: dict[str, Any]
+    """Its swept and its dispersed keys."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Run r has the scenario's seed plus r at every point, so the points differ by the swept keys alone."""
+
+    source: str | Path
+    overrides: list[tuple[str, Any]]
+    data: str | Path | None
+    sweeps: dict[str, list[Any]]
+    dispersions: dict[str, Dispersion]
+    runs: int
+
+    @property
+    def points(self) -> list[dict[str, Any]]:
+        return [dict(zip(self.sweeps, values, strict=True)) for values in itertools.product(*self.sweeps.values())]
+
+    def nominal(self, point: dict[str, Any]) -> Scenario:
+        """Return a point's scenario with every dispersion at its centre."""
+        return self._load(point | {key: law.centre for key, law in self.dispersions.items()})
+
+    def cases(self) -> list[Case]:
+        """More runs only add cases at the end."""
+        points, cases = self.points, list[Case]()
+        seeds = [self.nominal(point).seed for point in points]
+        for run, index in itertools.product(range(self.runs), range(len(points))):
+            seed = seeds[index] + run
+            draws = {key: law.draw(seed, key) for key, law in self.dispersions.items()}
+            cases.append(Case(len(cases), index, seed, points[index] | draws))
+        return cases
+
+    def text_of(self, case: Case) -> str:
+        """Return a case's whole scenario, or raise `InputError` if what was drawn cannot be flown."""
+        return scenario_text(self._load(case.values | {"seed": case.seed}))
+
+    def _load(self, values: dict[str, Any]) -> Scenario:
+        return load_scenario(self.source, [*self.overrides, *values.items(), ("mode", "inline")], self.data)
+
+
+def make_plan(
+    source: str | Path, runs: int, sweeps: Sweeps, dispersions: Overrides, overrides: Overrides, data: str | Path | None
+) -> Plan:
+    """Check the options, or raise `InputError`."""
+    if isinstance(sweeps, Mapping):
+        swept = [(key, list(values)) for key, values in sweeps.items()]
+    else:
+        swept = [_parse_sweep(text) for text in ([sweeps] if isinstance(sweeps, str) else sweeps)]
+    try:
+        drawn = override_pairs(dispersions)
+    except InputError as error:
+        raise InputError(
+            str(error).replace("--set", "--disperse", 1).replace("=value", "=normal(mean,sigma)")
+        ) from None
+    fixed, keys = override_pairs(overrides), [key for key, _ in (*swept, *drawn)]
+    if twice := [key for key in keys if keys.count(key) > 1]:
+        raise InputError(f"{twice[0]}: it is swept or dispersed twice; give it once")
+    if "mode" in keys or dict(fixed).get("mode", "inline") != "inline":
+        raise InputError("mode: a campaign's cases always run inline; use `navloop run` for another mode")
+    if "seed" in dict(drawn):
+        raise InputError("--disperse seed: each run has a seed of its own already; use --runs")
+    for key, values in swept:
+        if not values or "" in values or len(set(map(repr, values))) < len(values):
+            raise InputError(f"--sweep {key}: give each value once, with single commas between them")
+    if runs < 1:
+        raise InputError(f"--runs {runs}: it must be at least 1")
+    if (count := runs * math.prod(len(values) for _, values in swept)) > MOST_CASES:
+        raise InputError(f"--runs {runs}: with the sweeps that makes {count:,} cases, and the limit is {MOST_CASES:,}")
+    return Plan(source, fixed, data, dict(swept), {key: _parse_law(key, str(text)) for key, text in drawn}, runs)
+
+
+def as_number(value: Any) -> float | None:
+    """Return a swept value as a number, which for a duration is seconds, or None if it is neither."""
+    if isinstance(value, int | float):
+        return None if isinstance(value, bool) else float(value)
+    try:
+        return float(value)
+    except (ValueError, TypeError):
+        try:
+            return parse_duration(value) / NS_PER_S
+        except ValueError:
+            return None
+
+
+def _parse_sweep(text: str) -> tuple[str, list[Any]]:
+    """Split at the commas that are outside quotes and brackets, and read each value as `--set` would."""
+    try:
+        key, _ = parse_override(text)
+    except InputError:
+        raise InputError(f"--sweep {text}: write it as dotted.key=a,b,c") from None
+    values, depth = [""], 0
+    for part in _LIST_PART.findall(text.lstrip().removeprefix(key).lstrip().removeprefix("=")):
+        depth += (part in ("[", "{")) - (part in ("]", "}"))
+        if part == "," and not depth:
+            values.append("")
+        else:
+            values[-1] += part
+    parsed = [parse_override(f"value={value}")[1] for value in values]
+    return key, [value.isoformat() if hasattr(value, "isoformat") else value for value in parsed]
+
+
+def _parse_law(key: str, text: str) -> Dispersion:
+    if not (call := _CALL.fullmatch(text.strip())):
+        raise InputError(f"--disperse {key}: write {', '.join(_LAWS.values())}, not {text!r:.60}")
+    law, first, second = call[1].lower(), as_number(call[2].strip()), as_number(call[3].strip())
+    if law not in _LAWS:
+        raise InputError(f"--disperse {key}: there is no distribution named {law!r}; {suggest(law, _LAWS)}")
+    if first is None or second is None or not math.isfinite(second - first):
+        raise InputError(f"--disperse {key}: {_LAWS[law]} takes two numbers or durations, not {text!r:.60}")
+    if second <= (0.0 if law == "normal" else first) or (law == "loguniform" and first <= 0.0):
+        need = "sigma > 0" if law == "normal" else "low < high" if law == "uniform" else "0 < low < high"
+        raise InputError(f"--disperse {key}: {_LAWS[law]} needs {need}")
+    return Dispersion(law, first, second)

@@ -1,0 +1,54 @@
+"""navloop campaign"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from groundsim.cli.options import Data, Duration, ScenarioName, Settings
+from groundsim.errors import RunError
+
+
+def campaign(
+    scenario: ScenarioName,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or that of the campaign to resume.")],
+    runs: Annotated[int, typer.Option(metavar="N", help="Seeds to fly at each point of the sweeps.")] = 1,
+    sweep: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Fly each value. Several make a grid.")
+    ] = None,
+    disperse: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=LAW(A,B)", help="Draw a key for each run: normal, uniform or loguniform. Repeatable."
+        ),
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="The first run's seed.")] = None,
+    duration: Duration = None,
+    settings: Settings = None,
+    data: Data = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes. Default: one a core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fly on this Dask cluster.")] = None,
+) -> None:
+    """Fly Monte Carlo cases and sweeps, and report percentiles and the ensemble's chi-square test."""
+    from groundsim.analysis.campaign.driver import campaign as fly
+    from groundsim.display.report.campaign import campaign_report
+    from groundsim.display.terminal import ProgressBar, print_campaign
+
+    with ProgressBar() as bar:
+        results = fly(
+            scenario,
+            out=out,
+            runs=runs,
+            sweeps=sweep or (),
+            dispersions=disperse or (),
+            seed=seed,
+            duration=duration,
+            overrides=settings or (),
+            data=data,
+            workers=workers,
+            scheduler=scheduler,
+            observer=bar,
+        )
+    print_campaign(results, campaign_report(out))
+    if not results["completed"]:
+        raise RunError(f"every case failed, the first with: {results['cases'][0]['error']}")

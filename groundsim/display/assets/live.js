@@ -1,0 +1,145 @@
+// The live page: it asks for the run's state, draws it, and asks again. Users' text goes in as text, never as markup.
+"use strict";
+
+const LOOK_EVERY_MS = 400;
+const byId = (id) => document.getElementById(id);
+const token = () => location.hash.slice(1);
+let state = null;
+
+function fillTable(id, rows, firstNumber = Infinity) {
+  const body = byId(id), text = JSON.stringify(rows);
+  if (body.shown === text) return;
+  body.shown = text;
+  body.replaceChildren();
+  for (const [isWell, cells] of rows) {
+    const row = body.insertRow();
+    cells.forEach((words, column) => {
+      const cell = row.insertCell();
+      cell.textContent = words;
+      if (column >= firstNumber) cell.className = "number";
+      if (column === 1 && isWell !== undefined) {
+        cell.className = isWell === null ? "" : isWell ? "good" : "bad";
+        cell.prepend(isWell === null ? "○\u00a0" : isWell ? "✓\u00a0" : "✕\u00a0");
+      }
+    });
+  }
+}
+
+function orbitFigure({ body, spacecraft, links }) {
+  const tilt = (byId("tilt").value * Math.PI) / 180, [sine, cosine] = [Math.sin(tilt), Math.cos(tilt)];
+  const project = ([x, y, z]) => [x, y * cosine + z * sine, z * cosine - y * sine];
+  const isHidden = ([x, y, depth]) => depth < 0 && Math.hypot(x, y) < body.radius;
+  const trace = (points, style) => ({ x: points.map((p) => p?.[0] ?? null), y: points.map((p) => p?.[1] ?? null), ...style });
+  const reach = 1.08 * Math.max(body.radius, ...spacecraft.flatMap((craft) => craft.path.map((p) => Math.hypot(...p))));
+  const quiet = { showlegend: false, hoverinfo: "skip" };
+  const paths = spacecraft.map(({ path, colour }) =>
+    trace(path.map(project).map((p) => (isHidden(p) ? null : p)), { mode: "lines", line: { color: colour, width: 1 }, ...quiet }));
+  const beams = links.map(({ name, ends }, k) => {
+    const line = { color: ["#222222", "#009E73", "#CC79A7"][k % 3], width: Math.max(2, 7 - 4 * k) };
+    return trace(ends.map(project), { name, mode: "lines", line, hoverinfo: "name" });
+  });
+  const markers = spacecraft.map(({ name, at, colour }, k) => {
+    const symbol = ["circle", "square", "diamond"][k % 3] + (isHidden(project(at)) ? "-open" : "");
+    return trace([project(at)], { name, mode: "markers", marker: { color: colour, size: 9, symbol }, hoverinfo: "name" });
+  });
+  const r = body.radius, axis = (text) => ({ title: { text }, range: [-reach, reach], zeroline: false, showgrid: false });
+  const layout = {
+    xaxis: axis("inertial x (km)"),
+    yaxis: { ...axis("inertial y (km)"), scaleanchor: "x" },
+    shapes: [{ type: "circle", layer: "below", x0: -r, y0: -r, x1: r, y1: r, fillcolor: "#d9dde3", line: { width: 0 }, label: { text: body.name } }],
+  };
+  return { data: [...paths, ...beams, ...markers], layout };
+}
+
+function drawPlots() {
+  return Promise.all([draw(byId("orbits"), orbitFigure(state.orbits)), draw(byId("errors"), state.errors[byId("navigator").selectedIndex])]);
+}
+
+const fault = byId("fault").elements;
+const addOptions = (select, names) => select.append(...names.map((name) => new Option(name, name)));
+
+function offerKinds() {
+  fault.kind.replaceChildren();
+  addOptions(fault.kind, state.choices.faults[fault.node.selectedIndex][1]);
+  offerKeys();
+}
+
+function offerKeys() {
+  for (const label of document.querySelectorAll("[data-key]")) {
+    label.hidden = label.control.disabled = !state.choices.keys[fault.kind.value].includes(label.dataset.key);
+  }
+}
+
+function offerChoices({ faults, sensors, navigators, length, delay }) {
+  addOptions(fault.node, faults.map(([node]) => node));
+  addOptions(byId("delay").elements.source, sensors);
+  addOptions(byId("delay").elements.navigator, navigators);
+  addOptions(byId("navigator"), navigators);
+  fault.namedItem("length").value = length;
+  byId("delay").elements.delay.value = delay;
+  offerKinds();
+}
+
+function tell(words, isBad) {
+  byId("answer").textContent = words;
+  byId("answer").className = isBad ? "bad" : "";
+}
+
+async function send(command) {
+  try {
+    const request = { method: "POST", headers: { Authorization: `Bearer ${token()}` }, body: JSON.stringify(command) };
+    const { done, error } = await (await fetch("command", request)).json();
+    tell(error ? `Refused: ${error}` : `Done: ${done}.`, Boolean(error));
+  } catch {
+    tell("The run does not answer.", true);
+  }
+}
+
+for (const form of document.forms) {
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    const given = [...form.querySelectorAll("[name]")].filter((input) => !input.disabled && input.value !== "");
+    const keys = given.map((input) => [input.name, input.type === "number" ? input.valueAsNumber : input.value]);
+    const action = form.id === "pause" && state.status === "paused" ? "resume" : form.id;
+    send({ action, ...Object.fromEntries(keys) });
+  });
+}
+fault.node.addEventListener("change", offerKinds);
+fault.kind.addEventListener("change", offerKeys);
+for (const id of ["tilt", "navigator"]) byId(id).addEventListener("input", () => state && drawPlots());
+
+async function show() {
+  const speed = state.status === "running" && state.speed ? `, ${Number(state.speed.toPrecision(3))} × real time` : "";
+  document.title = byId("name").textContent = `navloop live: ${state.name}`;
+  byId("status").textContent = state.status;
+  byId("clock").textContent = `${state.clock}, ${state.mode}${speed}`;
+  byId("progress").value = state.frame / Math.max(1, state.frames - 1);
+  byId("controls").disabled = state.is_over || !token();
+  if (!token()) tell("To steer the run, open the whole address that it printed.", false);
+  document.querySelector("#pause button").textContent = state.status === "paused" ? "Resume" : "Pause";
+  fillTable("sensors", state.sensors);
+  fillTable("nodes", state.nodes, 2);
+  fillTable("events", state.events.map(([time, node, kind, ...more]) =>
+    [undefined, [time, node, `${kind}: ${more.filter(Boolean).join(", ")}`.replace(/: $/, "")]]));
+  await drawPlots();
+}
+
+async function follow() {
+  while (!state?.is_over) {
+    if (!state || !document.hidden) {
+      const isFirst = !state;
+      try {
+        state = await (await fetch("state")).json();
+      } catch {
+        byId("status").textContent = "the run has gone";
+        byId("controls").disabled = true;
+        return;
+      }
+      if (isFirst) offerChoices(state.choices);
+      await show();
+    }
+    await new Promise((next) => setTimeout(next, state.status === "catching up" ? 0 : LOOK_EVERY_MS));
+  }
+}
+
+follow();

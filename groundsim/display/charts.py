@@ -1,0 +1,144 @@
+"""Plotly figures as plain data, in one style. Plotly reads text as markup, so users' text is escaped here."""
+
+import base64
+import html
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from interfaces.arrays import Array
+
+Trace: TypeAlias = dict[str, Any]
+Values: TypeAlias = Array | Sequence[float | None]
+
+# Okabe and Ito's colours, which people with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#222222",
+)
+GREY = "#6B7280"
+_COLOURS = BLUE, ORANGE, GREEN, PURPLE, BLACK, SKY, VERMILION
+_UNITS = {name: name for name in ("m", "km", "rad", "deg", "arcsec", "ppm", "frames")}
+_UNITS |= {"mps": "m/s", "mps2": "m/s²", "ps2": "s⁻²", "m3ps2": "m³/s²", "e": "E"}
+_UNITS |= {"m2pkg": "m²/kg", "m2pkg_rts": "m²/kg/√s"}
+_DURATIONS = ("delay", "jitter", "duration", "step", "period", "phase", "start", "length", "lead", "offset", "time")
+
+
+class TimeAxis(NamedTuple):
+    """Time since the epoch, in a unit that suits the run."""
+
+    unit: str
+    unit_s: float
+    end_s: float
+
+    @classmethod
+    def over(cls, end_s: float) -> "TimeAxis":
+        units = ("d", 86_400.0), ("h", 3600.0), ("min", 60.0)
+        return cls(*next(((unit, size) for unit, size in units if end_s >= 3 * size), ("s", 1.0)), end_s)
+
+    @property
+    def axis(self) -> dict[str, Any]:
+        return axis(f"time ({self.unit})", range=[0.0, self.end_s / self.unit_s])
+
+    def scaled(self, points: tuple[Array, Array]) -> tuple[Array, Array]:
+        return points[0] / self.unit_s, points[1]
+
+
+@dataclass
+class Chart:
+    title: str
+    traces: list[Trace]
+    x: dict[str, Any]
+    y: dict[str, Any]
+    height: int = 250
+    layout: dict[str, Any] = field(default_factory=dict)
+
+    def figure(self) -> dict[str, Any]:
+        y = self.y | self._log_ticks() if self.y.get("type") == "log" else self.y
+        return {"data": self.traces, "layout": {"xaxis": self.x, "yaxis": y, **self.layout}}
+
+    def _log_ticks(self) -> dict[str, Any]:
+        """Left to itself, Plotly labels every digit of a decade, and the labels run into each other."""
+        values = np.concatenate([[], *(unpacked(trace["y"]) for trace in self.traces)])
+        values = values[np.isfinite(values) & (values > 0.0)]
+        decades = float(np.ptp(np.log10(values))) if len(values) else 0.0
+        return {} if decades < 0.6 else {"dtick": "D2" if decades < 2.6 else 1 + int(decades / 8)}
+
+
+def clock(time_s: float) -> str:
+    """Return a time since the epoch as days, hours, minutes and seconds."""
+    minutes, milliseconds = divmod(round(max(time_s, 0.0) * 1000), 60_000)
+    days = f"{minutes // 1440}d " if minutes >= 1440 else ""
+    seconds = f"{milliseconds / 1000:06.3f}".removesuffix(".000")
+    return f"{days}{minutes // 60 % 24:02}:{minutes % 60:02}:{seconds}"
+
+
+def unit_of(name: str) -> str:
+    """Return the unit in which a state's name or a scenario's key ends. Durations are in seconds."""
+    last = name.rpartition(".")[2]
+    endings = (unit for ending, unit in _UNITS.items() if last.endswith(f"_{ending}"))
+    return "s" if last.rpartition("_")[2] in _DURATIONS else next(endings, "no unit")
+
+
+def colour(index: int) -> str:
+    return _COLOURS[index % len(_COLOURS)]
+
+
+def plain(text: str) -> str:
+    """Return text that Plotly shows as it stands."""
+    return html.escape(text, quote=False).replace("%{", "%&#123;")
+
+
+def axis(title: str, **settings: Any) -> dict[str, Any]:
+    return {"title": {"text": plain(title)}, **settings}
+
+
+def log_axis(title: str) -> dict[str, Any]:
+    return axis(title, type="log", minorloglabels="complete")
+
+
+def lane_axis(labels: Sequence[str]) -> dict[str, Any]:
+    """Return an axis whose values 0, 1, ... are named, from the top down."""
+    ticks = {"tickvals": list(range(len(labels))), "ticktext": [plain(label) for label in labels]}
+    return {**ticks, "range": [len(labels) - 0.4, -0.6], "zeroline": False, "fixedrange": True}
+
+
+def packed(values: Values, kind: str = "f4") -> dict[str, str]:
+    """Return numbers in Plotly's binary form. None is a gap."""
+    with np.errstate(over="ignore"):
+        array = np.array(values, dtype=float).astype(f"<{kind}")
+    return {"dtype": kind, "bdata": base64.b64encode(array.tobytes()).decode()}
+
+
+def unpacked(values: dict[str, str]) -> Array:
+    return np.frombuffer(base64.b64decode(values["bdata"]), f"<{values['dtype']}").astype(float)
+
+
+def line(name: str, x: Values, y: Values, shade: str, dash: str = "solid", width: float = 1.4, **more: Any) -> Trace:
+    """An empty name keeps the trace out of the legend."""
+    style = {"mode": "lines", "line": {"color": shade, "dash": dash, "width": width}}
+    return {"name": plain(name), "showlegend": bool(name), "x": packed(x), "y": packed(y), **style, **more}
+
+
+def dots(name: str, x: Values, y: Values, shade: str, symbol: str = "circle", size: int = 5) -> Trace:
+    return line(name, x, y, shade, mode="markers", marker={"color": shade, "symbol": symbol, "size": size})
+
+
+def band(name: str, low: tuple[Array, Array], high: tuple[Array, Array], shade: str, kind: str = "f4") -> Trace:
+    """Return the area between two lines."""
+    x, y = (np.concatenate([upper, lower[::-1]]) for lower, upper in zip(low, high, strict=True))
+    fill = f"rgba({int(shade[1:3], 16)},{int(shade[3:5], 16)},{int(shade[5:7], 16)},0.22)"
+    return line(name, x, [], shade, width=0, fill="toself", fillcolor=fill, hoverinfo="skip") | {"y": packed(y, kind)}
+
+
+def levels(name: str, ends: tuple[float, float], *heights: float) -> Trace:
+    """Return dashed horizontal lines."""
+    x = [value for _ in heights for value in (*ends, None)]
+    return line(name, x, [value for y in heights for value in (y, y, None)], BLACK, "dash", 1.0)

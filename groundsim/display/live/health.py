@@ -1,0 +1,133 @@
+"""The present state of each sensor and node, in words."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from groundsim.analysis.tracks import Tracks
+from groundsim.display.page import number
+from groundsim.scenario.schema import Scenario
+from groundsim.scenario.table import format_duration
+from interfaces.messages import GROUND, OK, Command, Event, FrameEnd, Goodbye, Hello, Message, Ready, Sample, Timing
+
+Row: TypeAlias = tuple[bool | None, list[str]]
+"""Whether all is well, or None if that does not apply, and the cells."""
+
+_SILENT_PERIODS = 3
+_RECENT_FRAMES = 50
+
+
+@dataclass
+class _Node:
+    phase: str = "awaited"
+    frame: int = -1
+    overruns: int = 0
+    recent: deque[Timing] = field(default_factory=lambda: deque(maxlen=_RECENT_FRAMES))
+
+
+@dataclass
+class _Source:
+    status: str = ""
+    sampled_ns: int = 0
+    doubts: dict[str, dict[str, str]] = field(default_factory=dict)
+    """By navigator and then by channel, why it is isolated."""
+    delays: dict[str, str] = field(default_factory=dict)
+
+
+class Health:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._nodes = {name: _Node() for name in (GROUND, *scenario.nodes)}
+        self._sources = {
+            name: _Source(delays={n: format_duration(link.delay_ns) for n, link in scenario.links_from(name).items()})
+            for name in scenario.sources
+        }
+        self._faults: dict[str, tuple[str, str]] = {}
+        """By name, the kind and the node of those that last at present."""
+
+    def add(self, sender: str, message: Message) -> None:
+        node = self._nodes.get(sender) or _Node()
+        match message:
+            case FrameEnd():
+                node.frame = message.frame
+                if message.timing:
+                    node.recent.append(message.timing)
+                    node.overruns += (message.timing.slack_ns or 0) < 0
+            case Sample() if source := self._sources.get(sender):
+                source.status = message.status[:40]
+                source.sampled_ns = self._now_ns(sender) + self._scenario.step_ns
+            case Hello():
+                node.phase = "up" if sender == GROUND else "starting"
+            case Ready():
+                node.phase = "up"
+            case Goodbye():
+                node.phase = "stopped"
+            case Event():
+                self._add_event(sender, message)
+            case Command(action="delay", settings=keys) if sender == GROUND:
+                users = [keys["navigator"]] if "navigator" in keys else self._scenario.users_of(keys["source"])
+                self._sources[keys["source"]].delays |= dict.fromkeys(users, keys["delay"])
+
+    def links_up(self) -> list[str]:
+        return [name for name in self._sources if self._why_out(name) is None]
+
+    def source_rows(self) -> list[Row]:
+        rows: list[Row] = []
+        for name, source in self._sources.items():
+            why = self._why_out(name)
+            doubts = {f"{words} at {nav}" for nav, channels in source.doubts.items() for words in channels.values()}
+            notes = [f"fault: {kind.replace('_', ' ')}" for kind, node in self._faults.values() if node == name]
+            notes += [*([why] if why else []), *sorted(doubts)]
+            if delays := sorted(set(source.delays.values()) - {"0s"}):
+                notes.append(f"delayed by {' or '.join(delays)}")
+            is_idle = why is not None and (name in self._scenario.passes or not source.status)
+            state = "idle" if is_idle else "out" if why else "isolated" if doubts else "measuring"
+            rows.append((None if is_idle else state == "measuring", [name, state, "; ".join(notes)]))
+        return rows
+
+    def node_rows(self, tracks: Tracks) -> list[Row]:
+        rows: list[Row] = []
+        for name, node in self._nodes.items():
+            state, track = node.phase, tracks.navigators.get(name)
+            if state == "up" and ("stall", name) in self._faults.values():
+                state = "stalled"
+            elif state == "up" and track and track.latest:
+                state = track.latest.mode[:20]
+            step_ms = max((timing.compute_ns / 1e6 for timing in node.recent), default=None)
+            slack_ms = min((t.slack_ns / 1e6 for t in node.recent if t.slack_ns is not None), default=None)
+            is_well = None if state in ("awaited", "starting", "stopped") else state in ("up", "nominal")
+            overruns = node.overruns if self._scenario.mode == "realtime" else None
+            rows.append((is_well, [name, state, *map(number, (step_ms, slack_ms, overruns))]))
+        return rows
+
+    def _now_ns(self, source: str) -> int:
+        """A sensor may be some frames behind the ground, so its silence is judged by its own frames."""
+        return self._nodes[source if source in self._nodes else GROUND].frame * self._scenario.step_ns
+
+    def _why_out(self, name: str) -> str | None:
+        source, scenario, node = self._sources[name], self._scenario, self._nodes.get(name)
+        if node and node.phase == "down":
+            return "its node is down"
+        if ("stall", name) in self._faults.values():
+            return "its node is stalled"
+        patience_ns = _SILENT_PERIODS * max(scenario.period_of(name), scenario.step_ns)
+        if not source.status or self._now_ns(name) - source.sampled_ns > patience_ns:
+            return "no pass now" if name in scenario.passes else "silent" if source.status else "no sample yet"
+        return None if source.status == OK else source.status.replace("_", " ")
+
+    def _add_event(self, sender: str, event: Event) -> None:
+        kind, subject, source = event.kind, event.subject, self._sources.get(event.subject)
+        if sender == GROUND:
+            fault, _, node = event.detail.partition(" on ")
+            if kind == "fault_started" and fault != "cycle_slip":  # a slip is over at once
+                self._faults[subject] = fault, node
+            elif kind == "fault_ended":
+                self._faults.pop(subject, None)
+            elif kind == "node_lost":
+                self._nodes[subject].phase = "down"
+                for entry in self._sources.values():
+                    entry.doubts.pop(subject, None)
+        elif source and kind == "sensor_isolated":
+            source.doubts.setdefault(sender, {})[event.detail.partition(" ")[0]] = event.detail[:60]
+        elif source and kind == "sensor_readmitted":
+            source.doubts.get(sender, {}).pop(event.detail, None)

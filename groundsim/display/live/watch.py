@@ -1,0 +1,98 @@
+"""What the live page shows, kept up from the run's log."""
+
+import time
+from collections import deque
+from pathlib import Path
+from typing import Any, get_args
+
+from groundsim.analysis.summary import ENDINGS
+from groundsim.analysis.survey import telemetry
+from groundsim.analysis.tracks import Tracks
+from groundsim.display.charts import TimeAxis, clock
+from groundsim.display.live.health import Health
+from groundsim.display.live.orbits import OrbitView
+from groundsim.display.report.accuracy import position_charts
+from groundsim.formats.log import LogFollower
+from groundsim.scenario.disturbances import NODE_FAULTS, Fault, keys_of
+from groundsim.scenario.schema import Scenario
+from groundsim.scenario.table import format_duration
+from interfaces.clock import NS_PER_S
+from interfaces.messages import GROUND, Command, Event, FrameEnd, Hello, Message
+
+_STRETCHES = 400
+_EVENTS_SHOWN = 100
+_OFFERED_FAULT_FRAMES, _OFFERED_DELAY_FRAMES = 60, 6
+_LOOK_S = 0.4
+"""One look reads for this long at most, so a page that is opened late fills up step by step."""
+
+
+class Watch:
+    def __init__(self, log: Path, scenario: Scenario) -> None:
+        self._scenario, self._follower = scenario, LogFollower(log)
+        self._tracks, self._health, self._orbits = Tracks(scenario, _STRETCHES), Health(scenario), OrbitView(scenario)
+        self._events: deque[list[str]] = deque(maxlen=_EVENTS_SHOWN)
+        self._walls_ns: deque[int] = deque(maxlen=50)
+        self._frame, self._status = 0, "starting"
+
+    def look(self) -> dict[str, Any]:
+        deadline_s, is_behind = time.monotonic() + _LOOK_S, False
+        for record, message in telemetry(self._follower.news()):
+            self._add(record.route.sender, message, record.wall_ns)
+            if is_behind := time.monotonic() > deadline_s:
+                break
+        scenario, step_s = self._scenario, self._scenario.step_ns / NS_PER_S
+        times = TimeAxis.over(max(self._frame, 1) * step_s)
+        span_s = (self._walls_ns[-1] - self._walls_ns[0]) / NS_PER_S if self._walls_ns else 0.0
+        return {
+            "name": scenario.name,
+            "mode": scenario.mode,
+            "status": "catching up" if is_behind else self._status,
+            "is_over": f"run_{self._status}" in ENDINGS,
+            "frame": self._frame,
+            "frames": scenario.frames,
+            "clock": f"{clock(self._frame * step_s)} of {clock(scenario.end_ns / NS_PER_S)}",
+            "speed": (len(self._walls_ns) - 1) * step_s / span_s if span_s > 0 else None,
+            "choices": self._choices(),
+            "orbits": self._orbits.scene(self._tracks, self._health.links_up()),
+            "errors": [chart.figure() for chart in position_charts(self._tracks, times)],
+            "sensors": self._health.source_rows(),
+            "nodes": self._health.node_rows(self._tracks),
+            "events": list(self._events),
+        }
+
+    def _add(self, sender: str, message: Message, wall_ns: int) -> None:
+        self._tracks.add(sender, message)
+        self._health.add(sender, message)
+        self._orbits.add(sender, message)
+        if isinstance(message, Event):
+            words = (text[:200] for text in (sender, message.kind.replace("_", " "), message.subject, message.detail))
+            self._events.appendleft([clock(message.sample_ns / NS_PER_S), *words])
+        if sender != GROUND:
+            return
+        match message:
+            case FrameEnd():
+                self._frame, self._status = message.frame, "running"
+                self._walls_ns.append(wall_ns)
+            case Hello():
+                self._status = "starting"
+            case Command(action="pause" | "resume" | "speed"):
+                self._walls_ns.clear()
+                self._status = {"pause": "paused", "resume": "running"}.get(message.action, self._status)
+            case Event() if message.kind in ENDINGS:
+                self._status = message.kind.removeprefix("run_")
+
+    def _choices(self) -> dict[str, Any]:
+        scenario, kinds = self._scenario, get_args(Fault.model_fields["kind"].annotation)
+        faults = {
+            name: [k for k in kinds if k != "cycle_slip" or s.kind == "crosslink"]
+            for name, s in scenario.sensors.items()
+        }
+        faults |= {name: list(NODE_FAULTS) for name in scenario.navigators}
+        return {
+            "faults": list(faults.items()),
+            "keys": {kind: sorted(keys_of(kind)) for kind in kinds},
+            "length": format_duration(_OFFERED_FAULT_FRAMES * scenario.step_ns),
+            "delay": format_duration(_OFFERED_DELAY_FRAMES * scenario.step_ns),
+            "sensors": list(scenario.sensors),
+            "navigators": list(scenario.navigators),
+        }

@@ -1,0 +1,155 @@
+"""One self-contained HTML file from findings, charts and tables. All text is escaped here."""
+
+import html
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from importlib.resources import files
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from groundsim.analysis.verdict import Finding
+from groundsim.display.charts import Chart
+from groundsim.errors import InputError
+from interfaces.checkpoint import write_atomically
+
+_POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
+_MARKS = {True: ("good", "✓"), False: ("bad", "✕"), None: ("unknown", "○")}
+
+
+@dataclass
+class Grid:
+    """A table. Numbers are set to the right, and None is a dash."""
+
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str | float | None]]
+
+
+Block: TypeAlias = Chart | Grid | Finding
+
+
+@dataclass
+class Section:
+    title: str
+    note: str = ""
+    blocks: list[Block] = field(default_factory=list)
+    columns: int = 2
+
+
+def asset(name: str) -> str:
+    return files("groundsim.display").joinpath("assets", name).read_text("utf-8")
+
+
+def plotly_script() -> str:
+    from plotly.offline import get_plotlyjs
+
+    return str(get_plotlyjs())
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return "-"
+    return f"{value:,.0f}" if isinstance(value, int) or 100 <= abs(value) < 1e9 else f"{value:#.3g}"
+
+
+def check_destination(path: Path) -> Path:
+    if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
+        raise InputError(f"--out {path}: name a file that ends in .html")
+    if not path.parent.is_dir():
+        raise InputError(f"--out {path}: there is no folder {path.parent}")
+    return path
+
+
+def write_page(path: Path, title: str, facts: Sequence[str], sides: Sequence[Sequence[Section]]) -> Path:
+    """Write the sections of one subject, or those of two side by side. `facts` has a line for each."""
+    writer = _Writer()
+    titles = list(dict.fromkeys(section.title for side in sides for section in side if section.blocks))
+    body = [
+        writer.section(k, [next((s for s in side if s.title == heading), Section(heading)) for side in sides])
+        for k, heading in enumerate(titles)
+    ]
+    figures = json.dumps([chart.figure() for chart in writer.charts], separators=(",", ":")).replace("<", "\\u003c")
+    parts = [
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">',
+        f'{_tag("title", title)}<style>{asset("page.css")}</style></head><body class="report">',
+        f"<header>{_tag('h1', title)}<nav>",
+        *(f'<a href="#part-{k}">{html.escape(heading)}</a>' for k, heading in enumerate(titles)),
+        f'</nav></header><div class="facts columns-{len(sides)}">{_tags("p", facts)}</div><main>',
+        *body,
+        f'</main><script type="application/json" id="figures">{figures}</script>',
+        *(f"<script>{script}</script>" for script in (plotly_script(), asset("charts.js"), asset("report.js"))),
+        "</body></html>",
+    ]
+    try:
+        write_atomically(path, "\n".join(parts).encode(errors="replace"))
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+    return path
+
+
+def _tag(name: str, text: str, style: str = "") -> str:
+    opening = f'{name} class="{style}"' if style else name
+    return f"<{opening}>{html.escape(text)}</{name}>"
+
+
+def _tags(name: str, texts: Iterable[str]) -> str:
+    return "".join(_tag(name, text) for text in texts)
+
+
+class _Writer:
+    def __init__(self) -> None:
+        self.charts: list[Chart] = []
+
+    def section(self, index: int, sides: list[Section]) -> str:
+        first = sides[0]
+        if len(sides) == 1:
+            blocks, columns = [self._block(block, "wide") for block in first.blocks], first.columns
+        else:
+            blocks, columns = [self._block(block, "") for pair in _paired(*sides) for block in pair], 2
+        notes = _tags("p", dict.fromkeys(side.note for side in sides if side.note))
+        grid = f'<div class="columns-{columns}">{"".join(blocks)}</div>'
+        return f'<section id="part-{index}">{_tag("h2", first.title)}{notes}{grid}</section>'
+
+    def _block(self, block: Block | None, table_style: str) -> str:
+        if block is None:
+            return "<div></div>"
+        if isinstance(block, Finding):
+            style, mark = _MARKS[block.holds]
+            words = _tag("h3", f"{mark} {block.headline}") + _tag("p", block.reason)
+            return f'<div class="card finding {style}">{words}</div>'
+        if isinstance(block, Grid):
+            return f'<div class="card {table_style}">{_tag("h3", block.title)}{_table(block)}</div>'
+        self.charts.append(block)
+        plot = f'<div class="plot" style="height:{block.height / 14:.3g}rem"></div>'
+        return f'<div class="card">{_tag("h3", block.title)}{plot}</div>'
+
+
+def _table(grid: Grid) -> str:
+    if not grid.rows:
+        return _tag("p", "None.")
+    styles = [
+        "" if any(isinstance(cell, str) for cell in cells) else "number" for cells in zip(*grid.rows, strict=True)
+    ]
+
+    def row(tag: str, cells: Sequence[Any]) -> str:
+        texts = (cell if isinstance(cell, str) else number(cell) for cell in cells)
+        return f"<tr>{''.join(_tag(tag, text, style) for text, style in zip(texts, styles, strict=True))}</tr>"
+
+    body = "".join(row("td", cells) for cells in grid.rows)
+    return f'<div class="scroll"><table><thead>{row("th", grid.headings)}</thead><tbody>{body}</tbody></table></div>'
+
+
+def _paired(left: Section, right: Section) -> list[tuple[Block | None, Block | None]]:
+    """Put blocks of one title beside each other, on one scale. The rest pair up in their order."""
+    twins = {block.title: block for block in right.blocks if not isinstance(block, Finding)}
+    matched = [None if isinstance(block, Finding) else twins.pop(block.title, None) for block in left.blocks]
+    spare = iter([block for block in right.blocks if not any(block is match for match in matched)])
+    pairs = [(block, match or next(spare, None)) for block, match in zip(left.blocks, matched, strict=True)]
+    for one, other in zip(left.blocks, matched, strict=True):
+        if isinstance(one, Chart) and isinstance(other, Chart) and "title" in one.y:
+            one.layout["meta"] = {"shares_scale_with_next": True}
+    return [*pairs, *zip_longest([], spare)]

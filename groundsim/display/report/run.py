@@ -1,0 +1,99 @@
+"""A run's report, or that of two runs side by side."""
+
+from pathlib import Path
+from typing import Any
+
+from groundsim.analysis.results import Run, load
+from groundsim.analysis.survey import Survey
+from groundsim.analysis.verdict import findings
+from groundsim.display.charts import TimeAxis, clock
+from groundsim.display.page import Grid, Section, check_destination, write_page
+from groundsim.display.report import accuracy, measurements, timing
+from groundsim.runtime.folder import RunFolder
+from groundsim.scenario.table import format_duration
+from interfaces.clock import NS_PER_S
+
+_LONGEST_DETAIL = 300
+
+
+def report(run: Run | str | Path, compare: Run | str | Path | None = None, *, out: str | Path | None = None) -> Path:
+    """Write `report.html` in a run's folder, or `compare.html` with a second run beside it. Return the file."""
+    runs = [entry if isinstance(entry, Run) else load(entry) for entry in (run, compare) if entry is not None]
+    path = Path(out) if out else runs[0].folder / "compare.html" if compare else RunFolder(runs[0].folder).report
+    check_destination(path)
+    sides = [_sections(entry, 1.0 / len(runs)) for entry in runs]
+    if compare:
+        for side, own, other in zip(sides, runs, runs[::-1], strict=True):
+            side.insert(1, _differences(own, other))
+    title = " against ".join(dict.fromkeys(entry.scenario.name for entry in runs))
+    return write_page(path, f"navloop report: {title}", [_facts(entry) for entry in runs], sides)
+
+
+def _facts(run: Run) -> str:
+    summary, scenario = run.summary, run.scenario
+    mode = f"replay of {summary['replay_of']}" if summary["replay_of"] else summary["mode"]
+    ending = summary["status"] + (f" ({summary['error']})" if summary["error"] else "")
+    return (
+        f"{run.folder.absolute().name}: {ending}, on {summary['data']} data. {summary['frames']:,} frames of "
+        f"{format_duration(scenario.step_ns)} from {scenario.epoch} UTC, seed {summary['seed']}, {mode}, "
+        f"digest {summary['digest'][:12]}."
+    )
+
+
+def _sections(run: Run, share: float) -> list[Section]:
+    summary, scenario = run.summary, run.scenario
+    survey = Survey(run.log, scenario, share)
+    time = TimeAxis.over(max(1, summary["frames"] - 1) * scenario.step_ns / NS_PER_S)
+    modes = {name: track.latest.mode for name, track in survey.tracks.navigators.items() if track.latest}
+    verdict = Section("Verdict", columns=3, blocks=[*findings(summary, scenario, modes), _scores(summary)])
+    return [
+        verdict,
+        accuracy.overview(survey.tracks, time),
+        accuracy.components(survey.tracks, time),
+        measurements.ratios(survey, time),
+        measurements.consistency(survey, time),
+        measurements.availability(survey, run, time),
+        accuracy.parameters(survey.tracks, time),
+        timing.section(survey, run),
+        _events(summary),
+    ]
+
+
+def _scores(summary: dict[str, Any]) -> Grid:
+    rows = []
+    for name, navigator in summary["navigators"].items():
+        for craft, score in navigator["spacecraft"].items():
+            speed_mmps = score["velocity_rms_mps"] and 1e3 * score["velocity_rms_mps"]
+            errors_m = score["position_rms_m"], *(score["position_rms_rtn_m"] or [None] * 3)
+            rows.append(
+                [name, craft, *errors_m, score["position_sigma_m"], speed_mmps, score["nees"], navigator["nis"]]
+            )
+    sizes = ["error (m)", "radial (m)", "along (m)", "across (m)", "sigma (m)", "velocity (mm/s)"]
+    title = f"RMS from {clock(summary['scored_from_s'])} to the end, on {summary['data']} data"
+    return Grid(title, ["navigator", "spacecraft", *sizes, "NEES", "NIS"], rows)
+
+
+def _events(summary: dict[str, Any]) -> Section:
+    events, counts = summary["events"], summary["event_counts"]
+    rows = [
+        [clock(event["time_s"]), *(event[key][:_LONGEST_DETAIL] for key in ("node", "kind", "subject", "detail"))]
+        for event in events
+    ]
+    total = sum(counts.values())
+    title = f"The first {len(events):,} of {total:,}; the log has all" if total > len(events) else "In order of time"
+    note = ", ".join(f"{count:,} {kind}" for kind, count in sorted(counts.items(), key=lambda entry: -entry[1])[:30])
+    return Section("Events", note, [Grid(title, ["time", "node", "event", "subject", "detail"], rows)])
+
+
+def _differences(own: Run, other: Run) -> Section:
+    ours, theirs = (_flattened(run.scenario.to_data()) for run in (own, other))
+    keys = sorted(key for key in ours | theirs if ours.get(key) != theirs.get(key))
+    rows = [[key, str(ours.get(key, "not set"))] for key in keys]
+    return Section("Differences", blocks=[Grid("Keys in which the scenarios differ", ["key", "value"], rows)])
+
+
+def _flattened(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        flat |= _flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat

@@ -1,0 +1,72 @@
+"""Pages in the system's headless Chromium, which fail a test if they log an error or reach outside."""
+
+import shutil
+from contextlib import contextmanager
+
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support import require
+
+PATIENCE_MS = 120_000
+ODD_NAMES = "<script>", "=1+1"
+_PLOTS = """plots => plots.map(plot => ({
+    title: plot.parentElement.querySelector("h3").textContent,
+    axes: [plot.layout.xaxis, plot.layout.yaxis].map(axis => axis.title.text ?? (axis.ticktext ? null : "")),
+    legend: [...plot.querySelectorAll(".legendtext")].map(text => text.textContent),
+    drawn: plot.querySelectorAll(".trace path[d]").length,
+    x: plot._fullData.map(trace => Array.from(trace.x)),
+    y: plot._fullData.map(trace => Array.from(trace.y)),
+    range: plot.layout.yaxis.range,
+}))"""
+
+
+def odd_pair():
+    """Return overrides that give the two spacecraft names which look like markup and like a formula."""
+    first, second = ODD_NAMES
+    orbit = {"periapsis_km": 100, "inclination_deg": 80}
+    return {
+        "spacecraft": {
+            "a": {"enabled": False},
+            "b": {"enabled": False},
+            first: orbit,
+            second: orbit | {"lead": "150s"},
+        },
+        "sensors.crosslink": {"spacecraft": first, "target": second},
+        "sensors.camera.enabled": False,
+        "sensors.gradiometer.spacecraft": first,
+        "passes.goldstone.spacecraft": first,
+    }
+
+
+@contextmanager
+def chromium():
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    require(program, "Chromium")
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=program) as browser:
+        yield browser
+
+
+@contextmanager
+def opened(browser, url):
+    home, troubles = url.partition("#")[0], []
+    with browser.new_context(viewport={"width": 1366, "height": 768}) as context:
+        page = context.new_page()
+        page.set_default_timeout(PATIENCE_MS)
+        page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
+        page.on("pageerror", lambda error: troubles.append(str(error)))
+        page.on("request", lambda request: request.url.startswith(home) or troubles.append(request.url))
+        page.goto(url)
+        if url.startswith("file:"):
+            page.wait_for_selector("body[data-drawn]")
+        yield page
+    assert troubles == []
+
+
+def plots_of(page):
+    """Return what each plot holds, having checked that it shows data and that its axes have units."""
+    plots = page.locator(".plot").evaluate_all(_PLOTS)
+    for plot in plots:
+        assert plot["drawn"], plot["title"]
+        assert all(title is None or title.endswith(")") for title in plot["axes"]), plot["title"]
+    return {plot["title"]: plot for plot in plots}

@@ -1,0 +1,155 @@
+"""Campaigns: the same results wherever and however they are flown."""
+
+import csv
+import json
+import shutil
+import signal
+
+import numpy as np
+import psutil
+import pytest
+from scipy import stats
+
+import groundsim
+from groundsim.analysis.campaign.ensemble import chi_square_test
+from groundsim.analysis.campaign.plan import make_plan
+from groundsim.analysis.campaign.store import CampaignFolder
+from groundsim.runtime.observer import Observer
+from tests.support import NAVLOOP, ONLY_CROSSLINK, is_gone, pair, running, wait_for
+
+SMALL = pair(ONLY_CROSSLINK | {"duration": "10m"})
+SWEEP, DISPERSION = "truth.degree=24,5000", "sensors.crosslink.code_sigma_m=loguniform(0.5,5)"
+
+
+def fly_campaign(folder, **options):
+    settings = {"runs": 5, "sweeps": [SWEEP], "dispersions": [DISPERSION], "overrides": SMALL} | options
+    return groundsim.campaign("lunar-pair", out=folder, **settings)
+
+
+def stored(folder):
+    return [(folder / name).read_bytes() for name in ("campaign.json", "cases.csv")]
+
+
+@pytest.fixture(scope="module")
+def local(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("local")
+    return folder, fly_campaign(folder, workers=2)
+
+
+def test_a_failed_case_is_recorded_and_the_rest_go_on(local):
+    folder, results = local
+    with (folder / "cases.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [(row["seed"], row["status"]) for row in rows] == [
+        (str(seed), status) for seed in range(1, 6) for status in ("completed", "failed")
+    ]
+    assert rows[1]["error"].startswith("truth.degree: 5000 is above")
+    errors_m = [float(row["nav-a.a.position_rms_m"]) for row in rows[::2]]
+    figures = results["points"][0]["navigators"]["nav-a"]["spacecraft"]["a"]["position_rms_m"]
+    assert (figures["p50"], figures["max"], len(set(errors_m))) == (np.median(errors_m), max(errors_m), 5)
+
+
+def test_any_case_can_be_repeated_alone_and_the_test_is_of_their_last_frames(local, tmp_path):
+    folder, results = local
+    cases = results["cases"][::2]
+    runs = [groundsim.run(folder / f"cases/{case['case']}.toml", out=tmp_path / str(case["case"])) for case in cases]
+    assert [run.summary["digest"] for run in runs] == [case["digest"] for case in cases]
+    assert runs[2].scenario.sensors["crosslink"].code_sigma_m == cases[2]["values"]["sensors.crosslink.code_sigma_m"]
+    test = results["points"][0]["navigators"]["nav-a"]["spacecraft"]["b"]["chi_square"]
+    assert test["mean_nees"] == pytest.approx(np.mean([r.navigators["nav-a"].spacecraft["b"].nees[-1] for r in runs]))
+
+
+def test_the_chi_square_test_has_the_textbook_bounds_and_can_fail():
+    test = chi_square_test([6.0] * 50)
+    assert (test["low"], test["high"]) == pytest.approx(np.array(stats.chi2.interval(0.95, 300)) / 50)
+    assert [chi_square_test([nees] * 50)["holds"] for nees in (4.0, 6.0, 8.0)] == [False, True, False]
+
+
+def test_a_dask_cluster_of_two_workers_gives_the_same_files(local, tmp_path):
+    from distributed import Client, LocalCluster
+
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, local_directory=tmp_path, **loopback) as cluster:
+        fly_campaign(tmp_path / "out", scheduler=cluster.scheduler_address)
+        with Client(cluster) as client:
+            flown = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert (len(flown), sum(flown.values())) == (2, 11)  # the cases, and one check before them
+    assert stored(tmp_path / "out") == stored(local[0])
+
+
+def test_a_kill_and_a_resume_give_the_same_files_and_leave_no_worker(local, tmp_path):
+    settings = [f"--set={key}={json.dumps(value)}" for key, value in SMALL.items()]
+    options = ["--runs=5", f"--sweep={SWEEP}", f"--disperse={DISPERSION}", "--workers=1", f"--out={tmp_path}"]
+    first = tmp_path / "cases/0.json"
+    with running([*NAVLOOP, "campaign", "lunar-pair", *options, *settings]) as process:
+        wait_for(first.exists)
+        process.send_signal(signal.SIGSTOP)
+        workers = psutil.Process(process.pid).children()
+        with pytest.raises(groundsim.InputError, match="has not finished"):
+            CampaignFolder(tmp_path).read_results()
+    wait_for(lambda: all(map(is_gone, workers)))
+    written_ns = first.stat().st_mtime_ns
+    (tmp_path / "cases/8.json").write_text('{"format": 1, "sta')
+    fly_campaign(tmp_path, workers=1)
+    assert stored(tmp_path) == stored(local[0])
+    assert (first.stat().st_mtime_ns, (tmp_path / "scratch").exists()) == (written_ns, False)
+
+
+def test_a_worker_that_dies_costs_one_case(tmp_path):
+    class Killer(Observer):
+        def cases(self, done, total):
+            if done == 1:
+                for child in set(psutil.Process().children()) - before:
+                    if "spawn_main" in " ".join(child.cmdline()):
+                        child.kill()
+
+    before = set(psutil.Process().children())
+    results = fly_campaign(tmp_path, runs=3, sweeps=(), workers=1, observer=Killer(), duration="30m")
+    assert [case["error"] for case in results["cases"]] == [None, "its worker died", None]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"sweeps": ["truth.degre=2,4"]}, "did you mean 'degree'"),
+        ({"sweeps": ["truth.degree"]}, "dotted.key=a,b,c"),
+        ({"sweeps": ["truth.degree=2,,4"]}, "single commas"),
+        ({"sweeps": ["step=10s,soon"]}, "'soon' is not a duration"),
+        ({"sweeps": ["mode=inline,realtime"]}, "always run inline"),
+        ({"sweeps": [SWEEP, SWEEP]}, "twice"),
+        ({"dispersions": ["step=norml(1,2)"]}, "did you mean 'normal'"),
+        ({"dispersions": ["step=uniform(2,1)"]}, "low < high"),
+        ({"dispersions": ["step=normal(1,nan)"]}, "two numbers"),
+        ({"runs": 0}, "at least 1"),
+        ({"runs": 10**9}, "the limit"),
+        ({"workers": 0}, "--workers"),
+        ({"scheduler": "pigeon://127.0.0.1:1"}, "no Dask scheduler"),
+    ],
+)
+def test_bad_options_are_named_before_anything_is_written(options, words, tmp_path):
+    with pytest.raises(groundsim.InputError, match=words):
+        fly_campaign(tmp_path / "out", **options)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_folder_takes_only_its_own_campaign_and_no_fewer_runs(local, tmp_path):
+    folder = shutil.copytree(local[0], tmp_path / "copy")
+    for place, options, words in (
+        (folder, {"seed": 7}, "other settings"),
+        (folder, {"sweeps": ["truth.degree=24"]}, "other sweeps"),
+        (folder, {"runs": 2}, "can only grow"),
+        (folder / "cases", {}, "in use"),
+    ):
+        with pytest.raises(groundsim.InputError, match=words):
+            fly_campaign(place, **options)
+    assert stored(folder) == stored(local[0])
+
+
+def test_sweeps_make_a_grid_and_more_runs_only_add_cases():
+    sweeps = ['navigators.nav-a.spacecraft=["a"],["a","b"]', 'description="x,y", z']
+    plans = [make_plan("lunar-pair", n, sweeps, ["passes.*.start=uniform(1h, 2h)"], (), None) for n in (2, 3)]
+    assert plans[0].sweeps == {"navigators.nav-a.spacecraft": [["a"], ["a", "b"]], "description": ["x,y", "z"]}
+    fewer, more = (plan.cases() for plan in plans)
+    starts_s = [case.values["passes.*.start"] for case in more]
+    assert (more[:8], len(more), len(set(starts_s))) == (fewer, 12, 3)
+    assert all(3600 <= start_s <= 7200 for start_s in starts_s)
