@@ -9,12 +9,13 @@ from typing import Any
 
 from groundsim.analysis.campaign.case import failure
 from groundsim.analysis.campaign.ensemble import ensemble
-from groundsim.analysis.campaign.plan import Case, Plan, Sweeps, make_plan
+from groundsim.analysis.campaign.plan import Case, Plan, make_plan
 from groundsim.analysis.campaign.store import CAMPAIGN_FORMAT, CampaignFolder
 from groundsim.analysis.campaign.workers import ClusterWorkers, LocalWorkers, Workers, usable_cores
 from groundsim.errors import InputError, RunError
 from groundsim.runtime.observer import Observer
 from groundsim.scenario.loading import Overrides, override_pairs, scenario_text
+from groundsim.scenario.sweep import Sweeps
 
 _MOST_FAILURES_TOLD = 10
 

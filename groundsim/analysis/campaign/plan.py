@@ -3,25 +3,21 @@
 import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 from groundsim.errors import InputError, suggest
-from groundsim.scenario.loading import Overrides, load_scenario, override_pairs, parse_override, scenario_text
+from groundsim.scenario.loading import Overrides, load_scenario, override_pairs, scenario_text
 from groundsim.scenario.schema import Scenario
+from groundsim.scenario.sweep import Sweeps, sweep_axes, sweep_cases
 from groundsim.scenario.table import parse_duration
 from groundsim.seeds import stream
 from interfaces.clock import NS_PER_S
 
-Sweeps: TypeAlias = Mapping[str, Sequence[Any]] | Iterable[str]
-"""Lists of values by dotted key, or texts of the form `dotted.key=a,b,c`."""
-
 MOST_CASES = 100_000
 _LAWS = {"normal": "normal(mean,sigma)", "uniform": "uniform(low,high)", "loguniform": "loguniform(low,high)"}
 _CALL = re.compile(r"(\w+)\s*\(([^,()]+),([^,()]+)\)")
-_LIST_PART = re.compile(r'"(?:[^"\\]|\\.)*"|.', re.DOTALL)
 
 
 class Dispersion(NamedTuple):
@@ -66,7 +62,7 @@ class Plan:
 
     @property
     def points(self) -> list[dict[str, Any]]:
-        return [dict(zip(self.sweeps, values, strict=True)) for values in itertools.product(*self.sweeps.values())]
+        return sweep_cases(self.sweeps)
 
     def nominal(self, point: dict[str, Any]) -> Scenario:
         """Return a point's scenario with every dispersion at its centre."""
@@ -94,31 +90,25 @@ def make_plan(
     source: str | Path, runs: int, sweeps: Sweeps, dispersions: Overrides, overrides: Overrides, data: str | Path | None
 ) -> Plan:
     """Check the options, or raise `InputError`."""
-    if isinstance(sweeps, Mapping):
-        swept = [(key, list(values)) for key, values in sweeps.items()]
-    else:
-        swept = [_parse_sweep(text) for text in ([sweeps] if isinstance(sweeps, str) else sweeps)]
+    swept = sweep_axes(sweeps)
     try:
         drawn = override_pairs(dispersions)
     except InputError as error:
         raise InputError(
             str(error).replace("--set", "--disperse", 1).replace("=value", "=normal(mean,sigma)")
         ) from None
-    fixed, keys = override_pairs(overrides), [key for key, _ in (*swept, *drawn)]
+    fixed, keys = override_pairs(overrides), [*swept, *(key for key, _ in drawn)]
     if twice := [key for key in keys if keys.count(key) > 1]:
         raise InputError(f"{twice[0]}: it is swept or dispersed twice; give it once")
     if "mode" in keys or dict(fixed).get("mode", "inline") != "inline":
         raise InputError("mode: a campaign's cases always run inline; use `navloop run` for another mode")
     if "seed" in dict(drawn):
         raise InputError("--disperse seed: each run has a seed of its own already; use --runs")
-    for key, values in swept:
-        if not values or "" in values or len(set(map(repr, values))) < len(values):
-            raise InputError(f"--sweep {key}: give each value once, with single commas between them")
     if runs < 1:
         raise InputError(f"--runs {runs}: it must be at least 1")
-    if (count := runs * math.prod(len(values) for _, values in swept)) > MOST_CASES:
+    if (count := runs * math.prod(map(len, swept.values()))) > MOST_CASES:
         raise InputError(f"--runs {runs}: with the sweeps that makes {count:,} cases, and the limit is {MOST_CASES:,}")
-    return Plan(source, fixed, data, dict(swept), {key: _parse_law(key, str(text)) for key, text in drawn}, runs)
+    return Plan(source, fixed, data, swept, {key: _parse_law(key, str(text)) for key, text in drawn}, runs)
 
 
 def as_number(value: Any) -> float | None:
@@ -132,23 +122,6 @@ def as_number(value: Any) -> float | None:
             return parse_duration(value) / NS_PER_S
         except ValueError:
             return None
-
-
-def _parse_sweep(text: str) -> tuple[str, list[Any]]:
-    """Split at the commas that are outside quotes and brackets, and read each value as `--set` would."""
-    try:
-        key, _ = parse_override(text)
-    except InputError:
-        raise InputError(f"--sweep {text}: write it as dotted.key=a,b,c") from None
-    values, depth = [""], 0
-    for part in _LIST_PART.findall(text.lstrip().removeprefix(key).lstrip().removeprefix("=")):
-        depth += (part in ("[", "{")) - (part in ("]", "}"))
-        if part == "," and not depth:
-            values.append("")
-        else:
-            values[-1] += part
-    parsed = [parse_override(f"value={value}")[1] for value in values]
-    return key, [value.isoformat() if hasattr(value, "isoformat") else value for value in parsed]
 
 
 def _parse_law(key: str, text: str) -> Dispersion:

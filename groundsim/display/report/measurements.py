@@ -13,7 +13,7 @@ from groundsim.display.charts import Chart, TimeAxis, Trace, axis, colour, dots,
 from groundsim.display.page import Grid, Section
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
-from interfaces.messages import OK
+from interfaces.messages import FUSED, OK
 
 _RATIO_TICKS = [sign * size for sign in (-1, 1) for size in (3, 10, 100, 1000, 10**4, 10**6, 10**9)] + [0]
 
@@ -88,8 +88,9 @@ def availability(survey: Survey, run: Run, time: TimeAxis) -> Section:
     rows = []
     for name, navigator in run.summary["navigators"].items():
         for channel, figures in navigator["channels"].items():
-            others = ", ".join(f"{n:,} {verdict}" for verdict, n in figures.items() if verdict not in ("nis", "fused"))
-            rows.append([name, channel, figures["nis"], figures.get("fused", 0), others])
+            counts = {verdict: n for verdict, n in figures.items() if isinstance(n, int) and verdict != FUSED}
+            others = ", ".join(f"{n:,} {verdict.replace('_', ' ')}" for verdict, n in counts.items())
+            rows.append([name, channel, figures["nis"], figures.get(FUSED, 0), others])
     section.blocks.append(Grid("Measurements", ["navigator", "channel", "scored NIS", "fused", "not fused"], rows))
     return section
 
