@@ -1,7 +1,8 @@
 """A gradiometer at the level of its six accelerometers, and the retrieval of the tensor from them.
 
 This follows sections 2 and 3.3 of Sun, Chen, Macabiau and Han, "Low-Earth Orbit Determination from Gravity Gradient
-Measurements". The defaults give GOCE's noise: 10 mE/√Hz on xx, yy and zz, 350 on xy and 500 on yz.
+Measurements". The defaults give GOCE's noise, with the rates' share: about 10 mE/√Hz on the diagonal, 350 on xy and
+500 on yz.
 """
 
 import math
@@ -29,14 +30,16 @@ class InstrumentTable(Table):
 
     baseline_m: Annotated[float, Field(ge=0.01, le=100.0)] = 0.5
     """The distance between the two of each pair."""
-    sensitive_mps2_rthz: Size = 3.5e-12
+    sensitive_mps2_rthz: Size = 3.2e-12
     """The one-sided noise density of a sensitive axis, within the band."""
     weak_mps2_rthz: Size = 2.5e-10
     """The same for each accelerometer's less sensitive axis."""
     bandwidth_hz: Annotated[float, Field(gt=0.0, le=1e6)] = 1.0
     """A sample has the white noise of this bandwidth, however rarely one is taken."""
     corner_hz: Size = 0.005
-    """Below this, the noise density rises as 1/f."""
+    """Below this, a sensitive axis's noise density rises as 1/f."""
+    weak_corner_hz: Size = 0.0003
+    """The same for a less sensitive axis. It is lower: on GOCE, white noise hid the slow noise of xy and yz."""
     scale_sigma: Annotated[float, Field(ge=0.0, le=0.1)] = 0.001
     """Each axis's scale error after calibration is drawn once with this sigma."""
     alignment_sigma_rad: Annotated[float, Field(ge=0.0, le=0.1)] = 0.001
@@ -47,8 +50,8 @@ class InstrumentTable(Table):
     """The drift of each component's bias."""
     periodic_e: Size = 0.1
     """The RMS of each component's error near the orbit's frequency and its harmonics."""
-    harmonics: Annotated[int, Field(ge=1, le=50)] = 6
-    """How many share it. The k-th has an amplitude that goes as k to the power -1.5."""
+    harmonics: Annotated[int, Field(ge=1, le=50)] = 12
+    """How many share it. The k-th has an amplitude that goes as 1/k², so most of it is near the first."""
     coherence_ns: Period = 3 * 86_400 * NS_PER_S
     """The time in which each one's amplitude and phase change altogether."""
 
@@ -65,8 +68,9 @@ class Accelerometers:
         self._table, self._gm_m3ps2 = table, gm_m3ps2
         self._places_m = 0.5 * table.baseline_m * np.vstack([np.eye(3), -np.eye(3)])
         self._densities = np.where(_IS_WEAK, table.weak_mps2_rthz, table.sensitive_mps2_rthz)
+        self._corners_hz = np.where(_IS_WEAK, table.weak_corner_hz, table.corner_hz)
         self._orders = np.arange(1.0, table.harmonics + 1.0)
-        self._amplitudes_ps2 = table.periodic_e * EOTVOS_PS2 * np.sqrt(self._orders**-3 / (self._orders**-3).sum())
+        self._amplitudes_ps2 = table.periodic_e * EOTVOS_PS2 * np.sqrt(self._orders**-4 / (self._orders**-4).sum())
 
     def calibrate(self, hardware: np.random.Generator) -> dict[str, Any]:
         table = self._table
@@ -100,7 +104,7 @@ class Accelerometers:
     def _slow_errors(self, memory: dict[str, Any], noise: np.random.Generator, time_s: float, orbit: Array) -> Array:
         """Move the 1/f noise and the periodic errors on, and return each component's bias, drift and periodic error."""
         table, span_s = self._table, 0.0 if memory["time_s"] is None else time_s - memory["time_s"]
-        walk = self._densities * math.pi * table.corner_hz * math.sqrt(2.0 * span_s)
+        walk = self._densities * math.pi * self._corners_hz * math.sqrt(2.0 * span_s)
         kept = math.exp(-span_s * NS_PER_S / table.coherence_ns)
         inverse_axis = 2.0 / length(orbit[:3]) - float(orbit[3:] @ orbit[3:]) / self._gm_m3ps2
         memory["time_s"] = time_s

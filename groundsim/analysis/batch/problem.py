@@ -8,13 +8,14 @@ import numpy as np
 
 from fsw.estimation.model import Model
 from fsw.measurements.channel import InvalidSampleError
+from groundsim.analysis.batch.walks import Walks
 from groundsim.analysis.gramian import since_start
 from groundsim.analysis.histories import messages_of
 from groundsim.analysis.results import Run
 from groundsim.errors import InputError, suggest
 from groundsim.formats.log import read_log
 from interfaces.arrays import Array
-from interfaces.clock import frame_of
+from interfaces.clock import NS_PER_S, frame_of
 from interfaces.codec import DecodeError, decode
 from interfaces.messages import (
     FUSED,
@@ -44,7 +45,9 @@ class Reading(NamedTuple):
 
 
 class Problem:
-    """The unknowns are the navigator's states at the start, without its Markov accelerations, and one for each lock."""
+    """The unknowns are the navigator's states at the start, without its Markov accelerations, one for each lock of a
+    carrier, and a few for each error of a sensor that walks.
+    """
 
     def __init__(self, run: Run, navigator: str | None, until_ns: int | None) -> None:
         self.name = name = navigator or next(iter(run.scenario.navigators))
@@ -55,7 +58,7 @@ class Problem:
             found = self._recorded(run, until_ns)
         except DecodeError as error:
             raise InputError(f"{run.log}: a message in it is damaged: {error}") from None
-        if not found:
+        if all(values is None for values in found.values()):
             raise InputError(f"{run.log}: it holds no measurement for {name!r} in this span")
         states = list(self.model.layout.states)
         self.readings: list[Reading] = []
@@ -77,6 +80,9 @@ class Problem:
                 f"{run.log}: its carriers lock more than {MOST_LOCKS} times; shorten the span with --duration"
             )
         self.names = [state.name for state in states]
+        """Of the unknowns but the walks' pieces, which come last."""
+        self.walks = Walks(self.model, self.readings[-1].time_ns / NS_PER_S)
+        states += self.walks.unknowns
         self.prior, self.sigmas = np.array([(state.value, state.sigma) for state in states]).T
         self.is_fine = np.array([state.is_fine for state in states])
         self.moving = np.flatnonzero([self.model.moves_orbits(index) for index in range(len(states))])
@@ -98,6 +104,8 @@ class Problem:
                     yield None, time_ns, states, from_start
             if ambiguity := model.channels[reading.channel].ambiguity:
                 states[:, ambiguity.start] = starts[0, reading.lock]
+            walked = self.walks.shift(starts[0, len(self.names) :], time_ns / NS_PER_S)
+            states[:, self.walks.states] = starts[0, self.walks.states] + walked
             yield reading, time_ns, states, from_start
 
     def residual(self, reading: Reading, state: Array) -> Array:
@@ -107,11 +115,14 @@ class Problem:
     def linearise(self, reading: Reading, state: Array, from_start: Array) -> tuple[Array, Array, Array]:
         """Return a reading's residual, its partials by the unknowns, and its noise."""
         model, residual = self.model, self.residual(reading, state)
-        rows, partials = slice(len(residual)), np.zeros((len(residual), len(self.names)))
+        rows, partials = slice(len(residual)), np.zeros((len(residual), len(self.prior)))
         partials[:, : model.states] = since_start(model.rows.partials[rows, : model.states], from_start)
         if ambiguity := model.channels[reading.channel].ambiguity:
             partials[:, reading.lock], partials[:, ambiguity.start] = 1.0, 0.0
-        return residual, partials, model.rows.noise[rows, rows].copy()
+        partials[:, len(self.names) :], rest = self.walks.partials(
+            model.rows.partials[rows], reading.time_ns / NS_PER_S
+        )
+        return residual, partials, model.rows.noise[rows, rows] + rest
 
     def _recorded(self, run: Run, until_ns: int | None) -> dict[tuple[int, int], Array | None]:
         """Return the values by time and channel, as recorded. Those that the navigator rejected are None."""

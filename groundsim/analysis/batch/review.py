@@ -1,8 +1,8 @@
 """What a batch solution is worth: its residuals, its orbit, and a covariance that owns up to the process noise.
 
-A batch takes the dynamics and the biases as exact, so its formal covariance is too small. The paper multiplies it by
-ten. Here each step's process noise is traced through the estimator instead: it acts as a change to the start that
-only the later measurements see.
+A batch takes the dynamics as exact and a walk as a few straight pieces, so its formal covariance is too small. The
+paper multiplies it by ten. Here each step's process noise is traced through the estimator instead: it acts as a change
+to the start that only the later measurements see.
 """
 
 from typing import Any, NamedTuple
@@ -30,6 +30,8 @@ def review(problem: Problem, solution: Solution, with_noise: bool) -> Review:
     formal = solution.covariance / np.outer(scale, scale)  # in units of the priors, for the arithmetic's sake
     # `passed` maps an error at the start to the error of the estimate, if only the measurements to come saw it.
     passed, added = np.eye(len(scale)) - formal, np.zeros_like(formal)
+    if with_noise:  # the real walks are traced, so the prior of their straight pieces must not count as well
+        added -= formal[:, len(problem.names) :] @ formal[len(problem.names) :]
     changing, orbit_states = model.layout.changing, 6 * len(model.setup.spacecraft)
     orbits, series = {0: solution.estimate[:orbit_states]}, {}  # type: ignore[var-annotated]
     chi_square, scalars, before_ns = 0.0, 0, 0

@@ -40,7 +40,8 @@ def batch(
     if not solution:
         return result | {"converged": False}
     judged = review(problem, solution, with_noise=True)
-    columns = solution.estimate, np.sqrt(np.diag(judged.covariance)), np.sqrt(np.diag(solution.covariance))
+    named = slice(len(problem.names))
+    columns = solution.estimate[named], *(np.sqrt(np.diag(c)[named]) for c in (judged.covariance, solution.covariance))
     unused = {channel.ambiguity.start for channel in problem.model.channels if channel.ambiguity}
     states = {
         name: dict(zip(("value", "sigma", "formal_sigma"), map(float, figures), strict=True))
