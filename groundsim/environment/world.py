@@ -36,7 +36,7 @@ class World:
             if degree > MAX_DEGREE:
                 raise InputError(f"{key}: {degree} is above the limit; use at most {MAX_DEGREE}")
         if scenario.truth.drag and scenario.body != "earth":
-            raise InputError("truth.drag: only the Earth has an atmosphere here")
+            raise InputError("truth.drag: only the Earth has an atmosphere here; set it to false")
         self.field = _study_field(scenario, self._read_field(degrees))
         self.love_number = self.body.love_number * scenario.truth.tides
         self.third_body_gm_m3ps2 = BODIES[self.body.third_body].gm_m3ps2 * scenario.truth.third_body

@@ -75,7 +75,8 @@ def _message(kind: str, heading: Heading, parts: Iterable[tuple[dict[str, str], 
             yield from data
             yield "</data>\n</segment>"
         else:
-            yield "\n".join(["", "META_START", *(f"{key} = {text}" for key, text in pairs), "META_STOP", ""])
+            # No blank line follows: the standard allows one before DATA_START, but not every reader does.
+            yield "\n".join(["", "META_START", *(f"{key} = {text}" for key, text in pairs), "META_STOP"])
             yield from data
     if heading.is_xml:
         yield f"</body>\n</{kind.lower()}>"

@@ -11,7 +11,7 @@ from groundsim.formats.coefficients import GravityFile, Term
 from groundsim.formats.source import numbered_lines, problem, read_source, to_number
 
 SIZE_LIMIT_BYTES = 300 * 2**20
-_HEAD_CHARACTERS = 2**18
+_HEAD_CHARACTERS, _MOST_REMARKS = 2**18, 10_000
 _TIDE_SYSTEM = re.compile(r"\b(tide[-_ ]free|zero[-_ ]tide|mean[-_ ]tide)\b", re.IGNORECASE)
 _AXES = re.compile(r"\b(principal[-_ ]ax[ei]s|mean[-_ ]earth|ITRF ?\d*|DE ?4\d\d)\b", re.IGNORECASE)
 _ICGEM_KEYS = ("modelname", "gravity_constant", "radius", "max_degree", "norm", "tide_system", "format", "product_type")
@@ -26,7 +26,7 @@ def read_gravity(path: Path, degree: int) -> GravityFile:
     reader = _Reader(path, text, degree)
     head = text[:_HEAD_CHARACTERS]
     try:
-        if re.search(r"(?im)^[^\S\n]{0,200}(end_of_head|begin_of_head|product_type|gfct?\s)", head):
+        if re.search(r"(?im)^[^\S\n]{0,200}(end_of_head|begin_of_head|product_type\s+\w|gfct?\s)", head):
             model = reader.icgem()
         elif re.search(r"(?im)^[^\S\n]{0,200}POTFIELD", head):
             model = reader.cof()
@@ -60,6 +60,10 @@ class _Reader:
     def _follow(self, text: str) -> Iterator[str]:
         for self.line, line in numbered_lines(text):
             yield line
+
+    def _remark(self, line: str) -> None:
+        if len(self.remarks) < _MOST_REMARKS:
+            self.remarks.append(line)
 
     def icgem(self) -> GravityFile:
         head = self._icgem_head()
@@ -106,8 +110,7 @@ class _Reader:
                 head.clear()
             elif key in _ICGEM_KEYS and words and (len(words) == 1 or key != "format"):
                 head[key] = words[0], self.line
-            if len(self.remarks) < 10_000:
-                self.remarks.append(line)
+            self._remark(line)
         raise ValueError("the file ends before end_of_head; it may be cut off")
 
     def _term(
@@ -149,7 +152,7 @@ class _Reader:
             elif start.split()[0] in ("END", "99999") and model:
                 return model
             elif start[0] in "C#":
-                self.remarks += [line][: 10_000 - len(self.remarks)]
+                self._remark(line)
             else:
                 raise ValueError(f"expected a comment, POTFIELD, RECOEF or END, not {line!r:.40}")
         raise ValueError("the file ends before END; it may be cut off")
@@ -158,14 +161,25 @@ class _Reader:
         model = None
         for line in self._lines:
             if line[0] in "#%!":
-                self.remarks += [line][: 10_000 - len(self.remarks)]
+                self._remark(line)
             elif model:
                 model.add(line.replace(",", " ").split())
+            elif line.upper().startswith(("PDS_VERSION_ID", "CCSD3ZF")):
+                self._pass_label()
             else:
                 model = self._shadr_head(line)
         if not model:
-            raise ValueError("the file is empty")
+            raise ValueError(
+                "the file is empty, or holds only remarks; of a PDS pair, give the table and not the label"
+            )
         return model
+
+    def _pass_label(self) -> None:
+        for line in self._lines:
+            if line.upper() == "END":
+                return
+            self._remark(line)
+        raise ValueError("the file ends inside its PDS label; it may be cut off")
 
     def _shadr_head(self, line: str) -> GravityFile:
         words = line[:1000].replace(",", " ").split()

@@ -13,10 +13,16 @@ from jplephem.pck import PCK
 from jplephem.spk import SPK
 
 from groundsim.errors import InputError
+from groundsim.formats.source import open_data
 from interfaces.arrays import Array
 
 SIZE_LIMIT_BYTES = 8 * 2**30
 _MOST_SEGMENTS = 100_000
+_FURTHEST_KM = 1e12
+_SUMMARY_SHAPES = [struct.pack(f"{order}2i", 2, integers) for order in "<>" for integers in (5, 6)]
+"""How many reals and integers describe a segment of a PCK and of an SPK, in either byte order."""
+_SIGNS_OF_DAMAGE = ValueError, ArithmeticError, IndexError, TypeError, OSError, struct.error
+"""jplephem trusts a kernel's counts and addresses, and raises these when they are wrong."""
 
 
 class Segment(NamedTuple):
@@ -41,12 +47,9 @@ def looks_like_kernel(start: bytes) -> bool:
 
 
 def read_kernel(path: Path, kind: str | None = None) -> Kernel:
+    file = open_data(path)
     try:
-        size, file = path.stat().st_size, path.open("rb")
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot read it: {getattr(error, 'strerror', error)}") from None
-    try:
-        if size > SIZE_LIMIT_BYTES:
+        if (size := path.stat().st_size) > SIZE_LIMIT_BYTES:
             raise InputError(f"{path}: it is larger than the limit of {SIZE_LIMIT_BYTES >> 30} GB for a kernel")
         kernel = _parse(path, file, size)
         if kind not in (None, kernel.kind):
@@ -59,7 +62,7 @@ def read_kernel(path: Path, kind: str | None = None) -> Kernel:
 
 def _parse(path: Path, file: Any, size: int) -> Kernel:
     start = file.read(16)
-    if not looks_like_kernel(start) or (not {2, 5} <= {*start[8:]} and not {2, 6} <= {*start[8:]}):
+    if not looks_like_kernel(start) or start[8:] not in _SUMMARY_SHAPES:
         raise InputError(f"{path}: it is not a binary SPK or PCK kernel; a text or packed kernel cannot be used")
     try:
         daf = DAF(file)
@@ -73,12 +76,16 @@ def _parse(path: Path, file: Any, size: int) -> Kernel:
             segments = [Segment(s.body, None, s.frame, s.data_type, s.initial_jd, s.final_jd, s) for s in parts]
     except InputError:
         raise
-    except (ValueError, OverflowError, OSError, struct.error):
-        raise InputError(f"{path}: the kernel is cut off or damaged; fetch it again") from None
+    except _SIGNS_OF_DAMAGE:
+        raise _damaged(path) from None
     is_dated = all(abs(s.first_jd) < 1e9 and abs(s.last_jd) < 1e9 for s in segments)
     if not (parts and is_dated) or 8 * max(daf.free - 1, *(part.end_i for part in parts)) > size:
-        raise InputError(f"{path}: the kernel is cut off or damaged; fetch it again")
+        raise _damaged(path)
     return Kernel(path, "SPK" if daf.ni == 6 else "PCK", segments)
+
+
+def _damaged(path: Path) -> InputError:
+    return InputError(f"{path}: the kernel is cut off or damaged; fetch it again")
 
 
 def day_text(julian_date: float) -> str:
@@ -94,7 +101,13 @@ def evaluate(
     for segment in reversed(segments):
         inside = left & (day - segment.first_jd + fraction >= 0.0) & (day - segment.last_jd + fraction <= 0.0)
         if inside.any():
-            found = value(segment, day[inside], fraction[inside])
+            try:
+                with np.errstate(all="ignore"):
+                    found = value(segment, day[inside], fraction[inside])
+            except _SIGNS_OF_DAMAGE:
+                raise _damaged(path) from None
+            if not (np.abs(found) < _FURTHEST_KM).all():
+                raise _damaged(path)
             rows = np.empty((len(day), *found.shape[1:])) if rows is None else rows
             rows[inside], left = found, left & ~inside
             if not left.any():

@@ -15,6 +15,7 @@ _KEYS = (
     *("OBJECT_ID", "REF_FRAME_EPOCH", "INTERPOLATION", "INTERPOLATION_DEGREE"),
     *("START_TIME", "USEABLE_START_TIME", "USEABLE_STOP_TIME", "STOP_TIME"),
 )
+_FEWEST_COMPARED, _MOST_COMPARED = 8, 100
 
 
 class Covariance(NamedTuple):
@@ -38,6 +39,7 @@ def read_oem(path: Path) -> list[OemSegment]:
 
 
 def oem_segments(document: Document) -> list[OemSegment]:
+    _check_last_number(document)
     segments = [_segment(block) for block in document.blocks]
     block, labels, lines, *_ = segments[-1]
     if document.open_line == lines[-1] and "STOP_TIME" in block.meta:
@@ -45,6 +47,16 @@ def oem_segments(document: Document) -> list[OemSegment]:
         if max(labels) < block.label(*stop) - 10**9:
             raise problem(block.path, lines[-1], f"the file is cut off: it ends in this line, before {stop.text}")
     return segments
+
+
+def _check_last_number(document: Document) -> None:
+    """An OEM has no closing mark, so a cut in its last number shows only as a form that the lines before lack."""
+    rows = document.blocks[-1].rows[-_MOST_COMPARED:]
+    if len(rows) >= _FEWEST_COMPARED and rows[-1].line == document.open_line:
+        *usual, last = (len(row.words[-1].partition(".")[2]) for row in rows)
+        if last < min(usual) == max(usual):
+            cause = "the file seems cut off in its last number; if that is whole, end the line"
+            raise problem(document.path, rows[-1].line, cause)
 
 
 def _segment(block: Block) -> OemSegment:

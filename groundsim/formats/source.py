@@ -2,8 +2,10 @@
 
 import gzip
 import math
+import stat
 import zlib
 from collections.abc import Iterator
+from io import BufferedReader
 from pathlib import Path
 
 from groundsim.errors import InputError
@@ -16,15 +18,25 @@ def problem(path: Path, line: int, cause: str) -> InputError:
     return InputError(f"{path}, line {line}: {cause}")
 
 
+def open_data(path: Path) -> BufferedReader:
+    """A data file is opened more than once, so a pipe would lose its start, or would never answer."""
+    try:
+        if stat.S_ISREG(mode := path.stat().st_mode) or stat.S_ISDIR(mode):
+            return path.open("rb")
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot read it: {getattr(error, 'strerror', error)}") from None
+    raise InputError(f"{path}: it is a pipe or a device; save its content as a file, and name that")
+
+
 def read_start(path: Path, size: int) -> bytes:
     """Return up to `size` bytes of a file, unpacked if it is gzipped."""
     try:
-        with path.open("rb") as file:
+        with open_data(path) as file:
             return gzip.GzipFile(fileobj=file).read(size) if file.peek(2)[:2] == b"\x1f\x8b" else file.read(size)
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise InputError(f"{path}: it is gzipped, and cut off or damaged; fetch it again") from None
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot read it: {getattr(error, 'strerror', error)}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
 
 
 def read_source(path: Path, limit_bytes: int) -> str:

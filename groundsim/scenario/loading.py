@@ -57,7 +57,7 @@ def scenario_text(scenario: Scenario) -> str:
 
 def _read_tree(path: Path, depth: int) -> dict[str, Any]:
     try:
-        tree = tomllib.loads(read_text(path, SIZE_LIMIT_BYTES))
+        tree: dict[str, Any] = _lower_keys(tomllib.loads(read_text(path, SIZE_LIMIT_BYTES)), path)
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
@@ -74,6 +74,18 @@ def _read_tree(path: Path, depth: int) -> dict[str, Any]:
         raise InputError(f"{path}: extends: {error}") from None
     base = _read_tree(parent_path, depth + 1)
     return dict(_merge({key: value for key, value in base.items() if key not in ("name", "description")}, tree))
+
+
+def _lower_keys(tree: Any, path: Path, are_names: bool = False) -> Any:
+    """Keys may be in any letter case. The names that a user gives to spacecraft, sensors and the rest keep theirs."""
+    if not isinstance(tree, dict):
+        return tree
+    lowered: dict[str, Any] = {}
+    for given, value in tree.items():
+        if (key := given if are_names else given.lower()) in lowered:
+            raise InputError(f"{path}: {key!r:.80} is given twice, in different letter case; keep one spelling")
+        lowered[key] = _lower_keys(value, path, not are_names and key in (*_NAMED, "assume"))
+    return lowered
 
 
 def _merge(base: Any, changes: Any) -> Any:

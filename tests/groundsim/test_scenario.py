@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -13,6 +14,7 @@ from groundsim.runtime.simulation import Simulation
 from groundsim.scenario.catalogue import builtin_paths
 from groundsim.scenario.loading import load_scenario, scenario_text
 from groundsim.scenario.table import format_duration, parse_duration
+from tests.samples import write_pair
 from tests.support import pair
 
 TEXT = builtin_paths()["lunar-pair"].read_text()
@@ -89,8 +91,9 @@ def test_too_many_states_are_refused(tmp_path, monkeypatch):
         (b"#" * 2**21, "larger than the limit"),
         (b"a = " + b"[" * 5000, "not valid TOML"),
         (b"", "spacecraft: this key is needed"),
+        (b"seed = 1\nSeed = 2", "'seed' is given twice"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_bad_file_is_named_with_its_cause(content, words, tmp_path, monkeypatch):
     (path := tmp_path / "s.toml").write_bytes(content)
@@ -106,13 +109,24 @@ def test_a_file_reads_the_same_however_it_was_saved(encoding, tmp_path):
     assert load_scenario(path) == load_scenario("lunar-pair")
 
 
+def test_keys_may_be_in_any_letter_case_and_names_keep_theirs(tmp_path):
+    text = re.sub(r"(?m)^\[?\w+", lambda key: key[0].upper(), TEXT)
+    (path := tmp_path / "lunar-pair.toml").write_text(text)
+    assert load_scenario(path) == load_scenario("lunar-pair")
+    path.write_text(text.replace("nav-b", "Nav-A") + "Assume.Cam.Sigma_Arcsec = 9\n")
+    path.write_text(path.read_text().replace("SENSORS.camera", "SENSORS.Cam"))
+    navigators = load_scenario(path).navigators
+    assert (list(navigators), navigators["Nav-A"].assume) == (["nav-a", "Nav-A"], {"Cam": {"sigma_arcsec": 9}})
+
+
 @pytest.mark.parametrize("name", builtin_paths())
 def test_a_builtin_prints_as_a_file_that_loads_and_resolves_to_itself(name, tmp_path):
+    write_pair(tmp_path)
     assert name in CliRunner().invoke(app, ["scenarios"]).stdout
     (printed := tmp_path / f"{name}.toml").write_text(CliRunner().invoke(app, ["scenarios", name]).stdout)
     scenario = load_scenario(printed)
     (resolved := tmp_path / "resolved.toml").write_text(scenario_text(scenario))
-    assert load_scenario(resolved) == scenario == load_scenario(name)
+    assert load_scenario(resolved) == scenario == load_scenario(name, data=tmp_path)
 
 
 @given(st.integers(-(10**18), 10**18))
