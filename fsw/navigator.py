@@ -173,6 +173,8 @@ class Navigator:
         """Call every kernel once, on the spare filter, so that none compiles in flight."""
         spare, model = self._output, self.model
         spare.advance(self._start_ns + 1)
+        for time_ns in model.manoeuvres.times_ns[:1]:
+            model.manoeuvres.apply(time_ns, spare.state, model.transition)
         for index, channel in enumerate(model.channels):
             model.linearise(index, self._start_ns, np.full(channel.VALUES, 0.5), spare.state, spare.root)
         srif.weigh(spare.root, model.rows, 0)

@@ -7,7 +7,7 @@ from fsw.dynamics.corrections import ABSENT, Corrections, acceleration_partials
 from fsw.dynamics.drag import drag_push
 from fsw.dynamics.ephemeris import sky_at
 from fsw.dynamics.forces import Forces, pull, pull_and_gradient, tides
-from fsw.dynamics.radiation import radiation_push
+from fsw.dynamics.radiation import shape_push
 from fsw.kernel import inline_kernel, kernel
 from fsw.lanes import LANES, aligned_zeros, load, store
 from fsw.vectors import (
@@ -27,6 +27,7 @@ from fsw.vectors import (
     vector_at,
 )
 from interfaces.arrays import Array
+from interfaces.clock import NS_PER_S
 
 _NODES = (0.0, 0.5, 0.5, 1.0)
 _WEIGHTS = (1.0 / 6.0, 1.0 / 3.0, 1.0 / 3.0, 1.0 / 6.0)
@@ -42,6 +43,7 @@ class Craft(NamedTuple):
     srp_m2pkg: float
     """This and the next are the coefficients to use if they are not estimated."""
     drag_m2pkg: float
+    shape: Array
 
 
 class Stages(NamedTuple):
@@ -58,15 +60,16 @@ def new_stages(width: int) -> Stages:
 
 @kernel
 def _step_orbit(
-    forces: Forces, srp_m2pkg: float, drag_m2pkg: float, orbit: Array, time_s: float, step_s: float
+    forces: Forces, shape: Array, coefficients_m2pkg: Array, orbit: Array, time_s: float, step_s: float
 ) -> None:
+    srp_m2pkg, drag_m2pkg = coefficients_m2pkg[0], coefficients_m2pkg[1]
     start_m, start_mps = vector_at(orbit, 0), vector_at(orbit, 3)
     velocity = acceleration = mean_velocity = mean_acceleration = ZERO
     for stage in range(4):
         ahead_s = _NODES[stage] * step_s
         position, velocity = add_scaled(start_m, ahead_s, velocity), add_scaled(start_mps, ahead_s, acceleration)
         sky = sky_at(forces.tables, time_s + ahead_s)
-        push = radiation_push(position, sky.sun_m, forces.surface_radius_m)
+        push = shape_push(shape, position, velocity, sky.sun_m, forces.surface_radius_m)
         acceleration = add_scaled(pull(forces, sky, position), srp_m2pkg, push)
         if drag_m2pkg:
             acceleration = add_scaled(acceleration, drag_m2pkg, drag_push(position, velocity, sky.to_body[2])[0])
@@ -77,16 +80,22 @@ def _step_orbit(
 
 
 @kernel
-def step_orbits(forces: Forces, coefficients_m2pkg: Array, orbits: Array, time_s: float, step_s: float) -> int:
-    """Move each row of `orbits`, in place. Return the first that ends below the surface, or -1.
+def step_orbits(
+    forces: Forces, shapes: Array, coefficients_m2pkg: Array, orbits: Array, grid: tuple[int, int, int]
+) -> tuple[int, int]:
+    """Move each row of `orbits`, in place. Return the first that falls below the surface, or -1, and the time reached.
 
-    Each has a row of coefficients: that of radiation pressure, and that of drag.
+    Each has a shape, and a row of coefficients: that of radiation pressure, and that of drag. `grid` is the start and
+    the step, in nanoseconds, and the number of steps.
     """
-    for craft in range(len(orbits)):
-        _step_orbit(forces, coefficients_m2pkg[craft, 0], coefficients_m2pkg[craft, 1], orbits[craft], time_s, step_s)
-        if not norm(vector_at(orbits[craft], 0)) > forces.surface_radius_m:
-            return craft
-    return -1
+    time_ns, step_ns, steps = grid
+    for _ in range(steps):
+        time_s, time_ns = time_ns / NS_PER_S, time_ns + step_ns
+        for craft in range(len(orbits)):
+            _step_orbit(forces, shapes[craft], coefficients_m2pkg[craft], orbits[craft], time_s, step_ns / NS_PER_S)
+            if not norm(vector_at(orbits[craft], 0)) > forces.surface_radius_m:
+                return craft, time_ns
+    return -1, time_ns
 
 
 @inline_kernel
@@ -127,7 +136,7 @@ def _step_estimate(
         for axis in range(3):
             put(stages.gradients[row + axis], 0, gradient[axis])
 
-        push = radiation_push(position, sky.sun_m, forces.surface_radius_m)
+        push = shape_push(craft.shape, position, velocity, sky.sun_m, forces.surface_radius_m)
         acceleration = add_scaled(acceleration, craft.srp_m2pkg if craft.srp == ABSENT else state[craft.srp], push)
         if craft.srp != ABSENT:
             _put_column(stages.pushes, row, craft.srp, push)

@@ -1,9 +1,11 @@
-"""Solar radiation pressure on a sphere, with the central body's umbra and penumbra."""
+"""Solar radiation pressure on a sphere or on flat plates, with the central body's umbra and penumbra."""
 
 import math
 
+from fsw.dynamics.shape import AREA, DIFFUSE, FOLLOWS_SUN, NORMAL, PLATES, SPECULAR, body_axes, pointed
 from fsw.kernel import kernel
-from fsw.vectors import Vector, cross, dot, norm, scale, subtract
+from fsw.vectors import ZERO, Vector, add_scaled, apply, cross, dot, norm, scale, subtract, transpose, unit, vector_at
+from interfaces.arrays import Array
 from interfaces.constants import ASTRONOMICAL_UNIT_M, LIGHT_SPEED_MPS, SOLAR_IRRADIANCE_WPM2, SUN_RADIUS_M
 
 _FORCE_PER_STERADIAN_N = SOLAR_IRRADIANCE_WPM2 / LIGHT_SPEED_MPS * ASTRONOMICAL_UNIT_M**2
@@ -25,3 +27,25 @@ def radiation_push(position_m: Vector, sun_m: Vector, body_radius_m: float) -> V
     """Return the acceleration for a coefficient (reflectivity times area over mass) of 1 m^2/kg."""
     away = subtract(position_m, sun_m)
     return scale(sunlit_share(position_m, sun_m, body_radius_m) * _FORCE_PER_STERADIAN_N / norm(away) ** 3, away)
+
+
+@kernel
+def shape_push(shape: Array, position_m: Vector, velocity_mps: Vector, sun_m: Vector, body_radius_m: float) -> Vector:
+    """Return the same for a spacecraft that may have plates. They cast no shadow on each other.
+
+    This is equation 3 of Slojkowski, Lowe and Woodburn, "Orbit Determination for the Lunar Reconnaissance Orbiter
+    Using an Extended Kalman Filter".
+    """
+    sphere = radiation_push(position_m, sun_m, body_radius_m)
+    if not (shape[0, PLATES] and norm(sphere)):
+        return sphere
+    to_sun, body = unit(subtract(sun_m, position_m)), body_axes(shape, position_m, velocity_mps, sun_m)
+    frames, area = (transpose(body), transpose(pointed(to_sun, body[1]))), ZERO
+    for row in range(1, 1 + int(shape[0, PLATES])):
+        plate = shape[row]
+        normal = apply(frames[int(plate[FOLLOWS_SUN] != 0.0)], vector_at(plate, NORMAL))
+        cosine = dot(normal, to_sun)
+        if cosine > 0.0:
+            reflected = scale(2.0 * (plate[DIFFUSE] / 3.0 + plate[SPECULAR] * cosine), normal)
+            area = add_scaled(area, plate[AREA] * cosine, add_scaled(reflected, 1.0 - plate[SPECULAR], to_sun))
+    return scale(-norm(sphere), area)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import astuple, dataclass, field, replace
 from functools import cache
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -37,10 +37,27 @@ class Standing:
     """`state` is a reference that measurements do not move, and the estimate is that plus `offset`."""
 
 
+class Witness(Protocol):
+    """Is told of each change to a filter, as a smoother needs to be."""
+
+    def stepped(self) -> None:
+        """`model.transition` holds a step that has been taken."""
+
+    def fusing(self, rows: int) -> None:
+        """`model.rows` holds a measurement that is about to be fused."""
+
+    def fused(self) -> None:
+        """It has moved the estimate."""
+
+    def forgot(self, state: int, sigma: float) -> None:
+        """A state has been given a fresh prior."""
+
+
 @dataclass(slots=True)
 class Filter:
     model: Model
     standing: Standing
+    witness: Witness | None = None
     state: Array = field(init=False)
     root: Array = field(init=False)
     offset: Array = field(init=False)
@@ -49,7 +66,7 @@ class Filter:
 
     def __post_init__(self) -> None:
         self.state = np.array([state.value for state in self.model.layout.states])
-        self.root = srif.new_root(np.array([state.sigma for state in self.model.layout.states]))
+        self.root = self.model.layout.first_root()
         self.offset, self._product = np.zeros((2, self.model.states))
         self.health = [Health() for _ in self.model.channels]
 
@@ -72,10 +89,10 @@ class Filter:
         self.standing, self.health = replace(other.standing), [replace(health) for health in other.health]
 
     def advance(self, to_ns: int) -> None:
-        """Predict to `to_ns`, in steps that end on frame boundaries."""
-        model, standing, step_ns = self.model, self.standing, self.model.setup.step_ns
+        """Predict to `to_ns`, in steps that end on frame boundaries and at manoeuvres."""
+        model, standing = self.model, self.standing
         while standing.time_ns < to_ns:
-            end_ns = min(to_ns, (standing.time_ns // step_ns + 1) * step_ns)
+            end_ns = model.step_end(standing.time_ns, to_ns)
             model.carry(self.state, standing.time_ns, end_ns)
             srif.time_update(self.root, model.transition)
             if standing.is_anchored:
@@ -83,6 +100,8 @@ class Filter:
                 srif.multiply_rows(model.transition.partials, changing, self.offset, self._product)
                 self.offset[:changing] = self._product[:changing]
             standing.time_ns = end_ns
+            if self.witness:
+                self.witness.stepped()
 
     def judge(self, index: int, values: Array) -> tuple[str, float | None]:
         """Fuse or reject a measurement of the present time. Return the verdict and its normalised innovation squared.
@@ -117,7 +136,11 @@ class Filter:
             return ISOLATED, nis
         if nis > _gate_for(model.tuning.gate_sigma, channel.ROWS) * (_ACQUIRING_GATE if standing.is_acquiring else 1.0):
             return OUTLIER, nis
+        if self.witness:
+            self.witness.fusing(channel.ROWS)
         srif.measurement_update(self.root, self._corrected, model.rows, channel.ROWS)
+        if self.witness:
+            self.witness.fused()
         standing.fused_ns, standing.probation = standing.time_ns, max(0, standing.probation - 1)
         return FUSED, nis
 
@@ -125,8 +148,13 @@ class Filter:
     def _corrected(self) -> Array:
         return self.offset if self.standing.is_anchored else self.state
 
+    def _forget(self, state: int, sigma: float) -> None:
+        srif.forget(self.root, state, sigma)
+        if self.witness:
+            self.witness.forgot(state, sigma)
+
     def _relock(self, bias: int) -> None:
-        srif.forget(self.root, bias, self.model.layout.states[bias].sigma)
+        self._forget(bias, self.model.layout.states[bias].sigma)
         self._corrected[bias] += self.model.rows.residual[0]
         self.model.rows.residual[0] = 0.0
 
@@ -151,9 +179,9 @@ class Filter:
         standing.divergences, standing.probation = standing.divergences + 1, _RECOVERED_AFTER
         for index, state in enumerate(self.model.layout.states):
             if index < 6 * len(self.model.setup.spacecraft):
-                srif.forget(self.root, index, standing.widening * state.sigma)
+                self._forget(index, standing.widening * state.sigma)
             elif index not in self.model.layout.driven:  # the parameters have soaked up part of the error
-                srif.forget(self.root, index, state.sigma)
+                self._forget(index, state.sigma)
                 self.state[index] = state.value
         for health in self.health:
             health.pardon()

@@ -8,7 +8,7 @@ import numpy as np
 from fsw.estimation.omitted import Omitted, roughness
 from fsw.estimation.srif import Transition, cholesky
 from fsw.kernel import inline_kernel, kernel
-from fsw.vectors import dot, norm, orbit_axes, subtract, vector_at
+from fsw.vectors import Vector, dot, norm, normals, orbit_axes, subtract, vector_at
 from interfaces.arrays import Array
 from interfaces.messages import Tuning
 
@@ -118,6 +118,18 @@ def add_kicks(density_mps_rts: float, count: int, first: int, span_s: float, ste
 
 
 @kernel
+def add_kicks_across(
+    line: Vector, density_mps_rts: float, places: tuple[int, int], span_s: float, noise: Array
+) -> None:
+    """Do the same in the two directions normal to a unit `line`. `places` are an orbit and the first column."""
+    (orbit, first), kick_mps = places, density_mps_rts * math.sqrt(span_s)
+    for column, direction in enumerate(normals(line)):
+        for axis in range(3):
+            noise[orbit + axis, first + column] = 0.5 * span_s * kick_mps * direction[axis]
+            noise[orbit + 3 + axis, first + column] = kick_mps * direction[axis]
+
+
+@kernel
 def carry_scalars(scalars: Array, state: Array, span_s: float, step: Transition) -> None:
     """Do the same for the rows of `Layout.scalars`, which take the last columns of the noise."""
     first = step.noise.shape[1] - len(scalars)
@@ -125,6 +137,10 @@ def carry_scalars(scalars: Array, state: Array, span_s: float, step: Transition)
         index, mean, decay_ps, walk = int(scalars[row, 0]), scalars[row, 1], scalars[row, 2], scalars[row, 3]
         # A floor on what is kept leaves the transition invertible, and changes nothing that could be measured.
         step.partials[index, index] = max(1e-6, math.exp(-decay_ps * span_s))
+        long_term = int(scalars[row, 4])
+        if long_term >= 0:
+            mean = state[long_term]
+            step.partials[index, long_term] = 1.0 - step.partials[index, index]
         state[index] = mean + step.partials[index, index] * (state[index] - mean)
         gathered_s = -math.expm1(-2.0 * decay_ps * span_s) / (2.0 * decay_ps) if decay_ps > 0.0 else span_s
         step.noise[index, first + row] = walk * math.sqrt(gathered_s)

@@ -12,6 +12,7 @@ CHANNELS: dict[str, tuple[type[Channel], ...]] = {
     "camera": (BeaconBearing,),
     "gradiometer": (GravityGradient,),
     "doppler": (RangeRate,),
+    "station": (tracking.StationRange, tracking.StationRate),
     "recorded_crosslink": (tracking.TrackedRange, tracking.TrackedCarrier, tracking.TrackedRate),
     "recorded_station": (tracking.StationRange, tracking.StationCarrier, tracking.StationRate),
 }

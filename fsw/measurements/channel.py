@@ -23,6 +23,7 @@ class World:
     forces: Forces
     slopes: tuple[Field, Field]
     omitted: Omitted
+    shapes: Array
     corrections: Corrections = field(init=False)
     """Known once the layout is closed."""
 

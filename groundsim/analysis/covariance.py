@@ -21,7 +21,7 @@ def covariance(scenario: Scenario, navigator: str | None = None) -> dict[str, An
     flight = NominalFlight(scenario, navigator)
     model, crafts = flight.model, flight.model.setup.spacecraft
     priors = np.array([state.sigma for state in model.layout.states])
-    root, unused, sigmas = srif.new_root(priors), np.zeros(model.states), np.zeros(model.states)
+    root, unused, sigmas = model.layout.first_root(), np.zeros(model.states), np.zeros(model.states)
     rows, blocks = aligned_zeros(model.states, root.shape[1]), np.zeros((len(crafts), 6, 6))
     stride, history = -(-scenario.frames // _HISTORY_POINTS), []
     for event in flight.events():

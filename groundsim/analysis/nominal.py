@@ -70,22 +70,25 @@ class NominalFlight:
         locks: dict[int, float] = {}
         for frame in range(self.scenario.frames):
             for sample_ns, index, values in self._samples():
-                if sample_ns > time_ns:
-                    model.carry(self.state, time_ns, sample_ns)
-                    yield Step(time_ns := sample_ns)
+                while sample_ns > time_ns:
+                    model.carry(self.state, time_ns, time_ns := model.step_end(time_ns, sample_ns))
+                    yield Step(time_ns)
                 channel, new_bias = model.channels[index], None
                 model.linearise(index, time_ns, values, self.state, None)
                 if channel.ambiguity and locks.setdefault(index, values[-1]) != values[-1]:
                     locks[index], new_bias = values[-1], channel.ambiguity.start
                 yield Measurement(channel.ROWS, new_bias)
-            if (end_ns := frame * self.scenario.step_ns) > time_ns:
-                model.carry(self.state, time_ns, end_ns)
-                yield Step(time_ns := end_ns)
+            while (end_ns := frame * self.scenario.step_ns) > time_ns:
+                model.carry(self.state, time_ns, time_ns := model.step_end(time_ns, end_ns))
+                yield Step(time_ns)
             yield FrameDone(frame)
 
     def _samples(self) -> list[tuple[int, int, Array]]:
-        packets = self._simulation.open().packets
-        samples = self._load([decode(part) for part in packets[self.name][:-1]])
+        packets, record = self._simulation.open()
+        self._load([decode(part) for part in packets[self.name][:-1]])
+        # A count reaches the navigator after its tag, so passes are taken from the record.
+        points = (decode(data) for sender, data in record if sender in self.scenario.passes)
+        samples = [point for point in points if isinstance(point, Sample)]
         for name, emulator in self._emulators.items():
             for truth in map(decode, packets[name][:-1]):
                 if isinstance(truth, Truth) and (sample := emulator.measure(truth)):
@@ -100,8 +103,7 @@ class NominalFlight:
         ]
         return sorted(readings, key=lambda reading: reading[:2])
 
-    def _load(self, messages: list[Message]) -> list[Sample]:
+    def _load(self, messages: list[Message]) -> None:
         for message in messages:
             if isinstance(message, EphemerisSegment):
                 self.model.ephemeris.load(message)
-        return [message for message in messages if isinstance(message, Sample)]

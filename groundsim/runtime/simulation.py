@@ -1,8 +1,9 @@
-"""The simulated world, frame by frame: truth for the sensors, and tables and Doppler for the navigators."""
+"""The simulated world, frame by frame: truth for the sensors, and tables and tracking for the navigators."""
 
 import contextlib
 import hashlib
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,11 +17,12 @@ from groundsim.scenario.disturbances import NODE_FAULTS
 from groundsim.scenario.files import recordings_of, under_key
 from groundsim.seeds import stream
 from groundsim.tracking.passes import doppler_point
+from groundsim.tracking.two_way import Tracker
 from groundsim.truth.propagator import Propagator
 from interfaces.arrays import Array
 from interfaces.bus import Packet
 from interfaces.codec import Author, encode
-from interfaces.messages import GROUND, OK, FrameEnd, Message, Orbits, SensorSetup, Truth
+from interfaces.messages import GROUND, OK, FrameEnd, Message, Orbits, Sample, SensorSetup, Truth
 
 
 class Frame(NamedTuple):
@@ -53,9 +55,7 @@ class Simulation:
                 recording.check(self._origin)
         emulated = {name: table for name, table in scenario.sensors.items() if name not in self._recordings}
         self._schedules = [(n, s.phase_ns, scenario.period_of(n), scenario.end_ns) for n, s in emulated.items()]
-        self._schedules += [
-            (n, p.start_ns, p.period_ns, p.start_ns + p.length_ns - 1) for n, p in scenario.passes.items()
-        ]
+        self._trackers = {n: Tracker(world, n, self._truth) for n, p in scenario.passes.items() if p.observables}
         self._pass_links = {
             name: [
                 (
@@ -157,6 +157,9 @@ class Simulation:
             start_ns = first_ns + max(0, (before_ns - first_ns) // period_ns + 1) * period_ns
             for time_ns in range(start_ns, min(now_ns, last_ns) + 1, period_ns):
                 times.setdefault(time_ns, []).append(name)
+        for name, table in self.scenario.passes.items():
+            for time_ns in table.times_between(before_ns, now_ns):
+                times.setdefault(time_ns, []).append(name)
         return times
 
     def _sample(self, time_ns: int, sources: list[str], orbits: Array, frame: Frame) -> None:
@@ -176,10 +179,18 @@ class Simulation:
                 )
                 frame.packets[name].append(self.author.write(truth))
                 continue
-            point = doppler_point(self.world.sky, scenario.seed, name, scenario.passes[name], time_ns, orbits[own])
-            frame.record.append((name, data := encode(point)))
-            for _, link in self._pass_links[name] if point.status == OK else ():
-                link.post(time_ns, data, self._pass_counts[name])
+            for point in self._points(name, time_ns, orbits[own]):
+                frame.record.append((name, data := encode(point)))
+                for _, link in self._pass_links[name] if point.status == OK else ():
+                    link.post(point.publish_ns, data, self._pass_counts[name])
+
+    def _points(self, name: str, time_ns: int, orbit: Array) -> Sequence[Sample]:
+        if name in self._trackers:
+            return self._trackers[name].measure(time_ns, orbit)
+        scenario, table = self.scenario, self.scenario.passes[name]
+        return [
+            doppler_point(self.world.sky, scenario.seed, name, table, time_ns, orbit, scenario.sites[table.station])
+        ]
 
     def _release_passes(self, now_ns: int, frame: Frame) -> None:
         for name, links in self._pass_links.items():

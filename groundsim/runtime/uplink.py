@@ -1,5 +1,6 @@
 """What the ground tells a navigator: its setup, its gravity table, a first estimate, and tables ahead of need."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -11,17 +12,22 @@ from groundsim.environment.sky import SEGMENT_NS
 from groundsim.environment.world import World
 from groundsim.errors import InputError, suggest
 from groundsim.scenario.loading import Overrides, load_scenario
+from groundsim.scenario.navigator import ParameterTable
 from groundsim.scenario.schema import Scenario
 from groundsim.seeds import stream
+from groundsim.tracking.calibration import calibration_of
 from groundsim.truth.elements import first_orbit
+from groundsim.truth.vehicle import manoeuvre_of, vehicle_of
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 from interfaces.messages import FirstEstimate, GravityTable, Message, NavigatorSetup, Source, Tuning
+from interfaces.messages.uplink import Process
 from interfaces.node import INBOX_PACKETS
 
 MEMORY_LIMIT_BYTES = 2 * 2**30
 _AHEAD_NS = 3600 * NS_PER_S
 """How early a segment is sent. This is more than any clock may be ahead."""
+_OFF_AXIS_MEAN_S = 60.0
 
 
 class Uplink:
@@ -35,7 +41,7 @@ class Uplink:
         try:
             needed = memory_bytes(Model(self.setup, self.gravity, self._first_estimate(0, orbits)))
         except SetupError as error:
-            raise InputError(f"navigators.{self._name}: {error}; estimate less in one navigator") from None
+            raise InputError(f"navigators.{self._name}: {error}") from None
         if needed > MEMORY_LIMIT_BYTES:
             size = f"its rewind ring would take {needed / 2**30:.1f} GB, and the limit is {MEMORY_LIMIT_BYTES >> 30} GB"
             raise InputError(f"navigators.{self._name}: {size}; lower 'rewind_frames' or 'snapshots'")
@@ -95,9 +101,11 @@ def _setup(world: World, name: str) -> NavigatorSetup:
     frames += acquisition_span(tuning)
     outage_ns = max((fault.length_ns or 0 for fault in scenario.faults.values() if fault.node == name), default=0)
     history_ns = (frames + 2 * tuning.checkpoint_frames + 2 * INBOX_PACKETS) * scenario.step_ns + outage_ns
+    table, crafts = scenario.navigators[name], scenario.spacecraft_of(name)
+    announced = [entry for entry in scenario.manoeuvres.values() if entry.announced and entry.spacecraft in crafts]
     return NavigatorSetup(
         step_ns=scenario.step_ns,
-        spacecraft=scenario.spacecraft_of(name),
+        spacecraft=crafts,
         sources=[_source(scenario, name, source) for source in scenario.sources_of(name)],
         tuning=tuning,
         surface_radius_m=world.body.radius_m,
@@ -106,6 +114,8 @@ def _setup(world: World, name: str) -> NavigatorSetup:
         segment_ns=SEGMENT_NS,
         segments=min(history_ns, scenario.end_ns) // SEGMENT_NS + 5,
         love_number=world.love_number,
+        vehicles=[vehicle_of(scenario.spacecraft[craft], table.use_plates, table.use_antenna) for craft in crafts],
+        manoeuvres=[*map(manoeuvre_of, announced)],
     )
 
 
@@ -136,6 +146,19 @@ def _tuning(scenario: Scenario, name: str) -> Tuning:
         acquisition_frames=table.acquisition_frames,
         acquisition_passes=table.acquisition_passes,
         acquisition_steps=table.acquisition_steps,
+        srp_off_axis_rts=table.srp_off_axis_share * math.sqrt(_OFF_AXIS_MEAN_S),
+        processes=[_process(entry) for entry in table.parameters.values() if entry.enabled],
+    )
+
+
+def _process(table: ParameterTable) -> Process:
+    return Process(
+        states=table.states,
+        model=table.model,
+        sigma=table.sigma or 0.0,
+        time_s=(table.half_life_ns or 0) / NS_PER_S / math.log(2.0),
+        short_sigma=table.short_sigma or 0.0,
+        walk_rts=table.walk_rts if table.model in ("random_walk", "vasicek") else 0.0,
     )
 
 
@@ -147,7 +170,7 @@ def _source(scenario: Scenario, navigator: str, name: str) -> Source:
         spacecraft=table.spacecraft,
         target="".join(table.involved[1:]),
         period_ns=scenario.period_of(name),
-        parameters=table.parameters(),
+        parameters=table.parameters() | calibration_of(scenario, table),
     )
 
 

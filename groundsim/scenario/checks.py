@@ -35,6 +35,8 @@ def check_sources(scenario: Scenario) -> None:
 def check_references(scenario: Scenario) -> None:
     _check_run(scenario)
     check_sources(scenario)
+    _check_tracking(scenario)
+    _check_manoeuvres(scenario)
     for name in scenario.navigators:
         _check_navigator(scenario, name)
     for name in scenario.links:
@@ -73,6 +75,28 @@ def _check_run(scenario: Scenario) -> None:
             raise InputError(f"{key}.clock_offset: with its drift, the clock must stay within 30m of the truth")
 
 
+def _check_tracking(scenario: Scenario) -> None:
+    if len({name.upper() for name in scenario.stations}) < len(scenario.stations):
+        raise InputError("stations: two names differ only in their capitals")
+    stations = [(f"passes.{name}.station", table.station) for name, table in scenario.passes.items()]
+    if planning := scenario.planning:
+        stations += [("planning.stations", station) for station in planning.stations or ()]
+        if planning.spacecraft:
+            _require("planning.spacecraft", planning.spacecraft, scenario.spacecraft, "spacecraft")
+    for key, station in stations:
+        if station not in scenario.sites:
+            mend = suggest(station, map(str.lower, scenario.sites))
+            raise InputError(f"{key}: there is no station named {station!r} in the catalogue or in [stations]; {mend}")
+
+
+def _check_manoeuvres(scenario: Scenario) -> None:
+    taken: dict[tuple[str, int], str] = {}
+    for name, table in scenario.manoeuvres.items():
+        _require(f"manoeuvres.{name}.spacecraft", table.spacecraft, scenario.spacecraft, "spacecraft")
+        if (other := taken.setdefault((table.spacecraft, table.time_ns), name)) != name:
+            raise InputError(f"manoeuvres.{name}.time: {other!r} is at the same time; make one of the two")
+
+
 def _check_navigator(scenario: Scenario, name: str) -> None:
     key, estimated, used = f"navigators.{name}", scenario.spacecraft_of(name), scenario.sources_of(name)
     for field, names in (("spacecraft", estimated), ("sources", used)):
@@ -92,7 +116,9 @@ def _check_navigator(scenario: Scenario, name: str) -> None:
             scenario.assumed_by(name, source)
         except ValidationError as failure:
             error = failure.errors()[0]
-            raise InputError(f"{key}.assume.{source}.{error['loc'][0]}: {error['msg']}") from None
+            raise InputError(
+                f"{'.'.join([key, 'assume', source, *map(str, error['loc'][:1])])}: {error['msg']}"
+            ) from None
 
 
 def _check_link(scenario: Scenario, name: str) -> None:

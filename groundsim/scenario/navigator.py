@@ -4,8 +4,35 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from groundsim.scenario.table import AnyCase, Name, NodeTable, Period, Share, Sigma, Size
+from groundsim.scenario.table import AnyCase, Entry, Name, NodeTable, Period, Share, Sigma, Size
 from interfaces.clock import NS_PER_S
+
+_NEEDED = {"random_walk": ["walk_rts"], "gauss_markov": ["half_life"], "vasicek": ["half_life", "short_sigma"]}
+
+
+class ParameterTable(Entry):
+    """How some of a navigator's parameters change. Sigmas are in their SI unit. Where several fit, the last applies."""
+
+    states: Name
+    """The name of an estimated parameter, such as `lro.srp_m2pkg`. `*` stands for anything."""
+    model: Annotated[Literal["constant", "random_walk", "gauss_markov", "vasicek"], AnyCase]
+    """`constant`; `random_walk`; `gauss_markov`, which fades to the first value; or `vasicek`, to an estimated mean."""
+    sigma: Annotated[float, Field(ge=1e-24, le=1e12)] | None = None
+    """The prior: for `gauss_markov` also the lasting scatter, for `vasicek` that of the mean. Default: the state's."""
+    half_life_ns: Period | None = None
+    """For `gauss_markov` and `vasicek`: the time in which half of a departure fades."""
+    short_sigma: Annotated[float, Field(ge=1e-24, le=1e12)] | None = None
+    """For `vasicek`: the scatter about the mean."""
+    walk_rts: Size = 0.0
+    """For `random_walk`, and for the mean of `vasicek`: the walk per root second."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = self.to_data()
+        for key in _NEEDED.get(self.model, ()):
+            if not given.get(key):
+                raise ValueError(f"the model {self.model!r} needs a {key!r} above zero")
+        return self
 
 
 class NavigatorTable(NodeTable):
@@ -37,6 +64,12 @@ class NavigatorTable(NodeTable):
     """The prior of each radiation pressure coefficient. With 0 they are not estimated."""
     srp_walk_m2pkg_rts: Size = 1e-7
     """Their random walk, per root second."""
+    srp_off_axis_share: Annotated[float, Field(ge=0.0, le=1000.0)] = 0.0
+    """White noise across the Sun's line, and none in eclipse. Its mean over a minute is this share of the radiation."""
+    use_plates: bool = True
+    """With `false`, it takes every spacecraft for a sphere."""
+    use_antenna: bool = True
+    """With `false`, it takes every antenna to be at the centre of mass."""
     markov_sigma_mps2: Annotated[float, Field(ge=0.0, le=10.0)] = 1e-9
     """Unmodelled acceleration besides the omitted gravity, whose size the navigator works out itself."""
     markov_time_ns: Period = 600 * NS_PER_S
@@ -83,6 +116,7 @@ class NavigatorTable(NodeTable):
     """Old frames that are run again in each frame after a rewind."""
     checkpoint_frames: Annotated[int, Field(ge=0, le=1_000_000)] = 360
     """Frames between checkpoints, or 0 for none. They are written only if the navigator can be restarted."""
+    parameters: dict[Name, ParameterTable] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

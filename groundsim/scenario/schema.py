@@ -7,12 +7,13 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from groundsim.scenario.disturbances import Fault, Link
 from groundsim.scenario.navigator import NavigatorTable
-from groundsim.scenario.spacecraft import Spacecraft, TruthTable
+from groundsim.scenario.spacecraft import ManoeuvreTable, Spacecraft, TruthTable
 from groundsim.scenario.table import AnyCase, Name, NodeTable, Period, ProcessTable, Table
 from groundsim.sensors import AnySensor
 from groundsim.sensors.emulator import SensorTable
 from groundsim.sensors.recorded import RecordedTable
-from groundsim.tracking.table import PassTable
+from groundsim.tracking.stations import STATIONS, Station
+from groundsim.tracking.table import PassTable, PlanningTable, StationTable
 from interfaces.clock import NS_PER_S
 
 SCENARIO_FORMAT = 1
@@ -85,12 +86,15 @@ class Scenario(Table):
     realtime: Realtime = Realtime()
     spacecraft: dict[Name, Spacecraft]
     sensors: dict[Name, AnySensor] = Field(default_factory=dict)
+    manoeuvres: dict[Name, ManoeuvreTable] = Field(default_factory=dict)
+    stations: dict[Name, StationTable] = Field(default_factory=dict)
     passes: dict[Name, PassTable] = Field(default_factory=dict)
+    planning: PlanningTable | None = None
     navigators: dict[Name, NavigatorTable]
     links: dict[Name, Link] = Field(default_factory=dict)
     faults: dict[Name, Fault] = Field(default_factory=dict)
 
-    @field_validator("spacecraft", "sensors", "passes", "navigators", "links", "faults")
+    @field_validator("spacecraft", "sensors", "manoeuvres", "stations", "passes", "navigators", "links", "faults")
     @classmethod
     def _drop_disabled(cls, entries: dict[str, Any]) -> dict[str, Any]:
         return {name: entry for name, entry in entries.items() if entry.enabled}
@@ -111,6 +115,12 @@ class Scenario(Table):
     @property
     def sources(self) -> dict[str, SensorTable | PassTable]:
         return {**self.sensors, **self.passes}
+
+    @property
+    def sites(self) -> dict[str, Station]:
+        """The catalogue's stations and the scenario's own, by their names in capitals."""
+        own = {n.upper(): Station(s.latitude_deg, s.longitude_deg, s.height_m) for n, s in self.stations.items()}
+        return STATIONS | own
 
     @property
     def recorded(self) -> dict[str, RecordedTable]:

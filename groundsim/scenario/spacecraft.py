@@ -1,14 +1,67 @@
 """A spacecraft's table, and the table of the forces on it in truth."""
 
-from typing import Annotated, Self
+import math
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from groundsim.scenario.table import Entry, FilePath, Offset, Period, Table, Triple
+from groundsim.scenario.table import AnyCase, Entry, FilePath, Name, Offset, Period, Share, Table, Triple
 from interfaces.clock import NS_PER_S
 
 Angle = Annotated[float, Field(ge=-360.0, le=360.0)]
 Altitude = Annotated[float, Field(le=1e7)]
+Delay = Annotated[float, Field(ge=0.0, le=0.01)]
+Speed = Annotated[float, Field(ge=0.0, le=1e4)]
+
+
+class Plate(Table):
+    """One flat face that sunlight falls on. A sheet that is lit from both sides is two plates."""
+
+    area_m2: Annotated[float, Field(gt=0.0, le=1e6)]
+    """Its area."""
+    normal: Triple
+    """The way that it faces, of any length."""
+    follows_sun: bool = False
+    """`normal` is not in the spacecraft's axes, but in those with z to the Sun and y as near as can be to its y."""
+    specular: Share = 0.0
+    """The share of the light that it mirrors."""
+    diffuse: Share = 0.0
+    """The share that it scatters. The rest is absorbed."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if math.hypot(*self.normal) < 1e-12:
+            raise ValueError("'normal' has no direction")
+        if self.specular + self.diffuse > 1.0:
+            raise ValueError("'specular' and 'diffuse' add up to more than all the light")
+        return self
+
+
+class ManoeuvreTable(Entry):
+    """An impulse, with errors of execution that are drawn from the seed. A momentum unload has only `sigma_mps`."""
+
+    spacecraft: Name
+    """The spacecraft that makes it. An orbit that is read from an OEM has it in it already."""
+    time_ns: Period
+    """When. One after the run's end still counts in a prediction."""
+    delta_v_rtn_mps: Annotated[list[Annotated[float, Field(ge=-1e4, le=1e4)]], Field(min_length=3, max_length=3)] = (
+        Field(default_factory=lambda: [0.0] * 3)
+    )
+    """What is commanded: radial, along the track and across it."""
+    sigma_mps: Speed = 0.0
+    """An error on each axis, whatever the size."""
+    size_sigma: Share = 0.0
+    """The error of the size, as a share of it."""
+    pointing_sigma_deg: Annotated[float, Field(ge=0.0, le=30.0)] = 0.0
+    """The error of the direction, about each axis."""
+    announced: bool = True
+    """The navigators are told the command and these sigmas. If not, they must find out from their measurements."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (any(self.delta_v_rtn_mps) or self.sigma_mps):
+            raise ValueError("it does nothing; give 'delta_v_rtn_mps', or 'sigma_mps' for a momentum unload")
+        return self
 
 
 class Spacecraft(Entry):
@@ -44,6 +97,25 @@ class Spacecraft(Entry):
     """With `truth.drag`: drag coefficient times area over mass, as the navigators are told it. 0 is drag-free."""
     drag_error: Annotated[float, Field(ge=0.0, le=1.0)] = 0.2
     """The true coefficient differs from that by a random share with this sigma."""
+    attitude: Annotated[Literal["nadir", "sun", "inertial"], AnyCase] = "nadir"
+    """For the antenna and the plates. `nadir`: z down, x ahead. `sun`: z to the Sun, y northward. `inertial`: ICRF."""
+    antenna_m: Annotated[list[Annotated[float, Field(ge=-1e3, le=1e3)]], Field(min_length=3, max_length=3)] | None = (
+        None
+    )
+    """The antenna of two-way tracking, from the centre of mass, in the spacecraft's axes."""
+    transponder_delay_s: Delay = 0.0
+    """How long it holds a two-way signal, as the navigators are told it."""
+    transponder_delay_sigma_s: Delay = 0.0
+    """The true delay differs from that by a draw with this sigma. Unless it is 0, the navigators estimate it."""
+    mass_kg: Annotated[float, Field(ge=1e-3, le=1e9)] | None = None
+    """Goes with `plates`. The radiation pressure coefficient then scales their force, which is nominal at `srp_m2pkg`."""
+    plates: Annotated[dict[Name, Plate], Field(max_length=100)] | None = None
+
+    @model_validator(mode="after")
+    def _check_plates(self) -> Self:
+        if self.plates and not (self.mass_kg and self.srp_m2pkg):
+            raise ValueError("with 'plates', give 'mass_kg', and an 'srp_m2pkg' above 0")
+        return self
 
     @model_validator(mode="after")
     def _check_orbit(self) -> Self:
@@ -104,7 +176,7 @@ class TruthTable(Table):
     sun: bool = True
     """The Sun's pull."""
     radiation_pressure: bool = True
-    """Sunlight on a sphere, with eclipses."""
+    """Sunlight on a sphere or on plates, with eclipses."""
     integrator_step_ns: Period = 5 * NS_PER_S
     """The Runge-Kutta step. It does not depend on the frame's length or the sample times."""
 

@@ -11,6 +11,7 @@ from groundsim.errors import suggest
 from groundsim.scenario.table import AnyCase, FilePath, Name, Sigma, Size, Triple
 from groundsim.sensors.emulator import Emulator, PairSensorTable, SensorTable
 from groundsim.tracking.stations import STATIONS
+from groundsim.tracking.table import CALIBRATION_KEYS, Calibration
 from interfaces.codec import decode
 from interfaces.messages import Truth
 from interfaces.messages.samples import Tracking
@@ -65,14 +66,16 @@ class RecordedCrosslinkTable(RecordedTable, PairSensorTable):
     kind: Literal["recorded_crosslink"]
 
 
-class RecordedStationTable(RecordedTable):
+class RecordedStationTable(RecordedTable, Calibration):
     """Between a ground station and a spacecraft."""
+
+    NOISE_KEYS: ClassVar[tuple[str, ...]] = (*_SIGMA_KEYS.values(), *CALIBRATION_KEYS)
 
     kind: Literal["recorded_station"]
     station: Name
-    """`DSS-14`, `DSS-43`, `DSS-63`, or any name with `station_itrf_m`."""
+    """One of the catalogue in docs/tracking.md, or any name with `station_itrf_m`."""
     station_itrf_m: Triple | None = None
-    """Where the antenna is. The built-in places are good to about 10 m."""
+    """Where the antenna is. The catalogue's DSS antennas are good to about 10 m, and its other sites to 1 km."""
 
     @model_validator(mode="after")
     def _check_station(self) -> Self:

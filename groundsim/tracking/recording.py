@@ -14,7 +14,7 @@ from groundsim.formats.tdm import TdmSegment, read_tdm
 from groundsim.scenario.schema import Scenario
 from groundsim.sensors.recorded import OBSERVABLES, Observable, RecordedStationTable, RecordedTable
 from groundsim.tracking.meaning import Track, path_of, tracks_of
-from groundsim.tracking.passes import antenna_at, antenna_change_at, place_of
+from groundsim.tracking.passes import antenna_at, antenna_change_at, place_of, zenith_at
 from groundsim.truth.pieces import read_pieces
 from interfaces.clock import NS_PER_S, frame_of
 from interfaces.messages.samples import Tracking
@@ -86,6 +86,8 @@ class Recording:
             sample.station_orbit = antenna_at(sky, place_m, time_ns / NS_PER_S)[0]
             if meaning.legs or meaning.count_s:
                 sample.station_change = antenna_change_at(sky, place_m, time_ns / NS_PER_S)
+            if place_m.any():  # the geocentre has none
+                sample.station_zenith = zenith_at(sky, place_m, time_ns / NS_PER_S)
         return sample
 
     def _fullest(self, origin: int) -> int:

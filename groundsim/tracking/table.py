@@ -1,46 +1,179 @@
-"""A tracking pass's table."""
+"""The tables of ground tracking: a station, a series of passes, and the passes to choose from."""
 
-from typing import Annotated, ClassVar
+from bisect import bisect_right
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from groundsim.errors import suggest
-from groundsim.scenario.table import Duration, Entry, Name, Period, Sigma
-from groundsim.tracking.stations import STATIONS
+from groundsim.scenario.table import AnyCase, Duration, Entry, Name, Period, Sigma, Size, Table
 from interfaces.clock import NS_PER_S
+from interfaces.messages.samples import LONGEST_COUNT_S
+
+StationName = Annotated[Name, AfterValidator(str.upper)]
+Observables = Annotated[list[Annotated[Literal["range", "doppler"], AnyCase]], Field(min_length=1, max_length=2)]
+_LONGEST_COUNT_NS = round(LONGEST_COUNT_S) * NS_PER_S
+_SHORTEST_COUNT_NS = NS_PER_S // 10
 
 
-class PassTable(Entry):
-    """Doppler tracking of one spacecraft. Each point is uplinked when it is made, unless a link delays it."""
+class StationTable(Entry):
+    """A station of your own, on the WGS 84 ellipsoid. It takes the place of one of the same name in the catalogue."""
 
-    NOISE_KEYS: ClassVar[tuple[str, ...]] = ("sigma_mps",)
-    kind: ClassVar[str] = "doppler"
+    latitude_deg: Annotated[float, Field(ge=-90.0, le=90.0)]
+    """Geodetic, positive to the north."""
+    longitude_deg: Annotated[float, Field(ge=-360.0, le=360.0)]
+    """Positive to the east."""
+    height_m: Annotated[float, Field(ge=-1000.0, le=10_000.0)] = 0.0
+    """Above the ellipsoid."""
 
-    station: str
-    """`DSS-14` (Goldstone), `DSS-43` (Canberra) or `DSS-63` (Madrid)."""
-    spacecraft: Name
-    """The spacecraft that is tracked."""
-    start_ns: Duration
-    """The time of the first point."""
+
+class Calibration(Table):
+    """The biases of a station's signals. A navigator applies each value, and estimates each that has a sigma."""
+
+    range_bias_m: Annotated[float, Field(ge=-1e6, le=1e6)] = 0.0
+    """The known bias of the range. The navigator applies this and the next three values."""
+    range_bias_sigma_m: Size = 0.0
+    """The sigma of the rest of it. With this or a like sigma, truth draws an error and the navigator estimates it."""
+    rate_bias_mps: Annotated[float, Field(ge=-1e3, le=1e3)] = 0.0
+    """The known bias of the Doppler."""
+    rate_bias_sigma_mps: Annotated[float, Field(ge=0.0, le=1e3)] = 0.0
+    """The sigma of the rest of it."""
+    time_bias_s: Annotated[float, Field(ge=-1.0, le=1.0)] = 0.0
+    """How much later the tags are than the truth."""
+    time_bias_sigma_s: Annotated[float, Field(ge=0.0, le=1.0)] = 0.0
+    """The sigma of the rest of it."""
+    zenith_delay_m: Annotated[float, Field(ge=0.0, le=10.0)] | None = None
+    """The troposphere's delay straight up. Default: the standard atmosphere's for a pass, and none for a TDM."""
+    zenith_delay_sigma_m: Annotated[float, Field(ge=0.0, le=10.0)] = 0.0
+    """The sigma of the rest of it."""
+
+
+CALIBRATION_KEYS = tuple(Calibration.model_fields)
+
+
+class Service(Calibration):
+    """What a station measures in a pass, and how well."""
+
+    observables: Observables | None = None
+    """Two-way `range`, `doppler` or both. Without it, a pass has the range rate at an instant, and no biases."""
     length_ns: Period = 1800 * NS_PER_S
-    """No point is made at or after `start + length`."""
+    """The length of a pass. No point is made at or after its end."""
     period_ns: Period = 60 * NS_PER_S
     """The time between points."""
+    count_ns: Period | None = None
+    """The length of a two-way Doppler count, from 100ms to 10m. Points are tagged at its middle. Default: `period`."""
     sigma_mps: Sigma = 0.001
     """White noise on the range rate."""
+    range_sigma_m: Sigma = 1.0
+    """White noise on the range."""
     elevation_mask_deg: Annotated[float, Field(ge=-90.0, lt=90.0)] = 10.0
     """No point is made below this elevation, or while the Moon is in the way."""
 
-    @field_validator("station")
-    @classmethod
-    def _check_station(cls, name: str) -> str:
-        if name.upper() not in STATIONS:
-            raise ValueError(f"there is no station named {name!r:.60}; {suggest(name, STATIONS)}")
-        return name.upper()
+    @model_validator(mode="after")
+    def _check_service(self) -> Self:
+        if not self.observables:
+            for key in (*CALIBRATION_KEYS, "count_ns"):
+                if getattr(self, key):
+                    raise ValueError(f"{key.removesuffix('_ns')!r} is for two-way tracking; give 'observables'")
+        elif len(set(self.observables)) < len(self.observables):
+            raise ValueError("'observables' lists one twice")
+        elif self.counted_ns and not _SHORTEST_COUNT_NS <= self.counted_ns <= _LONGEST_COUNT_NS:
+            raise ValueError("'count', which is by default the period, must be from 100ms to 10m")
+        elif self.counted_ns > min(self.period_ns, self.length_ns):
+            raise ValueError("'count' must not be longer than 'period' or 'length'")
+        return self
+
+    @property
+    def counted_ns(self) -> int:
+        """The length of a count, or 0 if there is none."""
+        return (self.count_ns or self.period_ns) if "doppler" in (self.observables or ()) else 0
+
+    @property
+    def points(self) -> int:
+        """How many times a pass has."""
+        return (self.length_ns - max(1, self.counted_ns)) // self.period_ns + 1
+
+
+class PassTable(Service, Entry):
+    """One station's passes over one spacecraft. Each point is uplinked when it is made, unless a link delays it."""
+
+    NOISE_KEYS: ClassVar[tuple[str, ...]] = ("sigma_mps", "range_sigma_m", *CALIBRATION_KEYS)
+
+    station: StationName
+    """One of `[stations]`, or of the catalogue in docs/tracking.md, such as `DSS-14`."""
+    spacecraft: Name
+    """The spacecraft that is tracked."""
+    start_ns: Duration | None = None
+    """The start of the first pass."""
+    every_ns: Period | None = None
+    """The time from the start of one pass to that of the next. Default: there is only one."""
+    starts_ns: list[Duration] | None = None
+    """In place of `start` and `every`: the start of each pass, in order."""
+
+    @model_validator(mode="after")
+    def _check_times(self) -> Self:
+        if (self.start_ns is None) == (self.starts_ns is None) or (self.every_ns and self.start_ns is None):
+            raise ValueError("give either 'start', with 'every' if it repeats, or 'starts'")
+        spacings = [later - earlier for earlier, later in pairwise(self.starts_ns or ())]
+        if min([*spacings, self.every_ns or self.length_ns]) < self.length_ns:
+            raise ValueError("a pass must not start before the one before it has had its 'length'")
+        return self
+
+    @property
+    def kind(self) -> str:
+        return "station" if self.observables else "doppler"
 
     @property
     def involved(self) -> tuple[str, ...]:
         return (self.spacecraft,)
 
     def parameters(self) -> dict[str, float]:
-        return {"sigma_mps": self.sigma_mps}
+        if not self.observables:
+            return {"sigma_mps": self.sigma_mps}
+        sigmas = {"range": ("range_sigma_m", self.range_sigma_m), "doppler": ("doppler_sigma_mps", self.sigma_mps)}
+        return dict(sigmas[observable] for observable in self.observables)
+
+    def times_between(self, after_ns: int, up_to_ns: int) -> Iterator[int]:
+        """Yield the tags of the points in a span."""
+        for number in range(max(0, self._begun(after_ns) - 1), self._begun(up_to_ns)):
+            first_ns = self._start_of(number) + self.counted_ns // 2
+            last = min(self.points - 1, (up_to_ns - first_ns) // self.period_ns)
+            for point in range(max(0, (after_ns - first_ns) // self.period_ns + 1), last + 1):
+                yield first_ns + point * self.period_ns
+
+    def number_of(self, time_ns: int) -> int:
+        """Return how many points come before the one with this tag."""
+        number = max(0, self._begun(time_ns) - 1)
+        return number * self.points + (time_ns - self._start_of(number)) // self.period_ns
+
+    def _begun(self, time_ns: int) -> int:
+        if self.start_ns is None:
+            return bisect_right(self.starts_ns or (), time_ns)
+        return 0 if time_ns < self.start_ns else (time_ns - self.start_ns) // self.every_ns + 1 if self.every_ns else 1
+
+    def _start_of(self, number: int) -> int:
+        return self.starts_ns[number] if self.starts_ns else (self.start_ns or 0) + number * (self.every_ns or 0)
+
+
+class PlanningTable(Service):
+    """The passes that `navloop plan` chooses from. A run does not read this."""
+
+    observables: Observables = Field(default_factory=lambda: ["range", "doppler"])  # type: ignore[arg-type]
+    """Two-way `range`, `doppler` or both."""
+    stations: Annotated[list[StationName], Field(min_length=1)] | None = None
+    """The stations on offer. Default: the catalogue's and the scenario's own."""
+    spacecraft: Name | None = None
+    """The spacecraft to track. Default: the navigator's first."""
+    start_ns: Duration = 0
+    """The start of the window. Gains are those of the orbit at this time."""
+    window_ns: Period = 43_200 * NS_PER_S
+    """Its length. It ends with the run at the latest."""
+    every_ns: Period = 900 * NS_PER_S
+    """The time between the starts on offer, a whole number of periods."""
+
+    @model_validator(mode="after")
+    def _check_starts(self) -> Self:
+        if self.every_ns % self.period_ns:
+            raise ValueError("'every' must be a whole number of 'period'")
+        return self

@@ -4,6 +4,7 @@ A time between two grid points is reached by a side step that is then thrown awa
 the frame's length or on when sensors sample it.
 """
 
+from bisect import bisect_right
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,20 @@ from fsw.dynamics.ephemeris import Ephemeris, sky_at
 from fsw.dynamics.forces import Forces, pull_and_gradient
 from fsw.dynamics.harmonics import pack_field
 from fsw.dynamics.integrator import step_orbits
+from fsw.dynamics.shape import pack_shapes
+from groundsim.environment.geometry import orbit_axes
 from groundsim.environment.sky import SEGMENT_NS
 from groundsim.environment.world import World
 from groundsim.errors import InputError, RunError
 from groundsim.seeds import stream
 from groundsim.truth.elements import first_orbit
+from groundsim.truth.vehicle import executed, vehicle_of
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
+from interfaces.messages.samples import LONGEST_COUNT_S
+
+_MARGIN_NS = round(LONGEST_COUNT_S) * NS_PER_S
+"""The tables reach this far to each side of the time that was last asked for, for the side steps of a signal."""
 
 
 class Propagator:
@@ -43,6 +51,12 @@ class Propagator:
         read = world.trajectories if scenario.truth.known else {}
         self._read = {row: read[name] for row, name in enumerate(scenario.spacecraft) if name in read}
         self._flown = np.array([row for row in range(len(self._on_grid)) if row not in self._read], int)
+        self.shapes = pack_shapes([vehicle_of(craft) for craft in scenario.spacecraft.values()])
+        self._impulses: dict[int, list[tuple[int, Array]]] = {}
+        for name, table in scenario.manoeuvres.items():
+            row = list(scenario.spacecraft).index(table.spacecraft)
+            self._impulses.setdefault(table.time_ns, []).append((row, executed(scenario.seed, name, table)))
+        self._impulse_times_ns = sorted(self._impulses)
         for name, source in scenario.sources.items():
             places = {tuple(first_orbit(world, craft)[:3].round()) for craft in source.involved}
             if len(places) < len(source.involved):
@@ -50,11 +64,13 @@ class Propagator:
 
     def orbits_at(self, time_ns: int) -> Array:
         assert time_ns >= self._grid_ns
-        while self._grid_ns + self._step_ns <= time_ns:
-            self._step(self._on_grid, self._step_ns)
-            self._grid_ns += self._step_ns
+        while (stop_ns := self._next_stop(time_ns)) > self._grid_ns:
+            self._step(self._on_grid, stop_ns)
+            self._grid_ns = stop_ns
+            for row, change_rtn_mps in self._impulses.get(stop_ns, ()):
+                self._on_grid[row, 3:] += change_rtn_mps @ orbit_axes(self._on_grid[row])
         orbits = self._on_grid.copy()
-        self._step(orbits, time_ns - self._grid_ns)
+        self._step(orbits, time_ns)
         for row, trajectory in self._read.items():
             orbits[row] = trajectory.orbit_at(time_ns)
         return orbits
@@ -75,19 +91,30 @@ class Propagator:
     def restore(self, saved: list[Any]) -> None:
         self._grid_ns, self._on_grid[:] = saved
 
-    def _step(self, orbits: Array, span_ns: int) -> None:
-        start_ns, end_ns = self._grid_ns, self._grid_ns + span_ns
-        if not self._ephemeris.covers(start_ns, end_ns + NS_PER_S):
-            for index in range(start_ns // SEGMENT_NS, end_ns // SEGMENT_NS + 2):
+    def _next_stop(self, time_ns: int) -> int:
+        """Return how far towards a time equal steps can go. A manoeuvre is one more point of the grid."""
+        step_ns, start_ns = self._step_ns, self._grid_ns
+        stop_ns = min(time_ns, start_ns + (step_ns if start_ns % step_ns else SEGMENT_NS // 2)) // step_ns * step_ns
+        later = bisect_right(self._impulse_times_ns, start_ns)
+        if later < len(self._impulse_times_ns) and (impulse_ns := self._impulse_times_ns[later]) <= time_ns:
+            before_ns = impulse_ns // step_ns * step_ns
+            return min(stop_ns, before_ns) if before_ns > start_ns else impulse_ns
+        return stop_ns
+
+    def _step(self, orbits: Array, end_ns: int) -> None:
+        start_ns, span_ns = self._grid_ns, end_ns - self._grid_ns
+        first_ns, last_ns = max(0, start_ns - _MARGIN_NS), end_ns + _MARGIN_NS
+        if not self._ephemeris.covers(first_ns, last_ns):
+            for index in range(first_ns // SEGMENT_NS, last_ns // SEGMENT_NS + 1):
                 self._ephemeris.load(self._world.segment(index))
         if not (span_ns and len(self._flown)):
             return
-        rows = self._flown if self._read else slice(None)
-        moved, coefficients_m2pkg = orbits[rows], self.coefficients_m2pkg[rows]
-        fallen = step_orbits(self.forces, coefficients_m2pkg, moved, start_ns / NS_PER_S, span_ns / NS_PER_S)
+        rows, step_ns = self._flown if self._read else slice(None), min(span_ns, self._step_ns)
+        moved, models = orbits[rows], (self.forces, self.shapes[rows], self.coefficients_m2pkg[rows])
+        fallen, fall_ns = step_orbits(*models, moved, (start_ns, step_ns, span_ns // step_ns))
         orbits[rows] = moved
         if fallen >= 0:
             name, body = list(self._world.scenario.spacecraft)[self._flown[fallen]], self._world.body.name.capitalize()
             raise RunError(
-                f"spacecraft {name!r} hit the surface of the {body} {end_ns / NS_PER_S:.0f} s after the epoch"
+                f"spacecraft {name!r} hit the surface of the {body} {fall_ns / NS_PER_S:.0f} s after the epoch"
             )

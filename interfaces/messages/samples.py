@@ -77,7 +77,7 @@ class Doppler(Sample):
 
 @record
 class Tracking(Sample):
-    """A recorded range or range rate, between a spacecraft and its target or a station. A count is tagged midway."""
+    """A range or range rate between a spacecraft and its target or a station. A count is tagged midway."""
 
     TYPE = "tracking"
 
@@ -95,3 +95,6 @@ class Tracking(Sample):
     tagged_at_transmit: Annotated[bool, "The time is that of sending, and not of receiving."] = False
     station_orbit: Annotated[Array | None, 6, "Position (m) and velocity (m/s) of the station, inertial."] = None
     station_change: Annotated[Array | None, 6, "Its acceleration (m/s²), and the rate of that (m/s³)."] = None
+    station_zenith: Annotated[Array | None, 6, "Its zenith, inertial, and the rate of that, for the troposphere."] = (
+        None
+    )

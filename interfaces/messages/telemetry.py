@@ -49,7 +49,7 @@ class Innovation:
     """The record that every measurement leaves. The numbers are absent if it was never compared with the filter."""
 
     source: Annotated[str, "The sensor or pass."]
-    channel: Annotated[str, "`carrier`, `code`, `bearing`, `gradient` or `doppler`."]
+    channel: Annotated[str, "`carrier`, `code`, `range`, `bearing`, `gradient` or `doppler`."]
     sample_ns: Annotated[int, "The measurement's time."]
     verdict: Annotated[
         str, "`fused`, `too_late`, or why not: `outlier`, `isolated`, `stuck`, `invalid`, `too_early`, `overflow`."

@@ -10,6 +10,8 @@ SUN, THIRD_BODY, ROTATION, SERIES = 0, 3, 6, 15
 TERMS = 14
 MAX_STATES = 1200
 """The largest filter that a navigator accepts."""
+ATTITUDES = ("nadir", "sun", "inertial")
+PLATE_VALUES = 7
 
 
 @record
@@ -17,11 +19,50 @@ class Source:
     """A sensor or tracking pass that the navigator uses."""
 
     name: Annotated[str, "The `source` of its messages."]
-    kind: Annotated[str, "`crosslink`, `camera`, `gradiometer` or `doppler`."]
+    kind: Annotated[str, "`crosslink`, `camera`, `gradiometer`, `doppler`, `station` or a recorded kind."]
     spacecraft: Annotated[str, "The spacecraft that carries it, or that is tracked."]
     target: Annotated[str, "The spacecraft that it observes, or empty."] = ""
     period_ns: Annotated[int, "The time between its samples."]
-    parameters: Annotated[dict[str, float], "The noise to assume. Each name ends in its SI unit."]
+    parameters: Annotated[dict[str, float], "The noise and biases to assume. Each name ends in its SI unit."]
+
+
+@record
+class Process:
+    """How some parameters change. Each field means what it does in a navigator's `parameters` in a scenario."""
+
+    states: Annotated[str, "The name of a state, in which `*` stands for anything."]
+    model: Annotated[str, "`constant`, `random_walk`, `gauss_markov` or `vasicek`."]
+    sigma: Annotated[float, "The prior, or for `vasicek` that of the long-term mean. 0 keeps the state's own."] = 0.0
+    time_s: Annotated[float, "The time in which it fades by a factor of e."] = 0.0
+    short_sigma: Annotated[float, "For `vasicek`: its scatter about the long-term mean."] = 0.0
+    walk_rts: Annotated[float, "The random walk of the state, or of its long-term mean, per root second."] = 0.0
+
+
+@record
+class Vehicle:
+    """What a spacecraft is like."""
+
+    attitude: Annotated[str, "`nadir`, `sun` or `inertial`."] = "nadir"
+    antenna_m: Annotated[Array | None, 3, "The antenna that stations track, from the centre of mass, in its axes."] = (
+        None
+    )
+    plates: Annotated[
+        Array | None,
+        "Seven for each: its area over the mass and over the nominal radiation pressure coefficient; its specular and "
+        "diffuse shares; 1 if it follows the Sun, or 0; and its unit normal. With none, the spacecraft is a sphere.",
+    ] = None
+
+
+@record
+class Manoeuvre:
+    """An impulse that is announced, with the sigmas of its execution."""
+
+    spacecraft: Annotated[str, "The spacecraft that makes it."]
+    time_ns: Annotated[int, "When. A state of this time includes it."]
+    delta_v_rtn_mps: Annotated[Array, 3, "Radial, along the track and across it."]
+    sigma_mps: Annotated[float, "An error on each axis, whatever the size."] = 0.0
+    size_sigma: Annotated[float, "The error of the size, as a share of it."] = 0.0
+    pointing_sigma_rad: Annotated[float, "The error of the direction, about each axis."] = 0.0
 
 
 @record
@@ -52,6 +93,8 @@ class Tuning:
     acquisition_frames: Annotated[int, "The first frames, whose data is fused again by Gauss-Newton passes."] = 0
     acquisition_passes: Annotated[int, "How many passes."] = 4
     acquisition_steps: Annotated[int, "Frames of those passes that are run in each live frame."] = 64
+    srp_off_axis_rts: Annotated[float, "White noise across the Sun's line, over the radiation's acceleration."] = 0.0
+    processes: Annotated[list[Process] | None, "Models of parameters. The last that fits a state applies."] = None
 
 
 @record
@@ -70,6 +113,8 @@ class NavigatorSetup(Message):
     segment_ns: Annotated[int, "The length of an ephemeris segment."]
     segments: Annotated[int, "How many of the latest segments to keep."]
     love_number: Annotated[float, "k2 of the central body, or 0 if solid tides are left out."] = 0.0
+    vehicles: Annotated[list[Vehicle] | None, "One for each spacecraft. Without them, each is a sphere."] = None
+    manoeuvres: Annotated[list[Manoeuvre] | None, "Those that are announced."] = None
 
 
 @record

@@ -13,16 +13,18 @@ from groundsim.scenario.disturbances import NODE_FAULTS
 from groundsim.scenario.schema import Scenario
 from groundsim.sensors.recorded import OBSERVABLES
 from groundsim.tracking.meaning import CARRIER_TRACK, Meaning
+from groundsim.tracking.passes import place_of
 from interfaces.messages import OK, Crosslink, Doppler, Sample
 from interfaces.messages.samples import Tracking
 
-_MESSAGES: dict[str, type[Sample]] = {"crosslink": Crosslink, "doppler": Doppler}
+_MESSAGES: dict[str, type[Sample]] = {"crosslink": Crosslink, "doppler": Doppler, "station": Tracking}
 _RENAMED = {
     "code_sigma_m": "range_sigma_m",
     "code_bias_sigma_m": "range_bias_sigma_m",
     "sigma_mps": "doppler_sigma_mps",
 }
-_NOT_FOR_A_PLAYER = ("phase", "start", "length", "elevation_mask_deg", "clock_offset", "clock_drift_ppm", "external")
+_PASS_KEYS = ("start", "starts", "every", "length", "count", "elevation_mask_deg")
+_NOT_FOR_A_PLAYER = (*_PASS_KEYS, "phase", "clock_offset", "clock_drift_ppm", "external")
 
 
 def tdm_files(request: Request) -> Files:
@@ -36,7 +38,7 @@ def tdm_files(request: Request) -> Files:
                     series.setdefault(meaning, {}).setdefault(sample.sample_ns, value)
         if series:
             path = file_name(name) + request.suffix("tdm")
-            players[name] = player = _player(table.to_data(), path, list(series))
+            players[name] = player = _player(table.to_data() | _station_keys(scenario, name), path, list(series))
             segments = [_segment(request, player, *entry) for entry in series.items()]
             files[path] = tdm_lines(request.heading(*_comments(list(series))), segments)
     if players:
@@ -91,6 +93,18 @@ def _segment(request: Request, player: dict[str, Any], meaning: Meaning, values:
 
 def _renamed(table: dict[str, Any]) -> dict[str, Any]:
     return {_RENAMED.get(key, key): value for key, value in table.items() if key not in _NOT_FOR_A_PLAYER}
+
+
+def _station_keys(scenario: Scenario, name: str) -> dict[str, Any]:
+    """Return what a pass takes from its station, and a player must be told."""
+    if not (table := scenario.passes.get(name)):
+        return {}
+    site, keys = scenario.sites[table.station], dict[str, Any]()
+    if table.observables and table.zenith_delay_m is None:
+        keys["zenith_delay_m"] = site.zenith_delay_m
+    if table.station in map(str.upper, scenario.stations):
+        keys["station_itrf_m"] = place_of(site).tolist()
+    return keys
 
 
 def _player(table: dict[str, Any], path: str, meanings: list[Meaning]) -> dict[str, Any]:

@@ -1,0 +1,141 @@
+"""The path of a radio signal, with light time on each leg, and its partials.
+
+Each end is taken to the time at which the signal meets it: a spacecraft by short side steps in the field, and a station
+by the Taylor series that came with the measurement. Light is Newtonian, in the frame of the central body.
+"""
+
+import math
+from typing import NamedTuple
+
+from fsw.dynamics.ephemeris import sky_at
+from fsw.dynamics.forces import Forces, pull
+from fsw.dynamics.harmonics import GM
+from fsw.dynamics.shape import ANTENNA, antenna_offset
+from fsw.kernel import inline_kernel, kernel
+from fsw.vectors import Vector, add, add_scaled, dot, norm, put, scale, subtract, unit, vector_at
+from interfaces.arrays import Array
+from interfaces.constants import LIGHT_SPEED_MPS
+
+MODULUS, COUNT, LEGS, HERE, SENSE, STATION, ZENITH, VALUES = 1, 2, 3, 4, 5, 6, 18, 25
+"""Where each field is among a measurement's values. The station has twelve, its zenith six, and the lock is last."""
+TIME_BIAS, TRANSPONDER, TROPOSPHERE = 0, 1, 2
+"""The order of `Ends.delays`."""
+_SIDE_STEP_S, _MOST_SIDE_STEPS = 10.0, 32
+_SHORTEST_COUNT_S = 0.1
+
+
+class Ends(NamedTuple):
+    """Where the two orbits are in the state. A station has no place there, so `target` is then negative."""
+
+    own: int
+    target: int
+    time_s: float
+    shape: Array
+    """That of the spacecraft `own`, for its antenna."""
+    delays: Vector
+    """How late the tag is (s), the transponder's delay (s), and the troposphere's at the zenith (m)."""
+
+
+@kernel
+def _end_at(
+    forces: Forces, ends: Ends, index: int, offset_s: float, values: Array, state: Array
+) -> tuple[Vector, Vector]:
+    """Return where one end's antenna is, `offset_s` after the state's time, and the velocity of its carrier."""
+    if index < 0:
+        position = velocity = vector_at(values, STATION + 9)
+        for order in range(3, 0, -1):
+            term = vector_at(values, STATION + 3 * (order - 1))
+            position = add_scaled(term, offset_s / order, position)
+            if order > 1:
+                velocity = add_scaled(term, offset_s / (order - 1), velocity)
+        return position, velocity
+    position, velocity = vector_at(state, index), vector_at(state, index + 3)
+    steps = min(_MOST_SIDE_STEPS, math.ceil(abs(offset_s) / _SIDE_STEP_S))
+    for step in range(steps):  # Nyström's fourth-order rule. The tables start at time 0.
+        h = offset_s / steps
+        at_s = ends.time_s + step * h
+        first = pull(forces, sky_at(forces.tables, max(0.0, at_s)), position)
+        middle = add_scaled(add_scaled(position, h / 2.0, velocity), h * h / 8.0, first)
+        second = pull(forces, sky_at(forces.tables, max(0.0, at_s + h / 2.0)), middle)
+        coasted = add_scaled(position, h, velocity)
+        third = pull(forces, sky_at(forces.tables, max(0.0, at_s + h)), add_scaled(coasted, h * h / 2.0, second))
+        position = add_scaled(coasted, h * h / 6.0, add_scaled(first, 2.0, second))
+        velocity = add_scaled(velocity, h / 6.0, add_scaled(add(first, third), 4.0, second))
+    if index == ends.own and ends.target < 0 and norm(vector_at(ends.shape[0], ANTENNA)):
+        sun_m = sky_at(forces.tables, max(0.0, ends.time_s + offset_s)).sun_m
+        position = add(position, antenna_offset(ends.shape, position, velocity, sun_m))
+    return position, velocity
+
+
+@kernel
+def relative(ends: Ends, start: int, values: Array, state: Array) -> Vector:
+    """Return the position (`start` 0) or the velocity (3) of `own` from the other end, at the state's time."""
+    other = vector_at(values, STATION + start) if ends.target < 0 else vector_at(state, ends.target + start)
+    return subtract(vector_at(state, ends.own + start), other)
+
+
+@kernel
+def obliquity(sine: float) -> float:
+    """Return the troposphere's delay over that at the zenith, from the sine of the elevation. This is Chao's form."""
+    sine = min(1.0, max(0.0, sine))
+    cosine = math.sqrt(1.0 - sine * sine)
+    return 1.0 / (sine + 0.00143 * cosine / (sine + 0.0445 * cosine))
+
+
+@inline_kernel
+def _add_partials(forces: Forces, index: int, offset_s: float, slope: Vector, state: Array, partials: Array) -> None:
+    """Add the partials by an orbit, given the `slope` by its position `offset_s` later. A point mass bends that."""
+    if index >= 0:
+        position = vector_at(state, index)
+        up = unit(position)
+        bent = scale(
+            offset_s**2 * forces.field[0, GM] / norm(position) ** 3, add_scaled(slope, -3 * dot(up, slope), up)
+        )
+        put(partials, index, add(vector_at(partials, index), add_scaled(slope, -0.5, bent)))
+        put(partials, index + 3, add_scaled(vector_at(partials, index + 3), offset_s, add_scaled(slope, -1 / 6, bent)))
+
+
+@kernel
+def path(
+    forces: Forces, ends: Ends, tag: tuple[float, float], values: Array, state: Array, partials: Array
+) -> tuple[float, Vector]:
+    """Return the mean length of a signal's legs and its slopes by `ends.delays`, and add to `partials` by the orbits.
+
+    `tag` has the signal's tag, in seconds after the state's time, and the weight with which to add the partials.
+    """
+    near, far = (ends.own, ends.target) if values[HERE] else (ends.target, ends.own)
+    legs, sense, near_s = int(values[LEGS]), values[SENSE], tag[0] - ends.delays[TIME_BIAS]
+    share, slowness = 1.0 / max(1, legs), sense * min(legs, 1) / LIGHT_SPEED_MPS
+    guess_s = slowness * min(norm(relative(ends, 0, values, state)), 60.0 * LIGHT_SPEED_MPS)
+    start, start_mps = _end_at(forces, ends, near, near_s, values, state)
+    total_m = rate_mps = slant = 0.0
+    for _ in range(max(1, legs)):
+        guessed, end_mps = _end_at(forces, ends, far, near_s + guess_s, values, state)
+        end, flight_s = guessed, guess_s
+        for _ in range(3):  # each round gains a factor of c / v
+            flight_s = slowness * norm(subtract(end, start))
+            end = add_scaled(guessed, flight_s - guess_s, end_mps)
+        direction = unit(subtract(end, start))
+        total_m += norm(subtract(end, start))
+        rate_mps += dot(direction, subtract(end_mps, start_mps))
+        _add_partials(forces, near, near_s, scale(-tag[1] * share, direction), state, partials)
+        _add_partials(forces, far, near_s + flight_s, scale(tag[1] * share, direction), state, partials)
+        if ends.target < 0 and norm(vector_at(values, ZENITH)):
+            station_s, upward = (near_s, 1.0) if near < 0 else (near_s + flight_s, -1.0)
+            zenith = unit(add_scaled(vector_at(values, ZENITH), station_s, vector_at(values, ZENITH + 3)))
+            slant += obliquity(upward * dot(zenith, direction))
+        held_s = sense * ends.delays[TRANSPONDER]
+        near, far, near_s, guess_s = far, near, near_s + flight_s + held_s, flight_s
+        start, start_mps = add_scaled(end, held_s, end_mps), end_mps
+    slopes = -share * rate_mps, 0.5 * LIGHT_SPEED_MPS * (legs == 2), share * slant
+    delayed_m = slopes[TRANSPONDER] * ends.delays[TRANSPONDER] + slopes[TROPOSPHERE] * ends.delays[TROPOSPHERE]
+    return share * total_m + delayed_m, slopes
+
+
+@kernel
+def path_rate(forces: Forces, ends: Ends, values: Array, state: Array, partials: Array) -> tuple[float, Vector]:
+    """Return the mean rate of `path` over the count, as `path` does."""
+    count_s = max(values[COUNT], _SHORTEST_COUNT_S)
+    last_m, last = path(forces, ends, (count_s / 2.0, 1.0 / count_s), values, state, partials)
+    first_m, first = path(forces, ends, (-count_s / 2.0, -1.0 / count_s), values, state, partials)
+    return (last_m - first_m) / count_s, scale(1.0 / count_s, subtract(last, first))

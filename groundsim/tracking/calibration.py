@@ -1,0 +1,29 @@
+"""A station's biases and delays: as a navigator is told them, and as they really are."""
+
+from groundsim.scenario.schema import Scenario
+from groundsim.seeds import stream
+from groundsim.sensors.emulator import SensorTable
+from groundsim.tracking.table import CALIBRATION_KEYS, Calibration, PassTable
+
+
+def calibration_of(scenario: Scenario, table: SensorTable | PassTable) -> dict[str, float]:
+    """Return the values and sigmas of a source, if it is a station that has any."""
+    if not isinstance(table, Calibration) or table.kind == "doppler":
+        return {}
+    craft = scenario.spacecraft[table.spacecraft]
+    keys = {key: getattr(table, key) or 0.0 for key in CALIBRATION_KEYS}
+    if isinstance(table, PassTable) and table.zenith_delay_m is None:
+        keys["zenith_delay_m"] = scenario.sites[table.station].zenith_delay_m
+    return keys | {key: getattr(craft, key) for key in ("transponder_delay_s", "transponder_delay_sigma_s")}
+
+
+def true_calibration(scenario: Scenario, name: str) -> dict[str, float]:
+    """Return a pass's true values, without their sigmas. All the stations see the same transponder."""
+    table = scenario.passes[name]
+    told, values = calibration_of(scenario, table), {}
+    for key, value in told.items():
+        term, _, unit = key.rpartition("_")
+        if not term.endswith("_sigma"):
+            owner = ("spacecraft", table.spacecraft) if term == "transponder_delay" else ("pass", name)
+            values[key] = value + told[f"{term}_sigma_{unit}"] * stream(scenario.seed, *owner, term).normal()
+    return values
