@@ -107,7 +107,7 @@ class Layout:
             for state in [self.states[index]]
         ]
         self.scalars = np.array(rows, dtype=float).reshape(-1, 5)
-        """A row for each state that fades or walks: its index, mean, rate of decay, walk, and its mean's index or -1."""
+        """A row for each state that fades or walks: its index, mean, rate of decay, walk, and mean's index or -1."""
 
     def first_root(self) -> Array:
         """Return the root of the priors. They are independent, but that a state starts near its long-term mean."""

@@ -43,7 +43,7 @@ def replay(run: str | Path, *, out: str | Path | None = None, overrides: Overrid
     """Replay a run into a new folder. `overrides` may change the navigators' tuning; with none, the digest holds."""
     source = RunFolder(run)
     flown, scenario = source.read_scenario(), source.read_scenario(overrides)
-    _check_only_tuning_differs(flown, scenario)
+    check_only_tuning_differs(flown, scenario, "a replay")
     if not any(read_log(source.log, [Consumed.TYPE])):
         raise InputError(f"{source.log}: no navigator recorded its inputs here, so there is nothing to replay")
     world = World(scenario) if scenario != flown else None
@@ -73,12 +73,12 @@ def replay(run: str | Path, *, out: str | Path | None = None, overrides: Overrid
     return write_summary(folder, scenario, last_frame, None)
 
 
-def _check_only_tuning_differs(flown: Scenario, changed: Scenario) -> None:
+def check_only_tuning_differs(flown: Scenario, changed: Scenario, user: str) -> None:
     before, after = flown.to_data(), changed.to_data()
     if fixed := [key for key in after if key not in ("navigators", "scored_share") and before.get(key) != after[key]]:
-        raise InputError(f"--set {fixed[0]}: a replay has the recorded inputs, so only navigators' tuning can change")
+        raise InputError(f"--set {fixed[0]}: {user} has the recorded inputs, so only navigators' tuning can change")
     if list(flown.navigators) != list(changed.navigators):
-        raise InputError("--set navigators: a replay cannot add or remove a navigator")
+        raise InputError(f"--set navigators: {user} cannot add or remove a navigator")
     for name, table in changed.navigators.items():
         keys = [
             key.removesuffix("_ns")

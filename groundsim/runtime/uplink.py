@@ -20,7 +20,7 @@ from groundsim.truth.elements import first_orbit
 from groundsim.truth.vehicle import manoeuvre_of, vehicle_of
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
-from interfaces.messages import FirstEstimate, GravityTable, Message, NavigatorSetup, Source, Tuning
+from interfaces.messages import EphemerisSegment, FirstEstimate, GravityTable, Message, NavigatorSetup, Source, Tuning
 from interfaces.messages.uplink import Process
 from interfaces.node import INBOX_PACKETS
 
@@ -48,11 +48,13 @@ class Uplink:
 
     def opening(self, time_ns: int, true_orbits: Array) -> list[Message]:
         """Return all that a navigator needs to start at `time_ns`."""
-        last = self._last_segment(time_ns)
-        segments = map(self._world.segment, range(max(0, last + 1 - self.setup.segments), last + 1))
-        return [self.setup, self.gravity, self._first_estimate(time_ns, true_orbits), *segments]
+        return [self.setup, self.gravity, self._first_estimate(time_ns, true_orbits), *self.segments_at(time_ns)]
 
-    def refresh(self, time_ns: int) -> list[Message]:
+    def segments_at(self, time_ns: int) -> list[EphemerisSegment]:
+        last = self._last_segment(time_ns)
+        return [*map(self._world.segment, range(max(0, last + 1 - self.setup.segments), last + 1))]
+
+    def refresh(self, time_ns: int) -> list[EphemerisSegment]:
         """Return the segments that fall due in the frame that ends at `time_ns`."""
         before = self._last_segment(max(0, time_ns - self.setup.step_ns))
         return [self._world.segment(index + 1) for index in range(before, self._last_segment(time_ns))]
@@ -62,15 +64,20 @@ class Uplink:
 
     def _first_estimate(self, time_ns: int, true_orbits: Array) -> FirstEstimate:
         scenario, names = self._world.scenario, self.setup.spacecraft
-        table, crafts = self._table, [scenario.spacecraft[name] for name in names]
-        orbits = true_orbits[[list(scenario.spacecraft).index(name) for name in names]]
+        table, orbits = self._table, true_orbits[[list(scenario.spacecraft).index(name) for name in names]]
         sigmas = np.hypot(np.repeat([table.position_error_m, table.velocity_error_mps], 3), table.error_share * orbits)
         errors = [stream(scenario.seed, "navigator", self._name, name, time_ns).normal(size=6) for name in names]
+        return self.estimate_of(time_ns, (orbits + sigmas * (1.0 if table.fixed_errors else np.array(errors))).ravel())
+
+    def estimate_of(self, time_ns: int, orbits: Array) -> FirstEstimate:
+        """Return the first estimate that has these orbits."""
+        scenario, table = self._world.scenario, self._table
+        crafts = [scenario.spacecraft[name] for name in self.setup.spacecraft]
         srp_m2pkg = [craft.srp_m2pkg if table.srp_guess_m2pkg is None else table.srp_guess_m2pkg for craft in crafts]
         return FirstEstimate(
             sample_ns=time_ns,
             publish_ns=time_ns,
-            orbits=(orbits + sigmas * (1.0 if table.fixed_errors else np.array(errors))).ravel(),
+            orbits=orbits,
             srp_m2pkg=np.array(srp_m2pkg) * scenario.truth.radiation_pressure,
             drag_m2pkg=np.array([craft.drag_m2pkg for craft in crafts]) if scenario.truth.drag else None,
         )

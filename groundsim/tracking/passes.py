@@ -70,7 +70,7 @@ def view_from(sky: Sky, station_m: Array, zenith: Array, mask_deg: float, positi
 def doppler_point(
     sky: Sky, seed: int, name: str, table: PassTable, time_ns: int, orbit: Array, station: Station | None = None
 ) -> Doppler:
-    """Return the pass's measurement of a true `orbit`, or why there is none. `station` is by default the catalogue's."""
+    """Return the pass's measurement of a true `orbit`, or why there is none. `station` is by default built in."""
     point = Doppler(source=name, seq=table.number_of(time_ns), sample_ns=time_ns, publish_ns=time_ns)
     station = _site(station or table.station)
     station_orbit, zenith = station_at(sky, station, time_ns / NS_PER_S)

@@ -166,11 +166,15 @@ class PlanningTable(Service):
     spacecraft: Name | None = None
     """The spacecraft to track. Default: the navigator's first."""
     start_ns: Duration = 0
-    """The start of the window. Gains are those of the orbit at this time."""
+    """The start of the window, at a frame. The prior is what the navigator knows then."""
     window_ns: Period = 43_200 * NS_PER_S
     """Its length. It ends with the run at the latest."""
     every_ns: Period = 900 * NS_PER_S
     """The time between the starts on offer, a whole number of periods."""
+    goal_ns: Duration | None = None
+    """The frame whose orbit is to be known better. Default: the start of the window."""
+    least_visible: Annotated[float, Field(gt=0.0, le=1.0)] = 1.0
+    """A pass is on offer if the station can make this share of its points."""
 
     @model_validator(mode="after")
     def _check_starts(self) -> Self:

@@ -1,0 +1,5 @@
+"""Which pass is worth buying.
+
+The measure is the information gain of McElreath and Majji, "Cis-lunar Orbit Determination Sensitivity Analysis with
+Reference to Observational Geometry". Here it also allows for process noise and for the navigator's other measurements.
+"""

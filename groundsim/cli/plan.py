@@ -1,0 +1,52 @@
+"""navloop plan"""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from groundsim.cli.options import Data, ScenarioName, Settings
+from groundsim.cli.study_options import AsJson, Duration, NavigatorName
+from groundsim.errors import InputError
+
+
+def plan(
+    scenario: ScenarioName,
+    source: Annotated[
+        str, typer.Option("--from", metavar="prior|truth", help="Linearise about the estimate, or measure the truth.")
+    ] = "prior",
+    best: Annotated[int, typer.Option(min=1, max=100, metavar="K", help="How many passes to choose.")] = 1,
+    by: Annotated[str, typer.Option(metavar="overall|position|velocity", help="The gain to choose by.")] = "overall",
+    inflate: Annotated[bool, typer.Option("--inflate", help="Add the prior's uncertainty to the noise.")] = False,
+    schedule: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the scenario with the chosen passes in it.")
+    ] = None,
+    run: Annotated[Path | None, typer.Option("--run", metavar="RUN", help="Write RUN/plan.json.")] = None,
+    navigator: NavigatorName = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="In place of the scenario's.")] = None,
+    duration: Duration = None,
+    settings: Settings = None,
+    data: Data = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find what each station's pass at each time would gain, and choose the best. `[planning]` sets the window."""
+    from groundsim.analysis.planning import solve
+    from groundsim.analysis.planning.offer import Offer
+    from groundsim.formats.output import write_new
+    from groundsim.runtime.folder import RunFolder
+    from groundsim.scenario.loading import load_scenario, scenario_text
+    from interfaces.checkpoint import write_atomically
+
+    if run:
+        RunFolder(run).read_scenario()
+    if schedule and schedule.exists():
+        raise InputError(f"--schedule {schedule}: it exists, and nothing is overwritten; name a new file")
+    named = [(key, value) for key, value in (("seed", seed), ("duration", duration)) if value is not None]
+    offer = Offer(load_scenario(scenario, [*(settings or ()), *named], data), navigator)
+    text = json.dumps(found := solve.plan(offer, source, best, by, inflate))
+    print(text if as_json else solve.plan_text(found))
+    if run:
+        write_atomically(run / "plan.json", f"{text}\n".encode())
+    if schedule:
+        write_new({schedule: scenario_text(offer.scenario_with(map(solve.pass_of, found["best"]))).splitlines()})
