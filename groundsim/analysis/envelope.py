@@ -58,6 +58,11 @@ class Envelope:
         held = self._counts[:, column] > 0
         return self._peak_times_s[0, held, column], self._peaks[0, held, column]
 
+    def lowest(self, column: int) -> tuple[Array, Array]:
+        self._flush()
+        held = self._counts[:, column] > 0
+        return self._peak_times_s[1, held, column], -self._peaks[1, held, column]
+
     def totals(self, column: int) -> tuple[Array, Array, Array]:
         """Return the start, the sum and the count of each stretch that holds a value."""
         self._flush()

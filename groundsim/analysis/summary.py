@@ -14,6 +14,7 @@ from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 from interfaces.codec import DecodeError, decode
 from interfaces.messages import GROUND, Estimate, Event, FrameEnd, Goodbye, Hello, Orbits, Residuals, Sample, StateNames
+from interfaces.messages.control import Command
 
 SUMMARY_FORMAT = 1
 MOST_EVENTS = 2000
@@ -85,6 +86,8 @@ class _Scorer:
                 accuracy.states = message.states
             case Event():
                 self._add_event(sender, message)
+            case Command() if sender == GROUND:
+                self._timing.add_command(message)
             case Hello():
                 process = self._processes.setdefault(sender, {"name": sender, "role": message.role, "pid": 0})
                 process.update(

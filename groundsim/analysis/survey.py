@@ -4,14 +4,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from groundsim.analysis.envelope import Envelope
-from groundsim.analysis.histogram import Histogram
 from groundsim.analysis.timing import TimingRecord
 from groundsim.analysis.tracks import MOST_PARAMETERS, NEES, Tracks
 from groundsim.formats.log import Record, read_log
 from groundsim.scenario.schema import Scenario
 from interfaces.clock import NS_PER_S
 from interfaces.codec import DecodeError, decode
-from interfaces.messages import FUSED, GROUND, FrameEnd, Innovation, Message, Residuals, Sample, Timing
+from interfaces.messages import FUSED, GROUND, Command, FrameEnd, Innovation, Message, Residuals, Sample, Timing
 
 _POINTS = 120_000
 """The stretches of all a run's plotted lines together. This is what bounds a report's size."""
@@ -40,12 +39,6 @@ class ChannelSurvey:
         """The NIS of fused measurements, and their number of scalars."""
 
 
-class _Timings(TimingRecord):
-    @property
-    def latencies(self) -> dict[tuple[str, str], Histogram]:
-        return self._latencies
-
-
 class Survey:
     """`share` is the part of a report's size that this run may take."""
 
@@ -56,7 +49,7 @@ class Survey:
             for name in scenario.navigators
         )
         self._stretches = max(_FEWEST_STRETCHES, min(_MOST_STRETCHES, int(share * _POINTS / lines)))
-        self.tracks, self.timings = Tracks(scenario, self._stretches), _Timings(scenario)
+        self.tracks, self.timings = Tracks(scenario, self._stretches), TimingRecord(scenario)
         self.channels: dict[tuple[str, str], dict[str, ChannelSurvey]] = {
             (source, name): {} for name in scenario.navigators for source in scenario.sources_of(name)
         }
@@ -82,6 +75,8 @@ class Survey:
             self.timings.add_innovations(sender, message.innovations)
             for entry in message.innovations:
                 self._add_innovation(sender, entry)
+        elif isinstance(message, Command) and sender == GROUND:
+            self.timings.add_command(message)
         else:
             self.tracks.add(sender, message)
 

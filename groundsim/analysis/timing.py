@@ -6,7 +6,7 @@ from typing import Any
 from groundsim.analysis.histogram import Histogram
 from groundsim.scenario.schema import Scenario
 from interfaces.clock import NS_PER_S
-from interfaces.messages import FUSED, GROUND, FrameEnd, Innovation
+from interfaces.messages import FUSED, GROUND, Command, FrameEnd, Innovation
 
 _US, _MS = 1e3, 1e6
 _LINK_COUNTERS = ("sent", "injected_lost", "duplicated", "reordered", "link_overflow")
@@ -48,14 +48,21 @@ class TimingRecord:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self.nodes = {name: NodeTiming() for name in (GROUND, *scenario.sources, *scenario.navigators)}
-        self._latencies = {(s, n): Histogram() for n in scenario.navigators for s in scenario.sources_of(n)}
+        self.latencies = {(s, n): Histogram() for n in scenario.navigators for s in scenario.sources_of(n)}
         self._unpublished: dict[str, list[Innovation]] = {name: [] for name in scenario.navigators}
         self._paced_frames = self._paced_wall_ns = 0
         self._last_wall_ns: int | None = None
+        self._speed = scenario.speed
 
     def pause(self) -> None:
         """The ground has been stopped, so the time until its next frame does not count."""
         self._last_wall_ns = None
+
+    def add_command(self, command: Command) -> None:
+        if command.action == "resume":
+            self.pause()
+        elif command.action == "speed":
+            self._speed = command.settings.get("speed") or self._scenario.speed
 
     def add_innovations(self, navigator: str, innovations: list[Innovation]) -> None:
         self._unpublished[navigator] = innovations
@@ -70,9 +77,9 @@ class TimingRecord:
             self._last_wall_ns = wall_ns
         if innovations := self._unpublished.get(sender):
             finish_ns = (end.timing and end.timing.finish_ns) or 0
-            published_ns = end.frame * scenario.step_ns + round(finish_ns * scenario.speed)
+            published_ns = end.frame * scenario.step_ns + round(finish_ns * self._speed)
             for entry in innovations:
-                if entry.verdict == FUSED and (latency := self._latencies.get((entry.source, sender))):
+                if entry.verdict == FUSED and (latency := self.latencies.get((entry.source, sender))):
                     sensor = scenario.sensors.get(entry.source)
                     latency.add(published_ns - (sensor.true_ns(entry.sample_ns) if sensor else entry.sample_ns))
             self._unpublished[sender] = []
@@ -86,7 +93,7 @@ class TimingRecord:
             "frame_s": self._scenario.step_ns / NS_PER_S,
             "slowest_node": max(busy, key=lambda name: busy[name], default=None),
             "nodes": {name: node.figures() for name, node in nodes.items()},
-            "paths": [self._path_figures(*path) for path in self._latencies],
+            "paths": [self._path_figures(*path) for path in self.latencies],
         }
 
     def _path_figures(self, source: str, navigator: str) -> dict[str, Any]:
@@ -97,4 +104,4 @@ class TimingRecord:
         is_counted = received is not None and figures["sent"] > 0
         figures["received"] = received
         figures["transport_lost"] = max(0, figures["sent"] - received) if is_counted else None
-        return figures | {"latency_ms": self._latencies[source, navigator].figures(_MS)}
+        return figures | {"latency_ms": self.latencies[source, navigator].figures(_MS)}

@@ -1,5 +1,7 @@
 """Each navigator's errors, sigmas and parameters against time, thinned as they come."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from groundsim.analysis.accuracy import fits, nees_of, to_rtn
@@ -7,7 +9,7 @@ from groundsim.analysis.envelope import Envelope
 from groundsim.scenario.schema import Scenario
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
-from interfaces.messages import GROUND, Estimate, Message, Orbits, StateNames
+from interfaces.messages import GROUND, Estimate, Event, Message, Orbits, StateNames
 
 ERROR_RTN, SIGMA_RTN, ERROR, SIGMA, NEES = 0, 3, 6, 7, 8
 """The columns of a spacecraft's envelope. The first two start three each; all but the last are in metres."""
@@ -30,6 +32,8 @@ class Track:
         self.parameters: Envelope | None = None
         """For each parameter that has a history: its value, and that less and plus 3 sigma."""
         self.latest: Estimate | None = None
+        self.latest_rows: dict[str, Array] = {}
+        """By spacecraft, the last row of its envelope. Reading `spacecraft` brings it up to date."""
 
     @property
     def spacecraft(self) -> dict[str, Envelope]:
@@ -75,15 +79,26 @@ class Track:
             sizes = [np.linalg.norm(error_rtn_m, axis=-1), np.linalg.norm(sigma_rtn_m, axis=-1)]
             wholes = np.stack([*sizes, nees_of(errors, covariances)], axis=-1)
         table = np.concatenate([error_rtn_m, sigma_rtn_m, wholes], axis=-1)
-        for column, envelope in enumerate(self._spacecraft.values()):
+        for column, (craft, envelope) in enumerate(self._spacecraft.items()):
             envelope.add_rows(frames * self._step_s, table[:, column])
+            self.latest_rows[craft] = table[-1, column]
+
+
+@dataclass
+class FaultSpan:
+    kind: str
+    node: str
+    start_s: float
+    end_s: float | None
+    """None while it lasts."""
 
 
 class Tracks:
-    """Pairs each estimate in a log with the truth of its frame."""
+    """Pairs each estimate in a log with the truth of its frame, and notes when there were faults."""
 
     def __init__(self, scenario: Scenario, stretches: int) -> None:
         self.navigators = {name: Track(scenario, name, stretches) for name in scenario.navigators}
+        self.faults: dict[str, FaultSpan] = {}
         self._frames = scenario.frames
         self._truth: dict[int, Array] = {}
 
@@ -97,3 +112,9 @@ class Tracks:
                 del self._truth[next(iter(self._truth))]
         elif isinstance(message, StateNames) and track:
             track.name_parameters(message.parameters)
+        elif isinstance(message, Event) and sender == GROUND:
+            time_s, (kind, _, node) = message.sample_ns / NS_PER_S, message.detail.partition(" on ")
+            if message.kind == "fault_started":  # a slip is over at once
+                self.faults[message.subject] = FaultSpan(kind, node, time_s, time_s if kind == "cycle_slip" else None)
+            elif message.kind == "fault_ended" and message.subject in self.faults:
+                self.faults[message.subject].end_s = time_s

@@ -20,7 +20,7 @@ def report(
     from groundsim.display.report.campaign import campaign_report
     from groundsim.display.report.run import report as run_report
 
-    campaigns = [path for path in (run, other) if path and CampaignFolder(path).plan.is_file()]
+    campaigns = [path for path in (run, other) if path and CampaignFolder(path).outline.is_file()]
     if campaigns and other:
         raise InputError(f"{campaigns[0]}: it is a campaign, and only two runs can be compared")
     print(f"The report is {campaign_report(run, out=out) if campaigns else run_report(run, other, out=out)}")

@@ -61,15 +61,7 @@ class Chart:
     layout: dict[str, Any] = field(default_factory=dict)
 
     def figure(self) -> dict[str, Any]:
-        y = self.y | self._log_ticks() if self.y.get("type") == "log" else self.y
-        return {"data": self.traces, "layout": {"xaxis": self.x, "yaxis": y, **self.layout}}
-
-    def _log_ticks(self) -> dict[str, Any]:
-        """Left to itself, Plotly labels every digit of a decade, and the labels run into each other."""
-        values = np.concatenate([[], *(unpacked(trace["y"]) for trace in self.traces)])
-        values = values[np.isfinite(values) & (values > 0.0)]
-        decades = float(np.ptp(np.log10(values))) if len(values) else 0.0
-        return {} if decades < 0.6 else {"dtick": "D2" if decades < 2.6 else 1 + int(decades / 8)}
+        return {"data": self.traces, "layout": {"xaxis": self.x, "yaxis": self.y, **self.layout}}
 
 
 def clock(time_s: float) -> str:
@@ -101,7 +93,7 @@ def axis(title: str, **settings: Any) -> dict[str, Any]:
 
 
 def log_axis(title: str) -> dict[str, Any]:
-    return axis(title, type="log", minorloglabels="complete")
+    return axis(title, type="log")
 
 
 def lane_axis(labels: Sequence[str]) -> dict[str, Any]:
@@ -142,3 +134,13 @@ def levels(name: str, ends: tuple[float, float], *heights: float) -> Trace:
     """Return dashed horizontal lines."""
     x = [value for _ in heights for value in (*ends, None)]
     return line(name, x, [value for y in heights for value in (y, y, None)], BLACK, "dash", 1.0)
+
+
+def stripes(name: str, spans: Sequence[tuple[float, float]]) -> dict[str, Any]:
+    """Return a chart's layout with these stretches of its x axis shaded."""
+    style = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "fillcolor": "rgba(107,114,128,0.16)"}
+    shapes = [
+        style | {"x0": start, "x1": end, "line": {"width": 0}, "name": name, "showlegend": k == 0}
+        for k, (start, end) in enumerate(spans)
+    ]
+    return {"shapes": shapes}

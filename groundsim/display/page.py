@@ -1,5 +1,6 @@
 """One self-contained HTML file from findings, charts and tables. All text is escaped here."""
 
+import contextlib
 import html
 import json
 from collections.abc import Iterable, Sequence
@@ -14,6 +15,8 @@ from groundsim.display.charts import Chart
 from groundsim.errors import InputError
 from interfaces.checkpoint import write_atomically
 
+REPORT_FORMAT = 1
+_HEAD = '<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="generator" content="navloop report '
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 _MARKS = {True: ("good", "✓"), False: ("bad", "✕"), None: ("unknown", "○")}
 
@@ -55,10 +58,14 @@ def number(value: float | None) -> str:
 
 
 def check_destination(path: Path) -> Path:
+    """Return `path` if it is free, or holds a report that may be replaced."""
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise InputError(f"--out {path}: name a file that ends in .html")
     if not path.parent.is_dir():
         raise InputError(f"--out {path}: there is no folder {path.parent}")
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        if not _HEAD.encode().startswith(file.read(len(_HEAD))):
+            raise InputError(f"{path}: it exists and is not a navloop report; name another file with --out")
     return path
 
 
@@ -72,13 +79,13 @@ def write_page(path: Path, title: str, facts: Sequence[str], sides: Sequence[Seq
     ]
     figures = json.dumps([chart.figure() for chart in writer.charts], separators=(",", ":")).replace("<", "\\u003c")
     parts = [
-        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+        f'{_HEAD}{REPORT_FORMAT}">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">',
         f'{_tag("title", title)}<style>{asset("page.css")}</style></head><body class="report">',
-        f"<header>{_tag('h1', title)}<nav>",
+        f'<div class="top"><header>{_tag("h1", title)}<nav>',
         *(f'<a href="#part-{k}">{html.escape(heading)}</a>' for k, heading in enumerate(titles)),
-        f'</nav></header><div class="facts columns-{len(sides)}">{_tags("p", facts)}</div><main>',
+        f'</nav></header><div class="facts columns-{len(sides)}">{_tags("p", facts)}</div></div><main>',
         *body,
         f'</main><script type="application/json" id="figures">{figures}</script>',
         *(f"<script>{script}</script>" for script in (plotly_script(), asset("charts.js"), asset("report.js"))),

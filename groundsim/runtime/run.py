@@ -60,6 +60,8 @@ def run(
         if remote is None:
             raise InputError(f"--speed: mode {resolved.mode!r} runs as fast as it can; add --mode realtime")
         remote.submit({"action": "speed", "speed": speed})
+    elif remote and observer and resolved.mode != "realtime":
+        observer.tell(f"Mode {resolved.mode!r} runs as fast as it can. To watch at leisure, add --speed 100.")
     stop_frame = _stop_frame(resolved, stop_after)
     with ExitStack() as stack:
         simulation, fleet = _prepare(resolved, str(scenario), stack)

@@ -24,7 +24,7 @@ _CRAFT_COLUMNS = ("position_rms_m", "position_sigma_m", "velocity_rms_mps", "nee
 class CampaignFolder:
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
-        self.plan, self.results = self.path / "plan.json", self.path / "campaign.json"
+        self.outline, self.results = self.path / "outline.json", self.path / "campaign.json"
         self.table, self.report, self.scratch = (
             self.path / "cases.csv",
             self.path / "report.html",
@@ -34,22 +34,24 @@ class CampaignFolder:
     def scenario_of(self, case: int) -> Path:
         return self.path / "cases" / f"{case}.toml"
 
-    def check(self, plan: dict[str, Any]) -> None:
+    def check(self, outline: dict[str, Any]) -> None:
         """Raise `InputError` unless the folder is free, or holds this campaign with no more runs."""
-        if not self.plan.is_file():
-            leftovers = {"plan.json.part"}  # of a campaign that was killed as it began
+        if not self.outline.is_file():
+            leftovers = {"outline.json.part"}  # of a campaign that was killed as it began
             if self.path.exists() and (not self.path.is_dir() or set(os.listdir(self.path)) - leftovers):
                 raise InputError(f"--out {self.path}: it is in use, and holds no campaign; name a new folder")
             return
-        stored = _read(self.plan)
-        if changed := [key for key in plan if key != "runs" and json.dumps(stored.get(key)) != json.dumps(plan[key])]:
+        stored = _read(self.outline)
+        if changed := [
+            key for key in outline if key != "runs" and json.dumps(stored.get(key)) != json.dumps(outline[key])
+        ]:
             mend = "repeat its command to resume it, or name a new folder"
             raise InputError(f"--out {self.path}: it holds a campaign with other {changed[0]}; {mend}")
-        if isinstance(runs := stored.get("runs"), int) and runs > plan["runs"]:
-            raise InputError(f"--runs {plan['runs']}: the campaign in {self.path} has {runs}; it can only grow")
+        if isinstance(runs := stored.get("runs"), int) and runs > outline["runs"]:
+            raise InputError(f"--runs {outline['runs']}: the campaign in {self.path} has {runs}; it can only grow")
 
     @contextmanager
-    def opened(self, plan: dict[str, Any]) -> Iterator[None]:
+    def opened(self, outline: dict[str, Any]) -> Iterator[None]:
         """Make the folder or take it over, and keep a second command out."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
@@ -61,8 +63,8 @@ class CampaignFolder:
                 fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 raise InputError(f"--out {self.path}: this campaign is still going") from None
-            self.check(plan)
-            _write(self.plan, plan, indent=2)
+            self.check(outline)
+            _write(self.outline, outline, indent=2)
             shutil.rmtree(self.scratch, ignore_errors=True)
             for folder in (self.scratch, self.path / "cases"):
                 folder.mkdir(exist_ok=True)

@@ -1,7 +1,34 @@
 // The look of every plot. Sizes follow the page's type size, which grows with the window.
 "use strict";
 
-function draw(element, figure) {
+// Left to itself, Plotly labels a logarithmic axis in two sizes, and the labels run into each other.
+function logTicks(low, high) {
+  const decades = high - low, stride = Math.ceil(decades / 7), tickvals = [];
+  if (!(decades > 0.7 && decades < 600)) return { tickmode: "auto", nticks: 6, minorloglabels: "complete" };
+  for (let power = stride * Math.floor(low / stride); power <= high; power += stride) {
+    tickvals.push(...(decades < 2 ? [1, 2, 5] : decades < 3.6 ? [1, 3] : [1]).map((digit) => Number(`${digit}e${power}`)));
+  }
+  const isPlain = low > -4.5 && high < 5.5;
+  return { tickmode: "array", tickvals, ticktext: tickvals.map((value) => (isPlain ? String(value) : value.toExponential())) };
+}
+
+async function labelLogAxes(element) {
+  for (const name of ["xaxis", "yaxis"]) {
+    const { type, range, tickvals } = element.layout[name], ticks = type === "log" && range && logTicks(...range);
+    if (ticks && String(ticks.tickvals) !== String(tickvals)) {
+      const changes = Object.entries({ tickvals: null, ...ticks }).map(([key, value]) => [`${name}.${key}`, value]);
+      await Plotly.relayout(element, Object.fromEntries(changes));
+    }
+  }
+}
+
+// A plot that is drawn again starts from its last labels, so that they do not flicker.
+function keptTicks(element, figure, name) {
+  const own = figure.layout[name], range = element.layout?.[name].range;
+  return own.type === "log" && range ? { ...own, ...logTicks(...range) } : own;
+}
+
+async function draw(element, figure) {
   const size = 0.84 * parseFloat(getComputedStyle(document.documentElement).fontSize);
   const axis = (own) => ({
     automargin: true, gridcolor: "#e8ecf0", zerolinecolor: "#c5ccd4", linecolor: "#9aa5b1", exponentformat: "e",
@@ -9,11 +36,14 @@ function draw(element, figure) {
   });
   const layout = {
     font: { size, family: getComputedStyle(document.body).fontFamily, color: "#1b2430" },
-    margin: { l: 4.6 * size, r: size, t: size, b: 3.2 * size },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    margin: { l: 4.6 * size, r: size, t: 0.6 * size, b: 3.2 * size },
+    legend: { orientation: "h", x: 0, yref: "container", y: 1, yanchor: "top" },
     showlegend: true, hovermode: "closest", uirevision: "kept",
-    ...figure.layout, xaxis: axis(figure.layout.xaxis), yaxis: axis(figure.layout.yaxis),
+    ...figure.layout, xaxis: axis(keptTicks(element, figure, "xaxis")), yaxis: axis(keptTicks(element, figure, "yaxis")),
   };
   const modeBarButtons = [["toImage", "zoom2d", "pan2d", "autoScale2d", "resetScale2d"]];
-  return Plotly.react(element, figure.data, layout, { responsive: true, displaylogo: false, modeBarButtons });
+  const isNew = !element.layout;
+  await Plotly.react(element, figure.data, layout, { responsive: true, displaylogo: false, modeBarButtons });
+  await labelLogAxes(element);
+  if (isNew) element.on("plotly_relayout", () => labelLogAxes(element));
 }

@@ -1,7 +1,7 @@
 // The live page: it asks for the run's state, draws it, and asks again. Users' text goes in as text, never as markup.
 "use strict";
 
-const LOOK_EVERY_MS = 400;
+const LOOK_EVERY_MS = 400, ANSWER_SHOWN_MS = 8000;
 const byId = (id) => document.getElementById(id);
 const token = () => location.hash.slice(1);
 let state = null;
@@ -44,14 +44,15 @@ function orbitFigure({ body, spacecraft, links }) {
   });
   const r = body.radius, axis = (text) => ({ title: { text }, range: [-reach, reach], zeroline: false, showgrid: false });
   const layout = {
-    xaxis: axis("inertial x (km)"),
-    yaxis: { ...axis("inertial y (km)"), scaleanchor: "x" },
+    xaxis: axis("across the view (km)"),
+    yaxis: { ...axis("up the view (km)"), scaleanchor: "x" },
     shapes: [{ type: "circle", layer: "below", x0: -r, y0: -r, x1: r, y1: r, fillcolor: "#d9dde3", line: { width: 0 }, label: { text: body.name } }],
   };
   return { data: [...paths, ...beams, ...markers], layout };
 }
 
 function drawPlots() {
+  byId("score").textContent = state.scores[byId("navigator").selectedIndex];
   return Promise.all([draw(byId("orbits"), orbitFigure(state.orbits)), draw(byId("errors"), state.errors[byId("navigator").selectedIndex])]);
 }
 
@@ -83,6 +84,8 @@ function offerChoices({ faults, sensors, navigators, length, delay }) {
 function tell(words, isBad) {
   byId("answer").textContent = words;
   byId("answer").className = isBad ? "bad" : "";
+  clearTimeout(tell.timer);
+  tell.timer = setTimeout(() => byId("answer").classList.add("stale"), ANSWER_SHOWN_MS);
 }
 
 async function send(command) {

@@ -8,13 +8,28 @@ from groundsim.analysis.tracks import Tracks
 from groundsim.display.page import number
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.table import format_duration
-from interfaces.messages import GROUND, OK, Command, Event, FrameEnd, Goodbye, Hello, Message, Ready, Sample, Timing
+from interfaces.messages import (
+    GROUND,
+    OK,
+    TOO_LATE,
+    Command,
+    Event,
+    FrameEnd,
+    Goodbye,
+    Hello,
+    Message,
+    Ready,
+    Residuals,
+    Sample,
+    Timing,
+)
 
 Row: TypeAlias = tuple[bool | None, list[str]]
 """Whether all is well, or None if that does not apply, and the cells."""
 
 _SILENT_PERIODS = 3
 _RECENT_FRAMES = 50
+_NEITHER_WELL_NOR_ILL = ("awaited", "starting", "acquiring", "stopped")
 
 
 @dataclass
@@ -32,18 +47,18 @@ class _Source:
     doubts: dict[str, dict[str, str]] = field(default_factory=dict)
     """By navigator and then by channel, why it is isolated."""
     delays: dict[str, str] = field(default_factory=dict)
+    too_late_for: set[str] = field(default_factory=set)
+    """The navigators that could not use its latest sample."""
 
 
 class Health:
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+    def __init__(self, scenario: Scenario, tracks: Tracks) -> None:
+        self._scenario, self._tracks = scenario, tracks
         self._nodes = {name: _Node() for name in (GROUND, *scenario.nodes)}
         self._sources = {
             name: _Source(delays={n: format_duration(link.delay_ns) for n, link in scenario.links_from(name).items()})
             for name in scenario.sources
         }
-        self._faults: dict[str, tuple[str, str]] = {}
-        """By name, the kind and the node of those that last at present."""
 
     def add(self, sender: str, message: Message) -> None:
         node = self._nodes.get(sender) or _Node()
@@ -56,6 +71,10 @@ class Health:
             case Sample() if source := self._sources.get(sender):
                 source.status = message.status[:40]
                 source.sampled_ns = self._now_ns(sender) + self._scenario.step_ns
+            case Residuals() if sender in self._scenario.navigators:
+                for entry in message.innovations:
+                    if source := self._sources.get(entry.source):
+                        (source.too_late_for.add if entry.verdict == TOO_LATE else source.too_late_for.discard)(sender)
             case Hello():
                 node.phase = "up" if sender == GROUND else "starting"
             case Ready():
@@ -76,29 +95,45 @@ class Health:
         for name, source in self._sources.items():
             why = self._why_out(name)
             doubts = {f"{words} at {nav}" for nav, channels in source.doubts.items() for words in channels.values()}
-            notes = [f"fault: {kind.replace('_', ' ')}" for kind, node in self._faults.values() if node == name]
+            notes = [f"fault: {kind.replace('_', ' ')}" for kind in self._faults_of(name)]
             notes += [*([why] if why else []), *sorted(doubts)]
             if delays := sorted(set(source.delays.values()) - {"0s"}):
                 notes.append(f"delayed by {' or '.join(delays)}")
+            cut = [] if why else self._cut_off(name)
+            notes += [
+                f"{words} {', '.join(names)}"
+                for words, names in (("link outage to", cut), ("too late for", sorted(source.too_late_for)))
+                if names
+            ]
             is_idle = why is not None and (name in self._scenario.passes or not source.status)
             state = "idle" if is_idle else "out" if why else "isolated" if doubts else "measuring"
+            if state == "measuring" and (cut or source.too_late_for):
+                state = "unheard" if cut else "late"
             rows.append((None if is_idle else state == "measuring", [name, state, "; ".join(notes)]))
         return rows
 
-    def node_rows(self, tracks: Tracks) -> list[Row]:
+    def node_rows(self) -> list[Row]:
         rows: list[Row] = []
         for name, node in self._nodes.items():
-            state, track = node.phase, tracks.navigators.get(name)
-            if state == "up" and ("stall", name) in self._faults.values():
+            state, track = node.phase, self._tracks.navigators.get(name)
+            if state == "up" and "stall" in self._faults_of(name):
                 state = "stalled"
             elif state == "up" and track and track.latest:
                 state = track.latest.mode[:20]
             step_ms = max((timing.compute_ns / 1e6 for timing in node.recent), default=None)
             slack_ms = min((t.slack_ns / 1e6 for t in node.recent if t.slack_ns is not None), default=None)
-            is_well = None if state in ("awaited", "starting", "stopped") else state in ("up", "nominal")
+            is_well = None if state in _NEITHER_WELL_NOR_ILL else state in ("up", "nominal")
             overruns = node.overruns if self._scenario.mode == "realtime" else None
             rows.append((is_well, [name, state, *map(number, (step_ms, slack_ms, overruns))]))
         return rows
+
+    def _faults_of(self, node: str) -> list[str]:
+        return [fault.kind for fault in self._tracks.faults.values() if fault.node == node and fault.end_s is None]
+
+    def _cut_off(self, source: str) -> list[str]:
+        """Return the navigators to which a source's link has an outage at present."""
+        now_ns, links = self._now_ns(source), self._scenario.links_from(source).items()
+        return [user for user, link in links if any(start <= now_ns < end for start, end in link.outages)]
 
     def _now_ns(self, source: str) -> int:
         """A sensor may be some frames behind the ground, so its silence is judged by its own frames."""
@@ -108,22 +143,19 @@ class Health:
         source, scenario, node = self._sources[name], self._scenario, self._nodes.get(name)
         if node and node.phase == "down":
             return "its node is down"
-        if ("stall", name) in self._faults.values():
+        if "stall" in self._faults_of(name):
             return "its node is stalled"
         patience_ns = _SILENT_PERIODS * max(scenario.period_of(name), scenario.step_ns)
         if not source.status or self._now_ns(name) - source.sampled_ns > patience_ns:
             return "no pass now" if name in scenario.passes else "silent" if source.status else "no sample yet"
+        if source.status == OK and len(self._cut_off(name)) == len(scenario.users_of(name)) > 0:
+            return "link outage"
         return None if source.status == OK else source.status.replace("_", " ")
 
     def _add_event(self, sender: str, event: Event) -> None:
         kind, subject, source = event.kind, event.subject, self._sources.get(event.subject)
         if sender == GROUND:
-            fault, _, node = event.detail.partition(" on ")
-            if kind == "fault_started" and fault != "cycle_slip":  # a slip is over at once
-                self._faults[subject] = fault, node
-            elif kind == "fault_ended":
-                self._faults.pop(subject, None)
-            elif kind == "node_lost":
+            if kind == "node_lost":
                 self._nodes[subject].phase = "down"
                 for entry in self._sources.values():
                     entry.doubts.pop(subject, None)

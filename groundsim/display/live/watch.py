@@ -5,12 +5,15 @@ from collections import deque
 from pathlib import Path
 from typing import Any, get_args
 
+import numpy as np
+
 from groundsim.analysis.summary import ENDINGS
 from groundsim.analysis.survey import telemetry
-from groundsim.analysis.tracks import Tracks
+from groundsim.analysis.tracks import ERROR, NEES, SIGMA, Track, Tracks
 from groundsim.display.charts import TimeAxis, clock
 from groundsim.display.live.health import Health
 from groundsim.display.live.orbits import OrbitView
+from groundsim.display.page import number
 from groundsim.display.report.accuracy import position_charts
 from groundsim.formats.log import LogFollower
 from groundsim.scenario.disturbances import NODE_FAULTS, Fault, keys_of
@@ -29,7 +32,8 @@ _LOOK_S = 0.4
 class Watch:
     def __init__(self, log: Path, scenario: Scenario) -> None:
         self._scenario, self._follower = scenario, LogFollower(log)
-        self._tracks, self._health, self._orbits = Tracks(scenario, _STRETCHES), Health(scenario), OrbitView(scenario)
+        self._tracks = Tracks(scenario, _STRETCHES)
+        self._health, self._orbits = Health(scenario, self._tracks), OrbitView(scenario)
         self._events: deque[list[str]] = deque(maxlen=_EVENTS_SHOWN)
         self._walls_ns: deque[int] = deque(maxlen=50)
         self._frame, self._status = 0, "starting"
@@ -55,8 +59,9 @@ class Watch:
             "choices": self._choices(),
             "orbits": self._orbits.scene(self._tracks, self._health.links_up()),
             "errors": [chart.figure() for chart in position_charts(self._tracks, times)],
+            "scores": [self._score(track) for track in self._tracks.navigators.values()],
             "sensors": self._health.source_rows(),
-            "nodes": self._health.node_rows(self._tracks),
+            "nodes": self._health.node_rows(),
             "events": list(self._events),
         }
 
@@ -80,6 +85,16 @@ class Watch:
                 self._status = {"pause": "paused", "resume": "running"}.get(message.action, self._status)
             case Event() if message.kind in ENDINGS:
                 self._status = message.kind.removeprefix("run_")
+
+    def _score(self, track: Track) -> str:
+        """Return the latest figures of the navigator's worst orbit."""
+        origin = f"{self._scenario.data_origin.capitalize()} data"
+        if not (rows := [track.latest_rows[craft] for craft in track.spacecraft if craft in track.latest_rows]):
+            return origin
+        row = max(rows, key=lambda row: np.fmax(row[ERROR], row[SIGMA]))
+        if np.isnan(row[ERROR]):
+            return f"{origin} with no truth: sigma {number(row[SIGMA])} m"
+        return f"{origin}: error {number(row[ERROR])} m, sigma {number(row[SIGMA])} m, NEES {number(row[NEES])}"
 
     def _choices(self) -> dict[str, Any]:
         scenario, kinds = self._scenario, get_args(Fault.model_fields["kind"].annotation)

@@ -1,5 +1,8 @@
 """The charts of residuals, of consistency, and of when each sensor had something to give."""
 
+import math
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,36 +14,57 @@ from groundsim.analysis.verdict import chi_square_bounds
 from groundsim.display import charts
 from groundsim.display.charts import Chart, TimeAxis, Trace, axis, colour, dots, levels, line, log_axis
 from groundsim.display.page import Grid, Section
+from groundsim.display.report.accuracy import fault_spans
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 from interfaces.messages import FUSED, OK
 
-_RATIO_TICKS = [sign * size for sign in (-1, 1) for size in (3, 10, 100, 1000, 10**4, 10**6, 10**9)] + [0]
+_PALE_BLUE = "#C4E3F5"
+_LINEAR_SIGMAS, _MOST_FAULT_LANES = 3.0, 20
 
 
 def ratios(survey: Survey, time: TimeAxis) -> Section:
-    note = "Each residual over its predicted sigma, as the extremes of each stretch. The scale shrinks beyond 3."
+    note = "Each residual over its predicted sigma. Dots are the extremes of each stretch. The scale shrinks beyond 3."
     section, ends = Section("Residuals", note, columns=3), (0.0, time.end_s / time.unit_s)
-    ticks = {"tickvals": _squeezed(_RATIO_TICKS).tolist(), "ticktext": [f"{tick:g}" for tick in _RATIO_TICKS]}
     for (source, navigator), channels in survey.channels.items():
         for name, channel in channels.items():
-            traces = []
+            traces, largest = [_reaches(channel.fused, time)], 0.0
             for label, envelope, style in (
                 ("fused", channel.fused, (charts.BLUE, "circle", 3)),
                 ("rejected", channel.rejected, (charts.VERMILION, "x", 6)),
             ):
                 times, values = time.scaled(envelope.line(0))
+                largest = max(largest, float(np.abs(values).max(initial=0.0)))
                 hover = {"customdata": charts.packed(values), "hovertemplate": "%{x:.4g}, %{customdata:.3g}"}
                 traces += [dots(label, times, _squeezed(values), *style) | hover] if len(times) else []
             traces.append(levels("±3", ends, *_squeezed([-3.0, 3.0])) | {"hoverinfo": "skip"})
-            y = axis("residual (sigmas)", **ticks)
-            section.blocks.append(Chart(f"{source} {name} at {navigator}", traces, time.axis, y, 220))
+            y = axis("residual (sigmas)", **_ratio_ticks(largest))
+            section.blocks.append(Chart(f"{source} {name} at {navigator}", traces, time.axis, y, 240))
     return section
 
 
+def _reaches(envelope: Envelope, time: TimeAxis) -> Trace:
+    """Return a stroke between each stretch's extremes, which stands for the residuals that are not drawn."""
+    (times, highs), (_, lows) = time.scaled(envelope.highest(0)), envelope.lowest(0)
+    gaps = np.full(len(times), np.nan)
+    x, y = np.column_stack([times, times, gaps]), _squeezed(np.column_stack([lows, highs, gaps]))
+    return line("", x.ravel(), y.ravel(), _PALE_BLUE, width=1.0, hoverinfo="skip")
+
+
 def _squeezed(values: ArrayLike) -> Array:
-    """Return places on an axis that is linear near zero and logarithmic far from it."""
-    return np.asarray(np.arcsinh(np.divide(values, 2.0)))
+    """Return places on an axis that is linear up to 3, and then takes 2 for each factor of ten."""
+    sizes = np.abs(values)
+    beyond = 2.0 * np.log10(np.maximum(sizes / _LINEAR_SIGMAS, 1.0))
+    return np.asarray(np.sign(values) * (np.minimum(sizes, _LINEAR_SIGMAS) + beyond))
+
+
+def _ratio_ticks(largest: float) -> dict[str, Any]:
+    """At most two labels go beyond 3 on each side, so that they stay apart."""
+    decades = round(math.log10(max(largest / _LINEAR_SIGMAS, 1.0)))
+    stride = max(1, math.ceil(decades / 2)) if decades < 6 else decades
+    sizes = [_LINEAR_SIGMAS * 10.0**power for power in range(0, decades + 2, stride)]
+    ticks = [*(-size for size in sizes), *([0.0] if decades < 4 else []), *sizes]
+    return {"tickvals": _squeezed(ticks).tolist(), "ticktext": [f"{tick:g}" for tick in ticks]}
 
 
 def consistency(survey: Survey, time: TimeAxis) -> Section:
@@ -78,13 +102,23 @@ def availability(survey: Survey, run: Run, time: TimeAxis) -> Section:
             shade = charts.BLUE if status == OK else charts.VERMILION if status.startswith("rej") else charts.ORANGE
             x = [None if edge_s is None else edge_s / time.unit_s for edge_s in _spans(lane, period_s, time.end_s)]
             traces.append(line("", x, [len(labels)] * len(x), shade, width=12, hoverinfo="x"))
-            labels.append(f"{source}: {status[:40].replace('_', ' ')}")
+            count = run.summary["sources"][source].get(status)
+            share = f", {count / sum(run.summary['sources'][source].values()):.0%}" if count else ""
+            labels.append(f"{source}: {status[:40].replace('_', ' ')}{share}")
+    faults: dict[str, list[float | None]] = {}
+    for name, span in fault_spans(survey.tracks, time).items():
+        fault = survey.tracks.faults[name]
+        faults.setdefault(f"fault on {fault.node}: {fault.kind.replace('_', ' ')}", []).extend([*span, None])
+    for label, x in list(faults.items())[:_MOST_FAULT_LANES]:
+        traces.append(line("", x, [len(labels)] * len(x), charts.GREY, width=12, hoverinfo="x"))
+        labels.append(label)
     note = (
-        "When each source measured, why it did not, and when a navigator rejected it. A gap in every lane is silence."
+        "When each source measured, why it did not, and when a navigator rejected it. A gap in every lane is silence. "
+        "In a long run, states that take turns within a stretch overlap."
     )
     section = Section("Sensors", note, columns=1)
     if labels:
-        section.blocks.append(Chart("Availability", traces, time.axis, charts.lane_axis(labels), 90 + 24 * len(labels)))
+        section.blocks.append(Chart("Availability", traces, time.axis, charts.lane_axis(labels), 70 + 22 * len(labels)))
     rows = []
     for name, navigator in run.summary["navigators"].items():
         for channel, figures in navigator["channels"].items():

@@ -8,9 +8,9 @@ from groundsim.analysis.survey import Survey
 from groundsim.analysis.verdict import findings
 from groundsim.display.charts import TimeAxis, clock
 from groundsim.display.page import Grid, Section, check_destination, write_page
-from groundsim.display.report import accuracy, measurements, timing
+from groundsim.display.report import accuracy, gravity, measurements, timing
+from groundsim.errors import InputError
 from groundsim.runtime.folder import RunFolder
-from groundsim.scenario.table import format_duration
 from interfaces.clock import NS_PER_S
 
 _LONGEST_DETAIL = 300
@@ -18,34 +18,48 @@ _LONGEST_DETAIL = 300
 
 def report(run: Run | str | Path, compare: Run | str | Path | None = None, *, out: str | Path | None = None) -> Path:
     """Write `report.html` in a run's folder, or `compare.html` with a second run beside it. Return the file."""
-    runs = [entry if isinstance(entry, Run) else load(entry) for entry in (run, compare) if entry is not None]
+    runs = [entry if isinstance(entry, Run) else _finished(entry) for entry in (run, compare) if entry is not None]
     path = Path(out) if out else runs[0].folder / "compare.html" if compare else RunFolder(runs[0].folder).report
     check_destination(path)
-    sides = [_sections(entry, 1.0 / len(runs)) for entry in runs]
+    facts, sides = [], []
+    for entry in runs:
+        survey = Survey(entry.log, entry.scenario, 1.0 / len(runs))
+        try:
+            facts.append(_facts(entry))
+            sides.append(_sections(entry, survey))
+        except (KeyError, TypeError, AttributeError) as error:
+            mend = "delete it, and it will be worked out from the log"
+            raise InputError(f"{RunFolder(entry.folder).summary}: it is damaged ({error!r}); {mend}") from error
     if compare:
         for side, own, other in zip(sides, runs, runs[::-1], strict=True):
             side.insert(1, _differences(own, other))
     title = " against ".join(dict.fromkeys(entry.scenario.name for entry in runs))
-    return write_page(path, f"navloop report: {title}", [_facts(entry) for entry in runs], sides)
+    return write_page(path, f"navloop report: {title}", facts, sides)
+
+
+def _finished(folder: str | Path) -> Run:
+    home = RunFolder(folder)
+    if home.log.is_file() and home.scenario_file.is_file() and not home.summary.exists():
+        with home.locked():  # a run that is still going would be taken for one that crashed
+            return load(folder)
+    return load(folder)
 
 
 def _facts(run: Run) -> str:
     summary, scenario = run.summary, run.scenario
     mode = f"replay of {summary['replay_of']}" if summary["replay_of"] else summary["mode"]
-    ending = summary["status"] + (f" ({summary['error']})" if summary["error"] else "")
     return (
-        f"{run.folder.absolute().name}: {ending}, on {summary['data']} data. {summary['frames']:,} frames of "
-        f"{format_duration(scenario.step_ns)} from {scenario.epoch} UTC, seed {summary['seed']}, {mode}, "
+        f"{run.folder.absolute().name}: {summary['status']}, on {summary['data']} data. {summary['frames']:,} frames of "
+        f"{scenario.step_ns / NS_PER_S:g} s from {scenario.epoch} UTC, seed {summary['seed']}, {mode}, "
         f"digest {summary['digest'][:12]}."
     )
 
 
-def _sections(run: Run, share: float) -> list[Section]:
+def _sections(run: Run, survey: Survey) -> list[Section]:
     summary, scenario = run.summary, run.scenario
-    survey = Survey(run.log, scenario, share)
     time = TimeAxis.over(max(1, summary["frames"] - 1) * scenario.step_ns / NS_PER_S)
-    modes = {name: track.latest.mode for name, track in survey.tracks.navigators.items() if track.latest}
-    verdict = Section("Verdict", columns=3, blocks=[*findings(summary, scenario, modes), _scores(summary)])
+    found = findings(summary, scenario, survey.tracks)
+    verdict = Section("Verdict", columns=len(found), blocks=[*found, _scores(summary)])
     return [
         verdict,
         accuracy.overview(survey.tracks, time),
@@ -54,6 +68,7 @@ def _sections(run: Run, share: float) -> list[Section]:
         measurements.consistency(survey, time),
         measurements.availability(survey, run, time),
         accuracy.parameters(survey.tracks, time),
+        gravity.section(run),
         timing.section(survey, run),
         _events(summary),
     ]

@@ -20,6 +20,8 @@ _MOST_LINES = 14
 
 def section(survey: Survey, run: Run) -> Section:
     note = "Latency is simulated time from a sample to the first estimate that holds it. All else is wall time."
+    if run.scenario.mode != "realtime":
+        note += " Nothing paced the worst frame, so each node is drawn as starting when its inputs were there."
     part, timing = Section("Timing", note), run.summary["timing"]
     paths = {f"{source} to {navigator}": entry for (source, navigator), entry in survey.timings.latencies.items()}
     nodes = survey.timings.nodes.items()
@@ -31,6 +33,7 @@ def section(survey: Survey, run: Run) -> Section:
         _worst_frame(survey, run),
     ]
     part.blocks += [chart for chart in candidates if chart.traces]
+    part.columns = 3 if len(part.blocks) == 3 else 2
     picks = ("compute_us", "p50"), ("compute_us", "p99"), ("compute_us", "max"), ("slack_us", "min")
     rows = [
         [name, node["frames"], *(node[k] and node[k][p] / 1e3 for k, p in picks), node["overruns"], node["skipped"]]
@@ -63,7 +66,7 @@ def _distribution(title: str, histograms: Mapping[str, Histogram], label: str, u
         traces.append(line(name, places, values, colour(k), ("solid", "dash", "dot")[k % 3], 2.0, hoverinfo="y+name"))
     x = axis("percentile (%)", tickvals=[*map(_place, _TICKS), places[-1]], ticktext=[*map(str, _TICKS), "max"])
     is_positive = all(histogram.least > 0 for _, histogram in filled)
-    y = charts.log_axis(label) if is_positive else axis(label, autorangeoptions={"include": [0, 1]})
+    y = charts.log_axis(label) if is_positive else axis(label, rangemode="nonnegative")
     return Chart(title, traces, x | {"range": [-0.05, places[-1] + 0.15]}, y, 310)
 
 
@@ -90,8 +93,8 @@ def _worst_frame(survey: Survey, run: Run) -> Chart:
     if deadlines:
         x, rows = zip(*deadlines, strict=True)
         traces.append(charts.dots("deadline", x, rows, charts.BLACK, "diamond", 9))
-    why = "the least slack" if deadlines else "the longest step, with the nodes in the order of the data"
-    title, x_axis = f"Frame {survey.worst_frame}: {why}", axis("time in the frame (ms)", rangemode="tozero")
+    why = "the least slack" if deadlines else "the longest step"
+    title, x_axis = f"Frame {survey.worst_frame}, with {why}", axis("time in the frame (ms)", rangemode="tozero")
     return Chart(title, traces, x_axis, charts.lane_axis(names), max(310, 90 + 22 * len(names)), {"barmode": "overlay"})
 
 
