@@ -13,11 +13,25 @@ _PLOTS = """plots => plots.map(plot => ({
     title: plot.parentElement.querySelector("h3").textContent,
     axes: [plot.layout.xaxis, plot.layout.yaxis].map(axis => axis.title.text ?? (axis.ticktext ? null : "")),
     legend: [...plot.querySelectorAll(".legendtext")].map(text => text.textContent),
-    drawn: plot.querySelectorAll(".trace path[d]").length,
+    drawn: plot.querySelectorAll(".trace path[d], .hm image").length,
     x: plot._fullData.map(trace => Array.from(trace.x)),
     y: plot._fullData.map(trace => Array.from(trace.y)),
     range: plot.layout.yaxis.range,
 }))"""
+_CLASHES = """plots => plots.flatMap(plot => {
+    const labels = ".xtick text, .ytick text, .xtitle, .ytitle, .legendtext, .cbtitle text, .cbaxis text";
+    const boxes = [...plot.querySelectorAll(labels)].map(text => [text.textContent, text.getBoundingClientRect()]);
+    const frame = plot.getBoundingClientRect(), title = plot.parentElement.querySelector("h3").textContent;
+    const shared = (a, b, from, to) => Math.min(a[to], b[to]) - Math.max(a[from], b[from]);
+    const meet = (a, b) => shared(a, b, "left", "right") > 1 && shared(a, b, "top", "bottom") > 4;
+    const isCut = a =>
+        shared(a, frame, "left", "right") < a.width - 4 || shared(a, frame, "top", "bottom") < a.height - 4;
+    return boxes.flatMap(([words, box], k) => [
+        ...(words && isCut(box) ? [[title, words, "the edge"]] : []),
+        ...boxes.slice(0, k).filter(([, other]) => meet(box, other)).map(([others]) => [title, words, others]),
+    ]);
+})"""
+LAPTOP, PROJECTOR = {"width": 1366, "height": 768}, {"width": 1920, "height": 1080}
 
 
 def odd_pair():
@@ -48,9 +62,9 @@ def chromium():
 
 
 @contextmanager
-def opened(browser, url):
+def opened(browser, url, size=LAPTOP):
     home, troubles = url.partition("#")[0], []
-    with browser.new_context(viewport={"width": 1366, "height": 768}) as context:
+    with browser.new_context(viewport=size) as context:
         page = context.new_page()
         page.set_default_timeout(PATIENCE_MS)
         page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
@@ -64,7 +78,8 @@ def opened(browser, url):
 
 
 def plots_of(page):
-    """Return what each plot holds, having checked that it shows data and that its axes have units."""
+    """Return what each plot holds, having checked that it shows data, its axes have units and no labels overlap."""
+    assert page.locator(".plot").evaluate_all(_CLASHES) == []
     plots = page.locator(".plot").evaluate_all(_PLOTS)
     for plot in plots:
         assert plot["drawn"], plot["title"]

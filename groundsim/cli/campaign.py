@@ -31,6 +31,7 @@ def campaign(
 ) -> None:
     """Fly Monte Carlo cases and sweeps, and report percentiles and the ensemble's chi-square test."""
     from groundsim.analysis.campaign.driver import campaign as fly
+    from groundsim.analysis.campaign.ensemble import consistency
     from groundsim.display.report.campaign import campaign_report
     from groundsim.display.terminal import ProgressBar, print_campaign
 
@@ -49,6 +50,6 @@ def campaign(
             scheduler=scheduler,
             observer=bar,
         )
-    print_campaign(results, campaign_report(out))
+    print_campaign(results, consistency(results["points"]), campaign_report(out))
     if not results["completed"]:
         raise RunError(f"every case failed, the first with: {results['cases'][0]['error']}")

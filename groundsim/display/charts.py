@@ -123,11 +123,19 @@ def dots(name: str, x: Values, y: Values, shade: str, symbol: str = "circle", si
     return line(name, x, y, shade, mode="markers", marker={"color": shade, "symbol": symbol, "size": size})
 
 
-def band(name: str, low: tuple[Array, Array], high: tuple[Array, Array], shade: str, kind: str = "f4") -> Trace:
-    """Return the area between two lines."""
+def band(
+    name: str,
+    low: tuple[Array, Array],
+    high: tuple[Array, Array],
+    shade: str,
+    kind: str = "f4",
+    is_outline: bool = False,
+) -> Trace:
+    """Return the area between two lines. Areas on top of each other blend, so all but one should be outlines."""
     x, y = (np.concatenate([upper, lower[::-1]]) for lower, upper in zip(low, high, strict=True))
     fill = f"rgba({int(shade[1:3], 16)},{int(shade[3:5], 16)},{int(shade[5:7], 16)},0.22)"
-    return line(name, x, [], shade, width=0, fill="toself", fillcolor=fill, hoverinfo="skip") | {"y": packed(y, kind)}
+    style: Trace = {"dash": "dot", "width": 1.0} if is_outline else {"width": 0, "fill": "toself", "fillcolor": fill}
+    return line(name, x, [], shade, hoverinfo="skip", **style) | {"y": packed(y, kind)}
 
 
 def levels(name: str, ends: tuple[float, float], *heights: float) -> Trace:

@@ -2,7 +2,7 @@
 
 import time
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
@@ -11,6 +11,9 @@ from rich.table import Table
 
 from groundsim.runtime.observer import Observer
 from groundsim.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from groundsim.analysis.verdict import Finding
 
 _REFRESH_S = 0.25
 _EVENTS_SHOWN = 8
@@ -92,7 +95,7 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
     console.print(f"Digest {summary['digest'][:16]}. The run is in {folder}", soft_wrap=True)
 
 
-def print_campaign(results: dict[str, Any], report: Path) -> None:
+def print_campaign(results: dict[str, Any], verdict: "Finding", report: Path) -> None:
     console = _console()
     counts = f"{results['completed']:,} cases completed, {results['failed']:,} failed"
     console.print(f"{results['scenario']}: {counts}", style="bold", soft_wrap=True)
@@ -109,6 +112,7 @@ def print_campaign(results: dict[str, Any], report: Path) -> None:
                 table.add_row(*values, name, craft, *cells, bounds)
     if table.rows:
         console.print(table)
+    console.print(f"{verdict.headline}. {verdict.reason}")
     console.print(f"The report is {report}", soft_wrap=True)
 
 

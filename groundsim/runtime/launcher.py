@@ -11,6 +11,7 @@ from pathlib import Path
 from fsw.kernel import cache_folder
 from fsw.navigator import Navigator
 from groundsim.errors import InputError
+from groundsim.runtime.environment import child_environment
 from groundsim.runtime.folder import RunFolder
 from groundsim.runtime.simulation import Simulation
 from groundsim.scenario.schema import Scenario
@@ -19,7 +20,6 @@ from interfaces.security import NetworkError, any_port_on, load_keys
 
 _PACKETS_PER_LOOK = 512
 _LONGEST_SOCKET_FOLDER = 60  # the whole path of a socket must fit in about 100 bytes
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def needs_compiling(simulation: Simulation) -> dict[Path, str]:
@@ -130,10 +130,3 @@ class ProcessFleet:
         errors = self.folder.of_node(name) / "stderr.txt"
         last_words = errors.read_text(errors="replace").strip().rpartition("\n")[2]
         return f"exited with code {code}" + (f" ({last_words}; see {errors})" if last_words else "")
-
-
-def child_environment() -> dict[str, str]:
-    environment, root = dict(os.environ) | _ONE_THREAD, Path(__file__).parents[2]
-    if not root.name.endswith("-packages"):  # a checkout, which may not be installed
-        environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(root), os.environ.get("PYTHONPATH")]))
-    return environment

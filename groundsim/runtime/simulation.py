@@ -1,7 +1,5 @@
 """The simulated world, frame by frame: truth for the sensors, and tables and tracking for the navigators."""
 
-import contextlib
-import hashlib
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -14,7 +12,7 @@ from groundsim.errors import InputError
 from groundsim.runtime.links import LinkQueue
 from groundsim.runtime.uplink import Uplink
 from groundsim.scenario.disturbances import NODE_FAULTS
-from groundsim.scenario.files import recordings_of, under_key
+from groundsim.scenario.files import file_digests, recordings_of, under_key
 from groundsim.seeds import stream
 from groundsim.tracking.passes import doppler_point
 from groundsim.tracking.two_way import Tracker
@@ -112,10 +110,10 @@ class Simulation:
     def save(self) -> dict[str, Any]:
         links = {name: [link.save() for _, link in links] for name, links in self._pass_links.items()}
         saved = {"frame": self.frame, "truth": self._truth.save(), "sent": self.author.sent, "links": links}
-        return saved | {"files": self._file_digests()}
+        return saved | {"files": file_digests(self.scenario)}
 
     def restore(self, saved: dict[str, Any]) -> None:
-        for path, digest in self._file_digests().items():
+        for path, digest in file_digests(self.scenario).items():
             if digest != saved["files"].get(path):
                 raise InputError(f"{path}: it has been changed since the run was stopped; undo that")
         self.frame = saved["frame"]
@@ -124,15 +122,6 @@ class Simulation:
         for name, links in self._pass_links.items():
             for (_, link), state in zip(links, saved["links"][name], strict=True):
                 link.restore(state)
-
-    def _file_digests(self) -> dict[str, str]:
-        scenario, digests = self.scenario, {}
-        paths = [scenario.truth.gravity, scenario.truth.spk, scenario.truth.pck]
-        paths += [craft.oem for craft in scenario.spacecraft.values()] + [t.tdm for t in scenario.recorded.values()]
-        for path in filter(None, paths):
-            with contextlib.suppress(OSError), open(path, "rb") as file:
-                digests[path] = hashlib.file_digest(file, "sha256").hexdigest()
-        return digests
 
     def _cue_players(self, now_ns: int, frame: Frame) -> None:
         for name, recording in self._recordings.items():

@@ -3,8 +3,9 @@
 All of it is written into the resolved scenario, so a run's folder can be opened without the files.
 """
 
+import hashlib
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from groundsim.environment.dates import instant_of, utc_of
@@ -41,6 +42,16 @@ def recordings_of(scenario: Scenario) -> dict[str, Recording]:
         with under_key(f"sensors.{name}.tdm"):
             found[name] = Recording(scenario, name)
     return found
+
+
+def file_digests(scenario: Scenario) -> dict[str, str]:
+    """Return the SHA-256 of each of the scenario's own data files that can be read, by its path."""
+    digests, paths = {}, [scenario.truth.gravity, scenario.truth.spk, scenario.truth.pck]
+    paths += [craft.oem for craft in scenario.spacecraft.values()] + [t.tdm for t in scenario.recorded.values()]
+    for path in filter(None, paths):
+        with suppress(OSError), open(path, "rb") as file:
+            digests[path] = hashlib.file_digest(file, "sha256").hexdigest()
+    return digests
 
 
 def complete(scenario: Scenario, automatic: Collection[str]) -> Scenario:

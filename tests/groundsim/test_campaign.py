@@ -11,10 +11,12 @@ import pytest
 from scipy import stats
 
 import groundsim
-from groundsim.analysis.campaign.ensemble import chi_square_test
+from groundsim.analysis.campaign.ensemble import chi_square_test, consistency
 from groundsim.analysis.campaign.plan import make_plan
 from groundsim.analysis.campaign.store import CampaignFolder
+from groundsim.display.report.campaign import campaign_report
 from groundsim.runtime.observer import Observer
+from tests.samples import TWO_BODY, tdm_segment, tdm_text, write_pair
 from tests.support import NAVLOOP, ONLY_CROSSLINK, is_gone, pair, running, wait_for
 
 SMALL = pair(ONLY_CROSSLINK | {"duration": "10m"})
@@ -65,11 +67,31 @@ def test_the_chi_square_test_has_the_textbook_bounds_and_can_fail():
     assert [chi_square_test([nees] * 50)["holds"] for nees in (4.0, 6.0, 8.0)] == [False, True, False]
 
 
+@pytest.mark.parametrize(
+    ("means", "holds"),
+    [([6.0] * 10, True), ([6.0] * 9 + [7.1], True), ([6.0] * 9 + [60.0], False), ([7.1] * 10, False), ([7.1], False)],
+)
+def test_chance_excuses_a_few_near_misses_and_no_others(means, holds):
+    orbits = {k: {"chi_square": chi_square_test([mean] * 50)} for k, mean in enumerate(means)}
+    orbits = {k: orbit | {"history": {"chi_square": [orbit["chi_square"]]}} for k, orbit in orbits.items()}
+    assert consistency([{"navigators": {"nav": {"spacecraft": orbits}}}]).holds is holds
+
+
+def test_a_campaign_without_truth_is_reported_and_is_not_resumed_on_a_changed_file(tmp_path):
+    data, overrides = write_pair(tmp_path / "data"), TWO_BODY | {"truth.known": False, "sensors.camera.enabled": False}
+    options = {"out": tmp_path / "out", "data": data, "overrides": overrides, "sweeps": ["step=10s,20s"], "workers": 1}
+    assert groundsim.campaign("recorded-pair", **options)["completed"] == 2
+    assert "Consistency unknown" in campaign_report(tmp_path / "out").read_text()
+    (data / "range.tdm").write_text(tdm_text(tdm_segment(value=lambda time_s: 200.0)))
+    with pytest.raises(groundsim.InputError, match="other files"):
+        groundsim.campaign("recorded-pair", runs=2, **options)
+
+
 def test_a_dask_cluster_of_two_workers_gives_the_same_files(local, tmp_path):
     from distributed import Client, LocalCluster
 
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, local_directory=tmp_path, **loopback) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=2, local_directory=tmp_path, **loopback) as cluster:
         fly_campaign(tmp_path / "out", scheduler=cluster.scheduler_address)
         with Client(cluster) as client:
             flown = client.run(lambda dask_worker: dask_worker.state.executed_count)

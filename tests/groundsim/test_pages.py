@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import socket
 import urllib.error
 import urllib.request
@@ -14,9 +15,10 @@ import pytest
 from playwright.sync_api import expect
 
 import groundsim
+from groundsim.analysis.field import field_report
 from groundsim.display.live.host import LivePage
 from groundsim.display.report.campaign import campaign_report
-from tests.browser import ODD_NAMES, chromium, odd_pair, opened, plots_of
+from tests.browser import ODD_NAMES, PROJECTOR, chromium, odd_pair, opened, plots_of
 from tests.support import ONLY_CROSSLINK, fault, fly, kinds, pair, wait_for
 
 
@@ -74,11 +76,12 @@ def test_the_live_page_shows_a_run_and_steers_it(browser, tmp_path):
 
         expect(page.locator("#sensors tr", has_text="gradiometer")).to_contain_text("fault: off; silent")
         expect(page.locator("#sensors tr", has_text="crosslink")).to_contain_text("measuringdelayed by 1m")
-        expect(page.locator("#nodes tr", has_text="nav-a")).to_contain_text("degraded")
+        expect(page.locator("#nodes tr", has_text="nav-a")).to_contain_text(re.compile("degraded|coasting"))
         orbits, errors = plots_of(page).values()
         assert orbits["legend"] == ["crosslink", *ODD_NAMES]
         assert np.hypot(orbits["x"][-1], orbits["y"][-1]) == pytest.approx(1837.4, rel=0.1)
-        assert errors["legend"] == [f"{name} {what}" for name in ODD_NAMES for what in ("error", "3 sigma")]
+        assert errors["legend"] == [f"{name} {what}" for name in ODD_NAMES for what in ("error", "3 sigma")] + ["fault"]
+        expect(page.locator("#score")).to_contain_text("Simulated data: error")
 
         page.fill("#speed [name=speed]", "1000000")
         page.click("button:text('Set')")
@@ -132,8 +135,22 @@ def test_a_report_holds_the_runs_data_and_shows_names_as_text(browser, tmp_path)
     assert band[: len(error)] == pytest.approx(3.0 * craft.sigma_rtn_m[:, 1], rel=1e-6)
     assert plots["NEES of nav-a"]["y"][0] == pytest.approx(craft.nees, rel=1e-6)
     assert plots["NEES of nav-a"]["legend"][:2] == list(ODD_NAMES)
+    assert plots["Availability"]["x"][-1][:2] == pytest.approx([2.0, 4.0])  # the fault, and the gap that it leaves
     assert plots["Availability"]["x"][0][:4] == pytest.approx([0.0, 2.0, np.nan, 4.0], nan_ok=True)
     assert {"Latency", "Compute time", "crosslink code at nav-a", "crosslink.code_bias_m"} <= plots.keys()
+
+
+def test_an_estimated_field_gets_its_spectra_and_its_map_on_a_projector(browser, tmp_path):
+    changes = {"navigators.nav-a": {"degree": 4, "estimate_degree": 4, "markov_sigma_mps2": 0, "srp_sigma_m2pkg": 0}}
+    run = groundsim.run("gravity-recovery", out=tmp_path, mode="inline", duration="3h", overrides=changes)
+    with opened(browser, groundsim.report(run).as_uri(), PROJECTOR) as page:
+        spectra = plots_of(page)["Degree spectra of nav-a"]
+        drawn_mgal = page.locator(".plot:has(.hm)").evaluate("plot => plot._fullData[0].z.map(row => [...row])")
+    field = field_report(run, "nav-a")
+    expected = field.truth_rms, field.prior_error_rms, field.error_rms, field.sigma_rms
+    assert (spectra["x"][0], spectra["legend"]) == ([2, 3, 4], ["true field", "error at the start", "error", "sigma"])
+    np.testing.assert_allclose(spectra["y"], expected, rtol=1e-6)
+    np.testing.assert_allclose(drawn_mgal, 1e5 * field.error_map_mps2, rtol=1e-6)
 
 
 def test_two_runs_are_shown_side_by_side_on_one_scale(browser, tmp_path):
@@ -152,11 +169,11 @@ def test_a_campaigns_report_plots_error_against_the_sweep_and_names_stay_text(br
     sweeps = ["links.radio.delay=3m,0s", "description=@SUM(A1)"]
     results = groundsim.campaign("lunar-pair", out=tmp_path, runs=2, sweeps=sweeps, overrides=changes, workers=1)
     with opened(browser, campaign_report(tmp_path).as_uri()) as page:
-        plots = page.locator(".plot").evaluate_all("plots => plots.map(plot => plot._fullData.map(t => [...t.y]))")
+        plot = plots_of(page)["Position error against links.radio.delay"]
         legend = page.locator(".legendtext").first.text_content()
         assert page.locator(".xtitle").first.text_content() == "links.radio.delay (min)"
     medians = [p["navigators"]["nav-a"]["spacecraft"]["<script>"]["position_rms_m"]["p50"] for p in results["points"]]
-    assert (plots[0][0], legend) == (pytest.approx(medians[::-1]), "<script> by nav-a, description = @SUM(A1)")
+    assert (plot["y"][0], legend) == (pytest.approx(medians[::-1]), "<script> by nav-a, description = @SUM(A1)")
     with (tmp_path / "cases.csv").open(newline="") as file:
         headings, *rows = csv.reader(file)
     assert ("nav-a.=1+1.nees" in headings, rows[0][headings.index("description")]) == (True, "'@SUM(A1)")

@@ -12,18 +12,28 @@ from hypothesis import strategies as st
 
 import groundsim
 from groundsim.analysis.envelope import Envelope
+from groundsim.analysis.tracks import Tracks
 from groundsim.analysis.verdict import findings
 from groundsim.display.charts import unpacked
-from groundsim.formats.log import LogWriter, read_log
+from groundsim.display.live.watch import Watch
+from groundsim.formats.log import LogWriter
+from groundsim.runtime.folder import RunFolder
 from interfaces.codec import encode
 from interfaces.messages import GROUND, Estimate, Orbits
-from tests.support import ROOT
+from tests.samples import RADIUS_M, circle, fly_recorded
+from tests.support import ONLY_CROSSLINK, ROOT, fly
 
 
 def figures_in(path):
     text = path.read_text()
     titles = re.findall(r'<h3>([^<]*)</h3><div class="plot"', text)
     return dict(zip(titles, json.loads(re.search(r'id="figures">(.*?)</script>', text)[1]), strict=True))
+
+
+def last_look(run):
+    """Return what the live page shows at a run's end."""
+    watch = Watch(run.log, run.scenario)
+    return next(state for state in iter(watch.look, None) if state["is_over"])
 
 
 @given(st.lists(st.tuples(st.floats(0, 1e6), st.floats(-1e9, 1e9)), min_size=1, max_size=600))
@@ -57,19 +67,18 @@ def test_a_month_is_thinned_and_keeps_a_peak_of_one_frame(short_run, tmp_path):
     assert (days[radial_m.argmin()], radial_m.min()) == pytest.approx((12_345 / 720, -77.0))
 
 
-def test_without_truth_a_report_has_sigmas_and_residuals_alone(short_run, tmp_path):
-    shutil.copy(short_run.folder / "scenario.toml", tmp_path)
-    (tmp_path / "summary.json").write_text(json.dumps(short_run.summary))
-    log = LogWriter(tmp_path / "log.mcap")
-    for record in read_log(short_run.log):
-        if record.route.type != Orbits.TYPE:
-            log.copy(record)
-    log.close()
-    figures = figures_in(groundsim.report(tmp_path))
-    [band] = figures["a by nav-a: radial"]["data"]
-    sigmas_m = short_run.navigators["nav-a"].spacecraft["a"].sigma_rtn_m[:, 0]
+def test_a_run_without_truth_has_sigmas_and_residuals_alone_and_says_so(tmp_path):
+    run = fly_recorded(tmp_path, {"truth.known": False, "sensors.camera.enabled": False})
+    figures, text = figures_in(path := groundsim.report(run)), path.read_text()
+    [band] = figures["a by nav: radial"]["data"]
+    covariances = run.navigators["nav"].spacecraft["a"].covariance
+    ups = np.array([circle(time_s)[:3] / RADIUS_M for time_s in run.navigators["nav"].time_s])
+    sigmas_m = np.sqrt(np.einsum("fi,fij,fj->f", ups, covariances[:, :3, :3], ups))
     assert unpacked(band["y"])[: len(sigmas_m)] == pytest.approx(3.0 * sigmas_m, rel=0.01)
-    assert ("NEES of nav-a" in figures, "NIS of crosslink code at nav-a" in figures) == (False, True)
+    assert [title for title in figures if title.startswith(("NEES", "NIS"))] == ["NIS of range range at nav"]
+    assert all(words in text for words in ("no truth to compare with", "only the residuals", "on recorded data"))
+    watched = last_look(run)
+    assert (len(watched["orbits"]["spacecraft"]), "with no truth" in watched["scores"][0]) == (2, True)
 
 
 @pytest.mark.parametrize(
@@ -78,6 +87,7 @@ def test_without_truth_a_report_has_sigmas_and_residuals_alone(short_run, tmp_pa
         ({}, {}, "nominal", ["Converged", "Consistent", "Deadlines not tested"]),
         ({"position_rms_m": 150.0, "nees": 90.0}, {}, "nominal", ["Not converged", "Not consistent"]),
         ({"nees": 0.2}, {}, "diverged", ["Not converged", "Not consistent"]),
+        ({}, {}, "acquiring", ["Not converged", "Consistent"]),
         ({"position_rms_m": None, "nees": None}, {}, "nominal", ["Converged", "Consistent"]),
         ({}, {"slack_us": {"min": 5.0}}, "nominal", ["Converged", "Consistent", "Deadlines met"]),
         ({}, {"slack_us": {"min": -5.0}, "overruns": 1}, "nominal", ["Converged", "Consistent", "Deadlines missed"]),
@@ -87,8 +97,31 @@ def test_the_verdict_follows_the_figures(short_run, score, node, mode, expected)
     summary = copy.deepcopy(short_run.summary)
     summary["navigators"]["nav-a"]["spacecraft"]["b"] |= score
     summary["timing"]["nodes"]["camera"] |= node
-    headlines = [finding.headline for finding in findings(summary, short_run.scenario, {"nav-a": mode})]
+    tracks = Tracks(short_run.scenario, 16)
+    tracks.add("nav-a", Estimate(frame=0, mode=mode, orbits=np.ones(12), covariances=np.ones(72)))
+    headlines = [finding.headline for finding in findings(summary, short_run.scenario, tracks)]
     assert headlines[: len(expected)] == expected
+
+
+def test_a_filter_with_no_truth_that_refuses_its_data_is_not_called_consistent(short_run):
+    summary = copy.deepcopy(short_run.summary)
+    for score in summary["navigators"]["nav-a"]["spacecraft"].values():
+        score |= {"position_rms_m": None, "nees": None}
+    tracks = Tracks(short_run.scenario, 16)
+    assert findings(summary, short_run.scenario, tracks)[1].headline == "Consistent"
+    summary["navigators"]["nav-a"]["channels"]["crosslink.code"]["isolated"] = 1000
+    assert findings(summary, short_run.scenario, tracks)[1].headline == "Consistency unknown"
+
+
+@pytest.mark.parametrize(("power", "expected"), [(0.0, "Converged"), (0.5, "Not converged")])
+def test_a_sigma_above_the_first_has_converged_only_if_it_is_level(short_run, power, expected):
+    scenario = short_run.scenario.model_copy(update={"duration_ns": 10 * 3600 * 10**9})
+    summary, tracks = copy.deepcopy(short_run.summary) | {"frames": scenario.frames}, Tracks(scenario, 64)
+    summary["navigators"]["nav-a"]["spacecraft"]["b"] |= {"position_rms_m": 400.0, "position_sigma_m": 500.0}
+    for frame in range(1, scenario.frames, 10):
+        covariances = np.tile(np.eye(6).ravel(), 2) * frame ** (2 * power)
+        tracks.add("nav-a", Estimate(frame=frame, orbits=np.tile([2e6, 0, 0, 0, 1600, 0], 2), covariances=covariances))
+    assert findings(summary, scenario, tracks)[0].headline == expected
 
 
 @pytest.mark.parametrize("kept_share", [0.0, 0.5, 1.0])
@@ -97,9 +130,37 @@ def test_a_stored_run_is_reported_wherever_its_log_ends(kept_share, tmp_path):
     data = (folder / "log.mcap").read_bytes()
     (folder / "log.mcap").write_bytes(data[: int(kept_share * len(data))])
     (folder / "summary.json").unlink()
-    assert ("interrupted" if kept_share == 1.0 else "the log ends abruptly") in groundsim.report(folder).read_text()
+    assert ("Run interrupted" if kept_share == 1.0 else "the log ends abruptly") in groundsim.report(folder).read_text()
 
 
-def test_a_report_overwrites_nothing_but_a_page(short_run):
-    with pytest.raises(groundsim.InputError, match=r"ends in \.html"):
-        groundsim.report(short_run, out=short_run.log)
+def test_a_report_overwrites_nothing_but_a_report(short_run, tmp_path):
+    (own := tmp_path / "index.html").write_text("<p>mine</p>")
+    for path, words in ((short_run.log, r"ends in \.html"), (own, "is not a navloop report")):
+        with pytest.raises(groundsim.InputError, match=words):
+            groundsim.report(short_run, out=path)
+    assert own.read_text() == "<p>mine</p>"
+
+
+def test_a_stored_summary_is_reported_and_a_damaged_or_unfinished_one_is_named(tmp_path):
+    folder = RunFolder(shutil.copytree(ROOT / "tests/formats/1", tmp_path / "run"))
+    assert "Run interrupted" in groundsim.report(folder.path).read_text()
+    folder.summary.write_text('{"format": 1}')
+    with pytest.raises(groundsim.InputError, match=r"summary\.json: it is damaged"):
+        groundsim.report(folder.path)
+    folder.summary.unlink()
+    with folder.locked(), pytest.raises(groundsim.InputError, match="still going"):
+        groundsim.report(folder.path)
+
+
+@pytest.mark.parametrize(
+    ("link", "row", "links"),
+    [
+        ({}, [True, ["crosslink", "measuring", ""]], ["crosslink"]),
+        ({"outages": [["1m", "1h"]]}, [False, ["crosslink", "out", "link outage"]], []),
+        ({"delay": "1m"}, [False, ["crosslink", "late", "delayed by 1m; too late for nav-a"]], ["crosslink"]),
+    ],
+)
+def test_the_live_page_says_why_a_sensor_is_not_used(link, row, links, tmp_path):
+    run = fly(tmp_path, ONLY_CROSSLINK | {"duration": "3m", "links.radio": link, "navigators.*.rewind_frames": 0})
+    state = last_look(run)
+    assert (list(state["sensors"][0]), [link["name"] for link in state["orbits"]["links"]]) == (row, links)

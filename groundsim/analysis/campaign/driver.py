@@ -14,6 +14,7 @@ from groundsim.analysis.campaign.store import CAMPAIGN_FORMAT, CampaignFolder
 from groundsim.analysis.campaign.workers import ClusterWorkers, LocalWorkers, Workers, usable_cores
 from groundsim.errors import InputError, RunError
 from groundsim.runtime.observer import Observer
+from groundsim.scenario.files import file_digests
 from groundsim.scenario.loading import Overrides, override_pairs, scenario_text
 from groundsim.scenario.sweep import Sweeps
 
@@ -51,6 +52,7 @@ def campaign(
         "sweeps": plan.sweeps,
         "dispersions": {key: f"{law.law}({law.first!r},{law.second!r})" for key, law in plan.dispersions.items()},
         "settings": hashlib.sha256("".join(texts).encode()).hexdigest(),
+        "files": {path: digest for nominal in nominals for path, digest in file_digests(nominal).items()},
         "runs": runs,
     }
     folder, cases, observer = CampaignFolder(out), plan.cases(), observer or Observer()
@@ -61,6 +63,8 @@ def campaign(
             crew = ClusterWorkers(scheduler) if scheduler else LocalWorkers(min(workers or usable_cores(), len(due)))
             stack.callback(crew.close)
             observer.tell(f"{len(due):,} of {len(cases):,} cases to fly" + (f" on {scheduler}" if scheduler else ""))
+            if isinstance(crew, ClusterWorkers) and crew.is_empty:
+                observer.tell("The cluster has no worker yet, and the campaign waits for one.")
             if reason := crew.prepare(texts[0]):
                 raise InputError(f"{scenario}: {reason}")
         stack.enter_context(folder.opened(outline))

@@ -127,7 +127,7 @@ def _csv_text(cases: list[dict[str, Any]]) -> str:
         rows.append(row)
     columns, last = list(dict.fromkeys(key for row in rows for key in row)), ("data", "digest", "error")
     writer = csv.writer(text := io.StringIO())
-    writer.writerow(map(_cell, (*columns, *last)))
+    writer.writerow(map(_cell, (*columns, *last, "format")))
     for row, case in zip(rows, cases, strict=True):
-        writer.writerow(map(_cell, (*map(row.get, columns), *map(case.get, last))))
+        writer.writerow(map(_cell, (*map(row.get, columns), *map(case.get, last), CAMPAIGN_FORMAT)))
     return text.getvalue()

@@ -6,13 +6,14 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
 from groundsim.analysis.campaign.case import failure, fly_case, prepare, warm_up
 from groundsim.errors import InputError, RunError
+from groundsim.runtime.environment import ONE_THREAD
 
 Outcomes: TypeAlias = Iterator[tuple[int, dict[str, Any]]]
 
@@ -43,6 +44,18 @@ def _start_worker(lifeline: Connection) -> None:
 
     os.setpgrp()  # Ctrl-C is for the campaign, which then lets go of the lifeline
     threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """Every core has a worker, so a worker's idle threads would take time from the others."""
+    added = ONE_THREAD.keys() - os.environ.keys()
+    os.environ.update({name: ONE_THREAD[name] for name in added})
+    try:
+        yield
+    finally:
+        for name in added:
+            del os.environ[name]
 
 
 def _crash(error: BaseException) -> dict[str, Any]:
@@ -95,7 +108,8 @@ class LocalWorkers:
 
     def _new_pool(self) -> ProcessPoolExecutor:
         pool = ProcessPoolExecutor(1, self._context, _start_worker, (self._lifeline,))
-        pool.submit(warm_up)
+        with _one_blas_thread():  # the first task starts the process
+            pool.submit(warm_up)
         return pool
 
 
@@ -112,6 +126,10 @@ class ClusterWorkers:
             self._client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({error})") from None
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._client.nthreads()
 
     def prepare(self, text: str) -> str | None:
         try:

@@ -16,7 +16,7 @@ function fillTable(id, rows, firstNumber = Infinity) {
     cells.forEach((words, column) => {
       const cell = row.insertCell();
       cell.textContent = words;
-      if (column >= firstNumber) cell.className = "number";
+      if (column >= firstNumber) cell.className = /^-\d/.test(words) ? "number bad" : "number";
       if (column === 1 && isWell !== undefined) {
         cell.className = isWell === null ? "" : isWell ? "good" : "bad";
         cell.prepend(isWell === null ? "○\u00a0" : isWell ? "✓\u00a0" : "✕\u00a0");

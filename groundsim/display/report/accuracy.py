@@ -101,9 +101,7 @@ def parameters(tracks: Tracks, time: TimeAxis) -> Section:
                 continue
             kind = "f8" if np.ptp(values[1]) < 1e-3 * np.abs(values[1]).max() else "f4"
             estimate = line(name, *values, colour(index)) | {"y": packed(values[1], kind)}
-            area = band("", low, high, colour(index), kind)
-            if parameter in traces:  # bands on top of each other would blend into another colour
-                area |= {"fill": "none", "line": {"color": colour(index), "width": 1.0, "dash": "dot"}}
+            area = band("", low, high, colour(index), kind, is_outline=parameter in traces)
             traces.setdefault(parameter, []).extend([area, estimate])
             bounds.setdefault(parameter, []).extend([low, high])
         for parameter, value, sigma in zip(track.parameter_names, *last, strict=True):

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.special import bdtrc
 
+from groundsim.analysis.campaign.ensemble import consistency
 from groundsim.analysis.campaign.plan import as_number
 from groundsim.analysis.campaign.store import CampaignFolder
 from groundsim.analysis.verdict import Finding
@@ -56,6 +56,11 @@ def orbits_of(entry: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], dict
             yield f"{craft} by {name}", figures, navigator
 
 
+def _has_errors(point: dict[str, Any]) -> bool:
+    """A point has none if its cases failed, or had no truth."""
+    return any(figures["position_rms_m"] for _, figures, _ in orbits_of(point))
+
+
 def _pick(figures: dict[str, Any] | None, key: str) -> Any:
     return figures[key] if figures else None
 
@@ -66,39 +71,31 @@ def _verdict(results: dict[str, Any]) -> Section:
     completion = Finding(
         not failed, f"{failed:,} of {total:,} cases failed" if failed else f"{total:,} cases flown", reason
     )
-    rows, tests = [], []
+    rows = []
     for point in results["points"]:
         for name, figures, navigator in orbits_of(point):
             test = figures["chi_square"]
-            tests += [test] if test else []
             errors_m = [_pick(figures["position_rms_m"], key) for key in ("p5", "p50", "p95", "max")]
             medians = [_pick(entry, "p50") for entry in (figures["position_sigma_m"], navigator["nis"])]
+            medians.append(round(_pick(navigator["too_late"], "p50")))
             within = f"{'✓' if test['holds'] else '✕'} {test['low']:.2f} to {test['high']:.2f}" if test else "-"
             swept = map(text_of, point["values"].values())
             rows.append([*swept, name, point["completed"], *errors_m, *medians, _pick(test, "mean_nees"), within])
-    sizes = ["5% (m)", "median (m)", "95% (m)", "worst (m)", "median sigma (m)", "median NIS"]
+    sizes = ["5% (m)", "median (m)", "95% (m)", "worst (m)", "sigma (m)", "NIS", "too late"]
     headings = [*results["sweeps"], "orbit", "runs", *sizes, "last NEES", "95% bounds"]
-    table = Grid("Percentiles of the RMS position error, and the chi-square test", headings, rows[:_MOST_ROWS])
-    return Section("Verdict", blocks=[completion, _consistency(tests), table])
-
-
-def _consistency(tests: list[dict[str, Any]]) -> Finding:
-    if not tests:
-        return Finding(None, "Consistency unknown", "No case has a NEES at its last frame.")
-    high, low = (sum(t["mean_nees"] > t["high"] for t in tests), sum(t["mean_nees"] < t["low"] for t in tests))
-    reason = f"The runs' mean NEES at the last frame is within its 95% chi-square bounds in {len(tests) - high - low}"
-    reason += f" of {len(tests)} tests"
-    reason += f", too high (overconfident) in {high} and too low (cautious) in {low}." if high or low else "."
-    # One test in twenty fails by chance, so many tests may have a few misses.
-    holds = not (high or low) or bool(bdtrc(high + low - 1, len(tests), 0.05) > 0.0501)
-    if holds and (high or low):
-        reason += " Chance explains that many."
-    return Finding(holds, "Consistent" if holds else "Not consistent", reason)
+    table = Grid(
+        "Percentiles of the RMS position error, medians of the rest, and the chi-square test",
+        headings,
+        rows[:_MOST_ROWS],
+    )
+    return Section("Verdict", blocks=[completion, consistency(results["points"]), table])
 
 
 def _sweeps(results: dict[str, Any]) -> Section:
     section = Section("Sweeps", "Lines join the medians over the runs, and bars reach from 5% to 95%.")
     for key, values in results["sweeps"].items():
+        if len(values) == 1 or not any(map(_has_errors, results["points"])):
+            continue
         lines: dict[str, list[tuple[float, dict[str, Any]]]] = {}
         places, x = _sweep_axis(key, values)
         for point in results["points"]:
@@ -115,9 +112,14 @@ def _sweeps(results: dict[str, Any]) -> Section:
             traces = [_spread(name, [(at, f[figure]) for at, f in points], k) for k, (name, points) in entries]
             if figure == "nees":
                 traces.append(charts.levels("honest", (min(places), max(places)), 6.0))
-            y = axis(label, rangemode="tozero")
+            y = _sweep_scale(label, [f[figure] for points in lines.values() for _, f in points if f[figure]])
             section.blocks.append(Chart(f"{title} against {key}{shown}", traces, x, y, 380))
     return section
+
+
+def _sweep_scale(label: str, spreads: list[dict[str, float]]) -> dict[str, Any]:
+    low, high = min((s["p5"] for s in spreads), default=0.0), max((s["p95"] for s in spreads), default=0.0)
+    return log_axis(label) if 0.0 < 10.0 * low < high else axis(label, rangemode="tozero")
 
 
 def _sweep_axis(key: str, values: list[Any]) -> tuple[list[float], dict[str, Any]]:
@@ -153,12 +155,13 @@ def _dispersions(results: dict[str, Any]) -> Section:
             errors_m, values = zip(*sorted(cloud, reverse=True)[:: math.ceil(len(cloud) / _MOST_DOTS)], strict=True)
             traces.append(dots(name, values, errors_m, colour(k), ("circle", "square-open", "diamond", "x")[k % 4], 7))
         x = (log_axis if law.startswith("log") else axis)(f"{key} ({unit_of(key)})")
-        section.blocks.append(Chart(f"{key}, from {law}", traces, x, axis(_ERROR, rangemode="tozero"), 320))
+        if traces:
+            section.blocks.append(Chart(f"{key}, from {law}", traces, x, axis(_ERROR, rangemode="tozero"), 320))
     return section
 
 
 def _ensembles(results: dict[str, Any]) -> Section:
-    points = [point for point in results["points"] if point["completed"]]
+    points = [point for point in results["points"] if _has_errors(point)]
     note = "Over the runs at each time. An honest filter keeps its mean NEES within the bounds 95% of the time."
     if len(points) > _MOST_POINTS_DRAWN:
         note += f" The first {_MOST_POINTS_DRAWN} points are drawn, and campaign.json has all."
@@ -168,7 +171,7 @@ def _ensembles(results: dict[str, Any]) -> Section:
         times = np.array(point["time_s"]) / time.unit_s
         for k, (name, figures, _) in enumerate(list(orbits_of(point))[:_MOST_LINES]):
             low, middle, high = _columns(times, figures["history"]["error_m"], "p5", "p50", "p95")
-            errors += [band("", low, high, colour(k)), line(name, *middle, colour(k))]
+            errors += [band("", low, high, colour(k), is_outline=k > 0), line(name, *middle, colour(k), width=2.0)]
             low, middle, high = _columns(times, figures["history"]["chi_square"], "low", "mean_nees", "high")
             nees += [band("95% bounds", low, high, charts.GREY)] * (not nees) + [line(name, *middle, colour(k))]
         where = f", with {label_of(point['values'])}" if point["values"] else ""

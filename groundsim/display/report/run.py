@@ -48,10 +48,10 @@ def _finished(folder: str | Path) -> Run:
 def _facts(run: Run) -> str:
     summary, scenario = run.summary, run.scenario
     mode = f"replay of {summary['replay_of']}" if summary["replay_of"] else summary["mode"]
+    frames = f"{summary['frames']:,} frames of {scenario.step_ns / NS_PER_S:g} s from {scenario.epoch} UTC"
     return (
-        f"{run.folder.absolute().name}: {summary['status']}, on {summary['data']} data. {summary['frames']:,} frames of "
-        f"{scenario.step_ns / NS_PER_S:g} s from {scenario.epoch} UTC, seed {summary['seed']}, {mode}, "
-        f"digest {summary['digest'][:12]}."
+        f"{run.folder.absolute().name}: {summary['status']}, on {summary['data']} data. {frames}, "
+        f"seed {summary['seed']}, {mode}, digest {summary['digest'][:12]}."
     )
 
 

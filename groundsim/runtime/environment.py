@@ -1,0 +1,13 @@
+"""The environment of a child process."""
+
+import os
+from pathlib import Path
+
+ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def child_environment() -> dict[str, str]:
+    environment, root = dict(os.environ) | ONE_THREAD, Path(__file__).parents[2]
+    if not root.name.endswith("-packages"):  # a checkout, which may not be installed
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(root), os.environ.get("PYTHONPATH")]))
+    return environment
