@@ -10,7 +10,7 @@ from tests.support import require
 PATIENCE_MS = 120_000
 ODD_NAMES = "<script>", "=1+1"
 _PLOTS = """plots => plots.map(plot => ({
-    title: plot.parentElement.querySelector("h3").textContent,
+    title: plot.parentElement.querySelector("h3").firstChild.textContent.trim(),
     axes: [plot.layout.xaxis, plot.layout.yaxis].map(axis => axis.title.text ?? (axis.ticktext ? null : "")),
     legend: [...plot.querySelectorAll(".legendtext")].map(text => text.textContent),
     drawn: plot.querySelectorAll(".trace path[d], .hm image").length,
