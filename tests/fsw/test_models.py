@@ -134,7 +134,7 @@ def test_corrections_give_the_field_with_those_coefficients():
 
 
 def test_markov_accelerations_scale_with_altitude_as_in_psiakis_equation_33():
-    model = Navigator(groundsim.first_uplink("gravity-recovery", overrides={"duration": "1h"})).model
+    model = Navigator(groundsim.first_uplink("gravity-recovery-psiaki", overrides={"duration": "1h"})).model
     state = np.array([state.value for state in model.layout.states])
     height = np.linalg.norm(state[:3]) / 1.89e6
     model.carry(state, 0, SECOND)
