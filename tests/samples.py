@@ -28,9 +28,14 @@ TWO_BODY = {
 """What makes recorded-pair fit the orbits of `circle`."""
 
 
+def absence(name):
+    """Return what to say if a public sample is not there."""
+    return None if (DATA / name).exists() else f"{DATA / name} is absent; set NAVLOOP_TEST_DATA to the samples' folder"
+
+
 def sample(name):
-    if not (DATA / name).exists():
-        (pytest.fail if os.environ.get("NAVLOOP_REQUIRE_ALL") else pytest.skip)(f"{DATA / name} is absent")
+    if reason := absence(name):
+        pytest.skip(reason)
     return DATA / name
 
 

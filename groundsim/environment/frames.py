@@ -30,10 +30,10 @@ def frame_named(name: str) -> str | None:
 
 def transforms(sky: Sky, frame: str, times_s: Array) -> Array:
     """Return for each time the 6 x 6 matrix that turns an ICRF state into one in `frame`."""
-    turn, rate = np.zeros((2, len(times_s), 3, 3))
     if frame in BODY_FIXED:
         turn, rate = _with_rates(lambda at_s: sky.axes_of(BODY_FIXED[frame], at_s), times_s)
     else:
+        turn, rate = np.zeros((2, len(times_s), 3, 3))
         turn[:] = erfa.bp06(erfa.DJ00, 0.0)[0] if frame == "EME2000" else np.eye(3)
     return np.block([[turn, np.zeros_like(turn)], [rate, turn]])
 

@@ -1,0 +1,96 @@
+"""Each reader on a file of the usual size and on one ten times as large. Processor time, the best of three in turn."""
+
+import os
+import time
+from functools import partial
+
+import numpy as np
+
+from groundsim import InputError
+from groundsim.environment.gravity import builtin_field
+from groundsim.formats import ccsds, gravity, kernels
+from groundsim.formats.ccsds_writer import Heading, Observations, States, oem_lines, tdm_lines
+from groundsim.formats.describe import describe
+from groundsim.scenario import loading
+from groundsim.scenario.catalogue import builtin_paths
+from tests.figures import Figure
+from tests.peers import spice
+from tests.samples import circle, date, gravity_text
+
+DAY_OF_SAMPLES = 8640
+
+
+def message(kind, is_xml, path, scale):
+    times_s, heading = range(0, 10 * DAY_OF_SAMPLES * scale, 10), Heading(date(0), [], is_xml)
+    dates, orbits = list(map(date, times_s)), np.array(list(map(circle, times_s)))
+    if kind == "OEM":
+        meta = {"OBJECT_NAME": "A", "CENTER_NAME": "EARTH", "REF_FRAME": "GCRF", "TIME_SYSTEM": "UTC"}
+        lines = oem_lines(heading, [States(meta, dates, orbits)])
+    else:
+        lines = tdm_lines(
+            heading, [Observations({"TIME_SYSTEM": "UTC", "PARTICIPANT_1": "A"}, "RANGE", dates, orbits[:, 0])]
+        )
+    path.write_text("\n".join(lines) + "\n")
+
+
+def field(form, path, scale):
+    path.write_text(gravity_text(form, builtin_field("moon", round(150 * scale**0.5))))
+
+
+def scenario(path, scale):
+    faults = (f'[faults.f{k}]\nkind = "off"\nnode = "camera"\nstart = {k}\nlength = 60\n' for k in range(100 * scale))
+    path.write_text(builtin_paths()["lunar-pair"].read_text() + "".join(faults))
+
+
+def kernel(path, scale):
+    handle = spice().spkopn(str(path), "many", 0)
+    for k in range(500 * scale):
+        spice().spkw02(handle, 399, 301, "J2000", k, k + 1.0, "one", 1.0, 1, 1, np.ones(6), k)
+    spice().spkcls(handle)
+
+
+READERS = {
+    **{
+        f"{kind}, {'XML' if is_xml else 'KVN'}": (partial(message, kind, is_xml), describe, ccsds)
+        for kind in ("OEM", "TDM")
+        for is_xml in (False, True)
+    },
+    **{
+        name: (partial(field, form), partial(gravity.read_gravity, degree=1200), gravity)
+        for name, form in (("ICGEM", "icgem"), ("SHADR", "shadr"), ("SHADR with spaces", "spaced"), ("GMAT", "cof"))
+    },
+    "Scenario": (scenario, loading.load_scenario, loading),
+    "SPK": (kernel, describe, kernels),
+}
+
+
+def seconds(read, path):
+    started = time.process_time()
+    read(path)
+    return time.process_time() - started
+
+
+def refuse(read, path):
+    try:
+        read(path)
+    except InputError as error:
+        if "larger than the limit" in str(error):
+            return
+    raise AssertionError(f"{path} was not refused for its size")
+
+
+def figures(folder):
+    slowest_refusal = 0.0
+    for name, (write, read, module) in READERS.items():
+        paths = [folder / f"{name} {scale}.toml" for scale in (1, 10)]
+        write(paths[0], 1)
+        write(paths[1], 10)
+        times_s = np.min([[seconds(read, path) for path in paths] for _ in range(3)], axis=0)
+        sizes_mb = np.array([path.stat().st_size / 2**20 for path in paths])
+        ratio = times_s[1] / times_s[0] * sizes_mb[0] / sizes_mb[1]
+        both = " and ".join(f"{size:.2g} MB in {time_s:.2g} s" for size, time_s in zip(sizes_mb, times_s, strict=True))
+        yield Figure(f"{name}: time for a byte, large over usual", f"{ratio:.2f} ({both})", "at most 1.5", ratio <= 1.5)
+        os.truncate(paths[1], module.SIZE_LIMIT_BYTES + 1)
+        slowest_refusal = max(slowest_refusal, seconds(partial(refuse, read), paths[1]) / times_s[0])
+    name = "Slowest refusal of a file past its limit, over reading the usual one"
+    yield Figure(name, f"{slowest_refusal:.2f}", "at most 1", slowest_refusal <= 1)
