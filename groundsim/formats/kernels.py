@@ -66,6 +66,7 @@ def _parse(path: Path, file: Any, size: int) -> Kernel:
         raise InputError(f"{path}: it is not a binary SPK or PCK kernel; a text or packed kernel cannot be used")
     try:
         daf = DAF(file)
+        daf.free = min(daf.free, size // 8 + 1)  # SPICE leaves a last record of names short, and jplephem maps it all
         if len(list(islice(daf.summary_records(), _MOST_SEGMENTS // 25 + 1))) > _MOST_SEGMENTS // 25:
             raise InputError(f"{path}: it has more than the limit of {_MOST_SEGMENTS:,} segments")
         if daf.ni == 6:
@@ -79,7 +80,7 @@ def _parse(path: Path, file: Any, size: int) -> Kernel:
     except _SIGNS_OF_DAMAGE:
         raise _damaged(path) from None
     is_dated = all(abs(s.first_jd) < 1e9 and abs(s.last_jd) < 1e9 for s in segments)
-    if not (parts and is_dated) or 8 * max(daf.free - 1, *(part.end_i for part in parts)) > size:
+    if not (parts and is_dated) or 8 * max(part.end_i for part in parts) > size:
         raise _damaged(path)
     return Kernel(path, "SPK" if daf.ni == 6 else "PCK", segments)
 

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+import groundsim
 from groundsim.analysis.accuracy import to_rtn
 from groundsim.environment.dates import instant_of, utc_of
 from groundsim.environment.world import World
@@ -31,6 +32,13 @@ def cut(folder, first_h, end_h):
         ]
         (folder / name).write_text("\n".join(lines) + "\n")
     return {key: str(folder / name) for key, name in FILES.items()}
+
+
+def fly_from_blindness(folder, seed):
+    """Start as the Sun comes into the camera's field for eight minutes, the longest in the files."""
+    options = {"data": DATA / "grace", "overrides": {"epoch": "2010-07-27T03:49:55"}, "duration": "100m"}
+    run = groundsim.run("recorded-pair", out=folder / f"blind-{seed}", seed=seed, mode="inline", **options)
+    return run.summary["navigators"]["nav"]
 
 
 def missed_accelerations_mps2():
@@ -64,6 +72,10 @@ def figures(folder):
                 channels = [summary["navigators"]["nav"]["channels"][name] for summary in summaries]
                 yield Figure(f"its NIS of `{name}`", span([channel["nis"] for channel in channels], 2))
             yield Figure("its range residual, RMS", f"{span([1e3 * c['residual_rms'] for c in channels], 2)} mm")
+    blind = [fly_from_blindness(folder, seed) for seed in range(1, 31)]
+    spoilt = sum(navigator["measurements"]["rejected"] > 0 for navigator in blind)
+    yield Figure("Starts with the camera blind, seeds 1 to 30, that reject any data", f"{spoilt}", "none", not spoilt)
+    yield Figure("their mean NEES after 100 minutes", span(np.mean([n["spacecraft"]["a"]["nees"] for n in blind])))
     missed = missed_accelerations_mps2()
     for name, part in (("one spacecraft", missed[:, 0]), ("the difference", missed[:, 0] - missed[:, 1])):
         sizes = ", ".join(f"{size:.1e}" for size in np.sqrt((part**2).mean(axis=0)))

@@ -170,7 +170,8 @@ def kernels(tmp_path):
     span, spk, pck = (middle - 86_400.0, middle + 86_400.0), tmp_path / "own.bsp", tmp_path / "own.bpc"
     handle = tool.spkopn(str(spk), "own", 0)
     for body, series_km in ((399, [4e5, 0, 0, 86_400, 0, 0]), (10, [0, 0, 1.5e8, 0, 0, 0])):
-        tool.spkw02(handle, body, 301, "J2000", *span, "own", 172_800.0, 1, 1, series_km, span[0])
+        for _ in range(24 if body == 399 else 1):  # 25 segments fill a record, and SPICE then leaves the file short
+            tool.spkw02(handle, body, 301, "J2000", *span, "own", 172_800.0, 1, 1, series_km, span[0])
     tool.spkcls(handle)
     handle = tool.pckopn(str(pck), "own", 0)
     tool.pckw02(handle, 31_006, "J2000", *span, "own", 172_800.0, 1, 1, [0, 0, 0, 0, 0, 0.25], span[0])
