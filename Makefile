@@ -21,7 +21,7 @@ lint: .venv/dev.stamp
 validate: .venv/dev.stamp
 	$(ONE_THREAD) $(BIN)/python -m tests.validation $(ONLY)
 
-bench: .venv/dev.stamp
+bench: .venv/bench.stamp
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(ONE_THREAD) $(BIN)/python -m tests.benchmarks $(ONLY)
 
 docs: .venv/dev.stamp
@@ -38,3 +38,7 @@ $(BIN)/pip:
 .venv/dev.stamp: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ .venv/run.stamp
+
+.venv/bench.stamp: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[dev,bench]'
+	touch $@ .venv/dev.stamp .venv/run.stamp

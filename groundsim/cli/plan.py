@@ -17,8 +17,10 @@ def plan(
         str, typer.Option("--from", metavar="prior|truth", help="Linearise about the estimate, or measure the truth.")
     ] = "prior",
     best: Annotated[int, typer.Option(min=1, max=100, metavar="K", help="How many passes to choose.")] = 1,
-    by: Annotated[str, typer.Option(metavar="overall|position|velocity", help="The gain to choose by.")] = "overall",
-    inflate: Annotated[bool, typer.Option("--inflate", help="Add the prior's uncertainty to the noise.")] = False,
+    by: Annotated[
+        str, typer.Option(metavar="sigma|position|velocity|overall", help="The gain to choose by.")
+    ] = "sigma",
+    inflate: Annotated[bool, typer.Option("--inflate", help="Add the prior's spread to the noise.")] = False,
     schedule: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the scenario with the chosen passes in it.")
     ] = None,

@@ -28,12 +28,16 @@ class Outcome(NamedTuple):
     """Equation 40: the root of the normalised error squared for each degree of freedom."""
 
     def gains(self, before: "Outcome") -> dict[str, float]:
-        """Return equations 37 to 39: the share of each error ellipsoid's volume that is left. Less is better."""
+        """Return the share that is left of the position's sigma, and of three ellipsoids' volumes (equations 37 to 39).
+
+        A volume falls most for a pass that thins an axis which was thin already, so it says little of the error.
+        """
+        sigma = math.sqrt(self.covariance[:3, :3].trace() / before.covariance[:3, :3].trace())
         ratios = {
             name: math.sqrt(np.linalg.det(self.covariance[part, part]) / np.linalg.det(before.covariance[part, part]))
             for name, part in (("position", slice(3)), ("velocity", slice(3, 6)))
         }
-        return ratios | {"overall": math.exp(self.log_volume - before.log_volume)}
+        return {"sigma": sigma, **ratios, "overall": math.exp(self.log_volume - before.log_volume)}
 
 
 def _outcome(*rows: Array) -> Outcome:

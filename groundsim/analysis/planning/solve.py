@@ -10,19 +10,18 @@ from groundsim.analysis.planning.offer import Offer, Pass
 from groundsim.analysis.planning.window import Window
 from groundsim.analysis.study_text import columns
 from groundsim.errors import InputError, suggest
-from groundsim.scenario.table import format_duration
 from interfaces.clock import NS_PER_S
 
 PLAN_FORMAT = 1
-SOURCES, MEASURES = ("prior", "truth"), ("overall", "position", "velocity")
+SOURCES, MEASURES = ("prior", "truth"), ("sigma", "position", "velocity", "overall")
 _MOST_ACCESS_SPANS = 500
 _LISTED_PASSES = 10
 
 
 def plan(
-    offer: Offer, source: str = "prior", best: int = 1, by: str = "overall", inflated: bool = False
+    offer: Offer, source: str = "prior", best: int = 1, by: str = "sigma", inflated: bool = False
 ) -> dict[str, Any]:
-    """Rank the passes, and choose up to `best` that do not overlap: each time the one that adds most to those before."""
+    """Rank the passes, and choose up to `best` that do not overlap: each time, that which adds most to those before."""
     for option, word, words in (("--from", source, SOURCES), ("--by", by, MEASURES)):
         if word not in words:
             raise InputError(f"{option}: there is none named {word!r}; {suggest(word, words)}")
@@ -101,18 +100,20 @@ def _access(window: Window, station: str, period_ns: int) -> list[list[float]]:
 
 def plan_text(found: dict[str, Any]) -> str:
     def table(entries: list[dict[str, Any]]) -> str:
-        rows: list[list[Any]] = [["station", "start", *MEASURES, "sigma m", "sigma m/s", "Mahalanobis"]]
+        rows: list[list[Any]] = [
+            ["station", "start", *(f"{key} gain" for key in MEASURES), "sigma m", "m/s", "Mahalanobis"]
+        ]
         for e in entries:
             figures = *(e["gain"][key] for key in MEASURES), e["position_sigma_m"], e["velocity_sigma_mps"]
-            rows.append([e["station"], format_duration(pass_of(e).start_ns), *figures, e["mahalanobis"]])
+            rows.append([e["station"], f"{e['start_s'] / 3600:g}h", *figures, e["mahalanobis"]])
         return columns([row[: None if found["from"] == "truth" else -1] for row in rows])
 
     ranked, without = sorted(found["passes"], key=lambda entry: entry["gain"][found["by"]]), found["without"]
     head = (
-        f"{found['scenario']}, {found['navigator']}: {len(ranked)} passes over {found['spacecraft']} can be had, planned "
-        f"from the {found['from']} (simulated).\nWith none, the orbit at {found['goal_s']:g} s has sigmas of "
+        f"{found['scenario']}, {found['navigator']}: {len(ranked)} passes over {found['spacecraft']} can be had, "
+        f"planned from the {found['from']} (simulated).\nWith none, the orbit at {found['goal_s']:g} s has sigmas of "
         f"{without['position_sigma_m']:.3g} m and {without['velocity_sigma_mps']:.3g} m/s.\n"
-        "A gain is the share of the error ellipsoid's volume that is left, so less is better."
+        "A gain is the share that is left of the position's sigma, or of an error ellipsoid's volume. Less is better."
     )
     parts = [
         head,

@@ -45,7 +45,8 @@ def smoothing_text(found: dict[str, Any]) -> str:
             for k, t in craft["mcreynolds"].items()
         ]
         if ahead := craft["prediction"]:
-            line = f"Predicted for {ahead['span_s'] / 3600:.3g} h, {name} has a sigma of up to {ahead['largest_sigma_m']:.3g} m"
+            line = f"Predicted for {ahead['span_s'] / 3600:.3g} h, {name} has a sigma of"
+            line += f" up to {ahead['largest_sigma_m']:.4g} m"
             if ahead["largest_error_m"] is not None:
                 line += f" and an error of up to {ahead['largest_error_m']:.3g} m (NEES {ahead['nees']:.3g})"
             predictions.append(f"{line}.")

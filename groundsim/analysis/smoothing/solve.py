@@ -131,7 +131,7 @@ def smooth(
 
 
 def _predict(ground: Refilter, last_truth: Array, span_ns: int, points: int) -> Arc:
-    """Carry the last estimate on with its process noise and announced manoeuvres, and the truth with it if it can be."""
+    """Carry the last estimate on with its process noise and announced manoeuvres, and the truth too if it can be."""
     world, start_ns = ground.world, ground.filter.standing.time_ns
     step_ns = max(ground.model.setup.step_ns, _SHORTEST_PREDICTION_STEP_NS)
     model = Model(replace(ground.model.setup, step_ns=step_ns), ground.uplink.gravity, ground.first)
