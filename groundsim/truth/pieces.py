@@ -9,7 +9,6 @@ import numpy as np
 from groundsim.environment.bodies import BODIES
 from groundsim.environment.dates import Instants, label_text
 from groundsim.environment.frames import BODY_FIXED, FRAMES, frame_named
-from groundsim.errors import InputError
 from groundsim.formats.ccsds import Block
 from groundsim.formats.oem import OemSegment, read_oem
 from groundsim.formats.source import problem, stamp
@@ -47,11 +46,12 @@ def read_pieces(path: Path, name: str | None = None) -> list[Piece]:
 @lru_cache(maxsize=8)
 def _read_pieces(path: Path, name: str | None, _: object) -> list[Piece]:
     segments = read_oem(path)
-    names = list(dict.fromkeys(segment.block.word("OBJECT_NAME") for segment in segments))
+    names = {segment.block.word("OBJECT_NAME"): segment.block.meta["OBJECT_NAME"].line for segment in segments}
     if name is not None:
         segments = [s for s in segments if name.upper() in (s.block.word("OBJECT_NAME"), s.block.word("OBJECT_ID"))]
     if not segments or (name is None and len(names) > 1):
-        raise InputError(f"{path}: it holds {', '.join(map(repr, names)):.200}; name one of them as the object")
+        cause = f"it holds {', '.join(map(repr, names)):.200}; name one of them with 'oem_object' or --object"
+        raise problem(path, max(names.values()), cause)
     return sorted(map(check_segment, segments), key=lambda piece: piece.first)
 
 

@@ -13,6 +13,7 @@ from groundsim.errors import InputError
 from groundsim.formats.ccsds_writer import Heading, States, oem_lines
 from groundsim.formats.gravity import read_gravity
 from groundsim.formats.output import write_new
+from groundsim.formats.source import problem
 from groundsim.scenario.loading import Overrides, override_pairs, resolve_scenario
 from groundsim.scenario.spacecraft import TruthTable
 from groundsim.truth.pieces import Piece, read_pieces
@@ -51,7 +52,13 @@ def predict(
         "navigators": {"none": {}},
     }
     world = World(resolve_scenario(tree, [*_changes(overrides), ("truth.known", False)], Path(), path))
-    propagator, times_ns = Propagator(world), instants - instant_of(world.sky.epoch)
+    try:
+        propagator, times_ns = Propagator(world), instants - instant_of(world.sky.epoch)
+    except InputError as error:  # its user knows of the file, and not of the scenario that is made of it here
+        cause = str(error).removeprefix("spacecraft.only: ")
+        if cause != str(error):
+            raise problem(path, pieces[0].lines[0], cause) from None
+        raise InputError(cause.removeprefix("spacecraft.only.oem: ")) from None
     orbits = np.array([propagator.orbits_at(time_ns)[0] for time_ns in times_ns.tolist()])
 
     segments, distances_m = [], []

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 
 import numpy as np
+from numpy.typing import NDArray
 
 from groundsim.environment.dates import instant_of, utc_of
 from groundsim.environment.frames import to_run
@@ -16,6 +17,8 @@ SLACK_NS = 1_000_000
 """A run may end this long after its file: whole seconds of TDB are not whole seconds of TT."""
 _WIDEST_TURN_RAD = 0.45
 """Between two states. In low Earth orbit, eight points so far apart are already some metres off."""
+_LARGEST_JUMP_M = 1000.0
+"""A filter's estimates jump at each measurement, and may still serve as an orbit."""
 
 
 class _Arc:
@@ -39,6 +42,10 @@ class _Arc:
             )
         spans_s = np.diff(self._times_ns) / NS_PER_S
         is_used = (self._times_ns[1:] > max(0, self.first_ns)) & (self._times_ns[:-1] < min(end_ns, self.last_ns))
+        for row in np.flatnonzero(is_used & _are_broken(self._orbits, spans_s, sky.body.gm_m3ps2))[:1]:
+            cause = f"the velocities do not lead from the position on line {self.lines[row]} to this one"
+            mend = "check both lines and their units, and start a new segment at a jump"
+            raise problem(piece.block.path, self.lines[row + 1], f"{cause}; {mend}")
         for row in np.flatnonzero(is_used & (spans_s * (speeds_mps / radii_m)[1:] > _WIDEST_TURN_RAD))[:1]:
             cause = f"{spans_s[row]:g} s have passed since the state before, too much of an orbit to interpolate over"
             raise problem(piece.block.path, self.lines[row + 1], f"{cause}; give more states, or end the run earlier")
@@ -86,6 +93,15 @@ class Trajectory:
         before, after = max(self._arcs[:begun], key=lambda arc: arc.last_ns), self._arcs[begun]
         offsets_s = (np.array([before.last_ns, after.first_ns]) - time_ns) / NS_PER_S
         return hermite(offsets_s, np.array([before.orbit_at(before.last_ns), after.orbit_at(after.first_ns)]))
+
+
+def _are_broken(orbits: Array, spans_s: Array, gm_m3ps2: float) -> NDArray[np.bool_]:
+    """Say for each step whether the trapezium rule misses it by far more than gravity can account for."""
+    radii_m, speeds_mps = np.linalg.norm(orbits.reshape(-1, 2, 3), axis=2).T
+    missed_m = np.diff(orbits[:, :3], axis=0) - spans_s[:, None] * (orbits[1:, 3:] + orbits[:-1, 3:]) / 2.0
+    bending = gm_m3ps2 * spans_s**2 / np.minimum(radii_m[1:], radii_m[:-1]) ** 3  # the rule errs by a sixth at most
+    allowed_m = _LARGEST_JUMP_M + (0.01 + bending / 2.0) * spans_s * np.maximum(speeds_mps[1:], speeds_mps[:-1])
+    return np.asarray(np.linalg.norm(missed_m, axis=1) > allowed_m)
 
 
 def _basis(offsets_s: Array) -> tuple[Array, Array]:

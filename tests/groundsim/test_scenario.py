@@ -14,7 +14,7 @@ from groundsim.runtime.simulation import Simulation
 from groundsim.scenario.catalogue import builtin_paths
 from groundsim.scenario.loading import load_scenario, scenario_text
 from groundsim.scenario.table import format_duration, parse_duration
-from tests.samples import write_pair
+from tests.samples import damaged, saved, write_pair
 from tests.support import pair
 
 TEXT = builtin_paths()["lunar-pair"].read_text()
@@ -168,6 +168,16 @@ def test_any_value_anywhere_is_refused_in_words_or_can_be_flown(key, value):
     except InputError:
         return
     assert set(packets) == set(scenario.nodes)
+
+
+@given(damaged(TEXT))
+def test_a_damaged_file_loads_or_is_refused_by_name(tmp_path, text):
+    path = saved(tmp_path, text, "s.toml")
+    try:
+        outcome = load_scenario(path).name
+    except InputError as error:
+        outcome = str(error)
+    assert outcome == "s" or outcome.startswith(f"{path}: ")
 
 
 def test_help_imports_neither_numpy_nor_numba():

@@ -21,7 +21,7 @@ from groundsim.formats.oem import read_oem
 from groundsim.truth.pieces import read_pieces
 from groundsim.truth.trajectory import Trajectory
 from tests.peers import ephemeris_time, spice
-from tests.samples import START, brahe_start, circle, date, line_of, oem_segment, oem_text, refused, saved
+from tests.samples import GM_M3PS2, START, brahe_start, circle, date, line_of, oem_segment, oem_text, refused, saved
 from tests.support import fly
 
 SECOND = 10**9
@@ -32,6 +32,10 @@ POINT_MASS = ["--degree=0", *(f"--set=truth.{k}=false" for k in ("tides", "drag"
 
 def trajectory(path, body="earth"):
     return Trajectory(Sky(body, EPOCH), read_pieces(path), 300 * SECOND)
+
+
+def in_metres_a_second(time_s, _):
+    return circle(time_s) * np.repeat([1.0, 1e3], 3)
 
 
 def worst(path, body="earth", orbit=circle):
@@ -83,6 +87,12 @@ def test_a_lunar_orbit_in_other_axes_or_about_the_earth_agrees_with_spice(centre
     assert (worst(path, "moon") < [0.002, 1e-5]).all()
 
 
+def test_an_eccentric_orbit_with_states_as_far_apart_as_allowed_is_taken(tmp_path):
+    ends = [1e3 * spice().conics([6800, 0.95, 1, 0, 0, np.pi, 0, GM_M3PS2 / 1e9], t) for t in (-5e4, 5e4)]
+    path = saved(tmp_path, oem_text(oem_segment([-5e4, 5e4], orbit=lambda t, _: ends[t > 0])))
+    assert np.linalg.norm(trajectory(path).orbit_at(0)[:3]) == pytest.approx(6.8e6 * 1.95 / 0.05, rel=0.02)
+
+
 def test_unsorted_and_repeated_states_and_segments_give_the_same_orbit(tmp_path):
     late, early = oem_segment([300, 180, 210, 180, 270, 240]), oem_segment(range(0, 151, 30))
     assert worst(saved(tmp_path, oem_text(late, early)))[0] < 0.01
@@ -123,6 +133,8 @@ def test_a_keyword_that_cannot_be_honoured_is_refused_by_name(keys, words, tmp_p
         ([[*oem_segment(), f"{date(60)} 7000 0 0 0 7 0"]], "7000 0 0", "has another state for this epoch"),
         ([oem_segment(range(0, 91, 30)), oem_segment(range(210, 301, 30))], "META_START", "no state covers the time"),
         ([oem_segment(USEABLE_STOP_TIME=date(200))], date(300), "change 'epoch' or 'duration'"),
+        ([oem_segment([0, 300], orbit=in_metres_a_second)], date(300), "velocities do not lead from the position"),
+        ([oem_segment(orbit=lambda t, _: circle(t) + 1e4 * (t == 90) * np.eye(6)[0])], date(90), "check both lines"),
         ([oem_segment([0, 900])], date(900), "too much of an orbit to interpolate over"),
         ([oem_segment([0, 300], orbit=lambda t, _: 1e3 * circle(t))], date(0), "an OEM is in km and km/s"),
     ],
@@ -156,6 +168,7 @@ def test_propagate_overwrites_nothing_and_refuses_bad_input(tmp_path):
         ([path, "--degree=9999"], "above the file's"),
         ([path, "--set=seed=3"], "only truth.KEY"),
         ([both], "name one of them"),
+        ([saved(tmp_path, oem_text(oem_segment(orbit=in_metres_a_second)), "fast")], "fast, line 13: impossible orbit"),
     ):
         result = propagate(*arguments)
         assert (result.exit_code, words in result.stderr) == (2, True), result.stderr
