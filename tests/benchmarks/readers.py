@@ -1,5 +1,6 @@
 """Each reader on a file of the usual size and on one ten times as large. Processor time, the best of three in turn."""
 
+import gc
 import os
 import time
 from functools import partial
@@ -65,6 +66,8 @@ READERS = {
 
 
 def seconds(read, path):
+    gc.collect()
+    gc.freeze()  # or a reading pays for sweeping this process's libraries
     started = time.process_time()
     read(path)
     return time.process_time() - started
