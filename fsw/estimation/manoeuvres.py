@@ -2,8 +2,9 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
+from typing import NamedTuple
 
+from fsw.dynamics.corrections import ABSENT
 from fsw.estimation.srif import Transition
 from fsw.kernel import inline_kernel, kernel
 from fsw.vectors import (
@@ -24,9 +25,17 @@ from fsw.vectors import (
     vector_at,
 )
 from interfaces.arrays import Array
-from interfaces.messages.uplink import Manoeuvre
+from interfaces.messages.uplink import Manoeuvre, NavigatorSetup
 
 NOISES_PER_IMPULSE = 3
+
+
+class Places(NamedTuple):
+    orbit: int
+    noise: int
+    """The first column of the step's noise that takes the errors."""
+    unknown: int
+    """In place of that, the first of three states that are the errors in sigmas, or `ABSENT`."""
 
 
 @inline_kernel
@@ -50,12 +59,14 @@ def error_axes(change_mps: Vector, sigmas: Vector) -> Matrix:
 
 
 @kernel
-def apply_impulse(places: tuple[int, int], change_mps: Vector, sigmas: Vector, state: Array, step: Transition) -> None:
-    """Add an impulse to a step that has just been taken. `places` are the orbit and the first column of its noise."""
-    orbit, first = places
+def apply_impulse(places: Places, change_mps: Vector, sigmas: Vector, state: Array, step: Transition) -> None:
+    """Add an impulse to a step that has just been taken."""
+    orbit, first, unknown = places
     position, velocity = vector_at(state, orbit), vector_at(state, orbit + 3)
     axes, rows = orbit_axes(position, velocity), step.partials
     to_inertial, errors = transpose(axes), error_axes(change_mps, sigmas)
+    if unknown != ABSENT:
+        change_mps = add(change_mps, apply(transpose(errors), vector_at(state, unknown)))
     put(state, orbit + 3, add(velocity, apply(to_inertial, change_mps)))
     for column in range(rows.shape[1]):  # it is aimed along the orbit's axes, which turn with an error in the orbit
         moved = rows[orbit, column], rows[orbit + 1, column], rows[orbit + 2, column]
@@ -68,7 +79,10 @@ def apply_impulse(places: tuple[int, int], change_mps: Vector, sigmas: Vector, s
     for column in range(NOISES_PER_IMPULSE):
         error = apply(to_inertial, errors[column])
         for axis in range(3):
-            step.noise[orbit + 3 + axis, first + column] = error[axis]
+            if unknown == ABSENT:
+                step.noise[orbit + 3 + axis, first + column] = error[axis]
+            else:
+                rows[orbit + 3 + axis, unknown + column] += error[axis]
 
 
 def impulse_of(manoeuvre: Manoeuvre, sense: float = 1.0) -> tuple[Vector, Vector]:
@@ -80,14 +94,17 @@ def impulse_of(manoeuvre: Manoeuvre, sense: float = 1.0) -> tuple[Vector, Vector
 class Manoeuvres:
     """Each spacecraft that has any takes three columns of the step's noise, from `first_column` on."""
 
-    def __init__(self, announced: Sequence[Manoeuvre], spacecraft: list[str], first_column: int) -> None:
+    def __init__(self, setup: NavigatorSetup, first_column: int, first_unknown: int) -> None:
+        """Unless `first_unknown` is `ABSENT`, each manoeuvre's errors are three states from there on, and not noise."""
+        announced, spacecraft = setup.manoeuvres or (), setup.spacecraft
         movers = sorted({spacecraft.index(manoeuvre.spacecraft) for manoeuvre in announced})
         self.noises = NOISES_PER_IMPULSE * len(movers)
         self._columns = slice(first_column, first_column + self.noises)
-        self._by_time: dict[int, list[tuple[tuple[int, int], Manoeuvre]]] = {}
-        for manoeuvre in announced:
+        self._by_time: dict[int, list[tuple[Places, Manoeuvre]]] = {}
+        for number, manoeuvre in enumerate(announced):
             craft = spacecraft.index(manoeuvre.spacecraft)
-            places = 6 * craft, first_column + NOISES_PER_IMPULSE * movers.index(craft)
+            unknown = ABSENT if first_unknown == ABSENT else first_unknown + NOISES_PER_IMPULSE * number
+            places = Places(6 * craft, first_column + NOISES_PER_IMPULSE * movers.index(craft), unknown)
             self._by_time.setdefault(manoeuvre.time_ns, []).append((places, manoeuvre))
         self.times_ns = sorted(self._by_time)
 

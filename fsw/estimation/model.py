@@ -98,6 +98,7 @@ class Model:
         self._accelerations = self._add_accelerations(markov, first) if with_accelerations else []
         srp = self._add_coefficients("srp", first.srp_m2pkg, tuning.srp_sigma_m2pkg, tuning.srp_walk_m2pkg_rts)
         drag = self._add_coefficients("drag", drag_m2pkg, tuning.drag_sigma_m2pkg, tuning.drag_walk_m2pkg_rts)
+        impulses = None if with_accelerations else self._add_execution_errors()
         self._markov, dynamic_blocks = markov, len(self.layout.blocks)
         self.channels = [
             channel(source, self.world, self.layout) for source in setup.sources for channel in CHANNELS[source.kind]
@@ -132,7 +133,7 @@ class Model:
         white = tuning.white_noise_mps_rts, tuning.srp_off_axis_rts, noises
         self._models = dynamics, crafts, self.world.shapes, markov, self.layout.scalars, white
         noises += 2 * count * bool(tuning.srp_off_axis_rts)
-        self.manoeuvres = Manoeuvres(setup.manoeuvres or (), setup.spacecraft, noises)
+        self.manoeuvres = Manoeuvres(setup, noises, _start(impulses))
         noises += self.manoeuvres.noises + len(self.layout.scalars)
         self.transition = srif.new_transition(self.states, self.layout.changing, noises)
         self.rows = srif.new_rows(self.states)
@@ -195,6 +196,14 @@ class Model:
             self.layout.add(*(State(f"{craft}.{n}", s) for n, s in zip(names, row, strict=True)), driven=True)
             for craft, row in zip(self.setup.spacecraft, sigmas.tolist(), strict=True)
         ]
+
+    def _add_execution_errors(self) -> Block:
+        """A batch, which has no process noise, takes each manoeuvre's errors as constants."""
+        names = (f"{m.spacecraft}.impulse_{m.time_ns / NS_PER_S:.10g}s" for m in self.setup.manoeuvres or ())
+        parts = ("size", "aim1", "aim2")
+        return self.layout.add(
+            *(State(f"{name}.{part}_sigmas", 1.0) for name in names for part in parts), as_given=True
+        )
 
     def _add_coefficients(self, force: str, values: Array, sigma: float, walk: float) -> Sequence[Block | None]:
         """A spacecraft that is free of drag has no coefficient of it to estimate."""

@@ -83,16 +83,26 @@ def obliquity(sine: float) -> float:
 
 
 @inline_kernel
+def _pulled(gm_m3ps2: float, position_m: Vector, slope: Vector) -> Vector:
+    """Return a point mass's gravity gradient times `slope`."""
+    up = unit(position_m)
+    return scale(-gm_m3ps2 / norm(position_m) ** 3, add_scaled(slope, -3.0 * dot(up, slope), up))
+
+
+@kernel
 def _add_partials(forces: Forces, index: int, offset_s: float, slope: Vector, state: Array, partials: Array) -> None:
-    """Add the partials by an orbit, given the `slope` by its position `offset_s` later. A point mass bends that."""
-    if index >= 0:
-        position = vector_at(state, index)
-        up = unit(position)
-        bent = scale(
-            offset_s**2 * forces.field[0, GM] / norm(position) ** 3, add_scaled(slope, -3 * dot(up, slope), up)
-        )
-        put(partials, index, add(vector_at(partials, index), add_scaled(slope, -0.5, bent)))
-        put(partials, index + 3, add_scaled(vector_at(partials, index + 3), offset_s, add_scaled(slope, -1 / 6, bent)))
+    """Add the partials by an orbit, given the `slope` by its position `offset_s` later.
+
+    The gradient's effect on the way is that at the centroid of its weight: a third of the way, and half way.
+    """
+    if index < 0:
+        return
+    gm_m3ps2, position, velocity = forces.field[0, GM], vector_at(state, index), vector_at(state, index + 3)
+    early = _pulled(gm_m3ps2, add_scaled(position, offset_s / 3.0, velocity), slope)
+    midway = _pulled(gm_m3ps2, add_scaled(position, offset_s / 2.0, velocity), slope)
+    by_position, by_velocity = add_scaled(slope, offset_s**2 / 2.0, early), add_scaled(slope, offset_s**2 / 6.0, midway)
+    put(partials, index, add(vector_at(partials, index), by_position))
+    put(partials, index + 3, add_scaled(vector_at(partials, index + 3), offset_s, by_velocity))
 
 
 @kernel

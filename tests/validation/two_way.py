@@ -7,7 +7,9 @@ import numpy as np
 
 from groundsim.tracking.stations import STATIONS
 from tests.figures import Figure
+from tests.linear_case import smoother_less_batch
 from tests.orekit_tracking import differences
+from tests.validation._seeds import SEEDS
 
 CASES = (("2024-02-02", 1), ("2024-03-01", 10), ("2024-04-18", 60), ("2024-06-10", 120))
 
@@ -20,3 +22,6 @@ def figures(folder):
         what = f"Orbit of the {body.capitalize()}, {len(found)} points: largest difference in range"
         yield Figure(what, f"{range_mm:.1f} mm", "10 mm", range_mm <= 10.0)
         yield Figure("in Doppler, with counts of 1 to 120 s", f"{rate_mmps:.4f} mm/s", "0.01 mm/s", rate_mmps <= 0.01)
+    apart, share = np.max([smoother_less_batch(seed) for seed in SEEDS], axis=0)
+    words = f"{apart:.0e} sigma in the states, {share:.0e} of the covariances"
+    yield Figure("The smoother less batch least squares, linear, seeds 1 to 5", words, "1e-9", max(apart, share) < 1e-9)
