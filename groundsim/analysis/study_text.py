@@ -60,10 +60,20 @@ def batch_text(result: dict[str, Any]) -> str:
         )
         lines.append(f"The reduced chi-square is {result['reduced_chi_square']:.3g}.{doubt}")
         rows: list[list[Any]] = [
-            ["spacecraft", "first sigma m", "first NEES", "RMS error m", "radial m", "along m", "across m"]
+            [
+                "spacecraft",
+                "first sigma m",
+                "first NEES",
+                "Mahalanobis",
+                "RMS error m",
+                "radial m",
+                "along m",
+                "across m",
+            ]
         ]
         for name, score in result["spacecraft"].items():
-            errors = score.get("nees", "-"), score.get("position_rms_m", "-"), *score.get("position_rms_rtn_m", "---")
+            errors = [score.get(key, "-") for key in ("nees", "mahalanobis", "position_rms_m")]
+            errors += score.get("position_rms_rtn_m", "---")
             rows.append([name, score["position_sigma_m"], *errors])
         states = [[name, f"{state['value']:.10g}", state["sigma"]] for name, state in result["states"].items()]
         lines += [columns(rows), columns([["at the start", "value", "sigma"], *states[:_MOST_SIGMAS]])]

@@ -15,7 +15,7 @@ from groundsim.analysis.results import Run
 from groundsim.errors import InputError, suggest
 from groundsim.formats.log import read_log
 from interfaces.arrays import Array
-from interfaces.clock import NS_PER_S, frame_of
+from interfaces.clock import NS_PER_S
 from interfaces.codec import DecodeError, decode
 from interfaces.messages import (
     FUSED,
@@ -46,7 +46,7 @@ class Reading(NamedTuple):
 
 class Problem:
     """The unknowns are the navigator's states at the start, without its Markov accelerations, one for each lock of a
-    carrier, and a few for each error of a sensor that walks.
+    carrier, three for each announced manoeuvre, and a few for each error of a sensor that walks.
     """
 
     def __init__(self, run: Run, navigator: str | None, until_ns: int | None) -> None:
@@ -92,11 +92,11 @@ class Problem:
         """Fly each row of `starts`. At each reading yield it, the time, the states, and the first one's partials by
         its start. With `steps`, also yield after each step, with no reading; `model.transition` is then that step's.
         """
-        model, step_ns, time_ns = self.model, self.model.setup.step_ns, 0
+        model, time_ns = self.model, 0
         states, from_start = starts[:, : model.states].copy(), np.eye(model.layout.changing, model.states)
         for reading in self.readings:
             while time_ns < reading.time_ns:
-                end_ns = min(reading.time_ns, frame_of(time_ns + 1, step_ns) * step_ns)
+                end_ns = model.step_end(time_ns, reading.time_ns)
                 for state in states[::-1]:
                     model.carry(state, time_ns, end_ns)
                 time_ns, from_start = end_ns, since_start(model.transition.partials[:, : model.states], from_start)
@@ -161,7 +161,10 @@ def _model(run: Run, name: str) -> Model:
     if not (isinstance(setup, NavigatorSetup) and isinstance(table, GravityTable) and isinstance(first, FirstEstimate)):
         raise InputError(f"{run.log}: {name!r} never started in this run")
     segments = [message for message in sent if isinstance(message, EphemerisSegment)]
-    model = Model(replace(setup, segments=len(segments) + 1), table, first, with_accelerations=False)
+    # A state that fades would soon say nothing of its start, so it is held constant.
+    processes = [replace(p, model="random_walk" if p.walk_rts else "constant") for p in setup.tuning.processes or ()]
+    setup = replace(setup, segments=len(segments) + 1, tuning=replace(setup.tuning, processes=processes))
+    model = Model(setup, table, first, with_accelerations=False)
     for segment in segments:
         model.ephemeris.load(segment)
     return model

@@ -97,5 +97,6 @@ def _scores(run: Run, problem: Problem, judged: Review) -> dict[str, dict[str, A
                 "position_rms_m": float(np.linalg.norm(rtn_m)),
                 "position_rms_rtn_m": rtn_m.tolist(),
                 "nees": nees,
+                "mahalanobis": float(np.sqrt(nees / 6.0)),
             }
     return scores
