@@ -1,5 +1,7 @@
 """Pages in the system's headless Chromium, which fail a test if they log an error or reach outside."""
 
+import json
+import re
 import shutil
 from contextlib import contextmanager
 
@@ -85,3 +87,10 @@ def plots_of(page):
         assert plot["drawn"], plot["title"]
         assert all(title is None or title.endswith(")") for title in plot["axes"]), plot["title"]
     return {plot["title"]: plot for plot in plots}
+
+
+def figures_in(path):
+    """Return a report's figures by title, without a browser."""
+    text = path.read_text()
+    titles = re.findall(r'<h3>([^<]*)</h3><div class="plot"', text)
+    return dict(zip(titles, json.loads(re.search(r'id="figures">(.*?)</script>', text)[1]), strict=True))

@@ -1,9 +1,13 @@
 import re
+import shlex
 
 import pytest
+import typer
 
+from groundsim.cli import app
 from interfaces import bus, node
 from interfaces.messages import PROTOCOL_VERSION
+from tests.manual import blocks
 from tests.reference import pages
 from tests.support import ROOT
 
@@ -26,5 +30,17 @@ def test_the_interface_document_gives_the_limits_of_the_code():
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists()
+        headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/guide.md", "docs/pages.md", "docs/campaigns.md"])
+def test_the_commands_shown_have_only_options_that_exist(page):
+    lines = "".join(blocks((ROOT / page).read_text(), "sh")).replace("\\\n", "").splitlines()
+    shown = [shlex.split(line, comments=True) for line in lines if line.startswith("navloop ")]
+    assert shown
+    for _, name, *arguments in shown:
+        typer.main.get_command(app).commands[name].make_context(name, arguments)

@@ -34,20 +34,21 @@ class Remote:
 
     def __init__(self) -> None:
         self.waiting: deque[tuple[dict[str, Any], Future[str]]] = deque()
-        self._lock, self._is_closed = threading.Lock(), False
+        self._lock, self.is_closed = threading.Lock(), False
 
     def submit(self, command: Mapping[str, Any]) -> Future[str]:
         """Queue a command. The future gives what was done in words, or raises `InputError`."""
         outcome: Future[str] = Future()
         with self._lock:
             self.waiting.append((dict(command), outcome))
-        if self._is_closed:
+        if self.is_closed:
             self.close()
         return outcome
 
     def close(self) -> None:
+        """Refuse all further commands. A run that is paused goes on."""
         with self._lock:
-            self._is_closed = True
+            self.is_closed = True
             while self.waiting:
                 self.waiting.popleft()[1].set_exception(InputError("the run is over"))
 
@@ -82,6 +83,8 @@ class Steering:
                 outcome.set_result(self._obey(command))
             except InputError as error:
                 outcome.set_exception(error)
+        if self.is_paused and self._remote.is_closed:  # nobody could end the pause
+            self._obey({"action": "resume"})
         if time.monotonic() - self._flushed_s > _FLUSH_EVERY_S:  # the operator sees only what is in the file
             self._flushed_s = time.monotonic()
             self._crew.journal.log.publish()

@@ -2,7 +2,6 @@
 
 import copy
 import json
-import re
 import shutil
 
 import numpy as np
@@ -20,14 +19,9 @@ from groundsim.formats.log import LogWriter
 from groundsim.runtime.folder import RunFolder
 from interfaces.codec import encode
 from interfaces.messages import GROUND, Estimate, Orbits
+from tests.browser import figures_in
 from tests.samples import RADIUS_M, circle, fly_recorded
 from tests.support import ONLY_CROSSLINK, ROOT, fly
-
-
-def figures_in(path):
-    text = path.read_text()
-    titles = re.findall(r'<h3>([^<]*)</h3><div class="plot"', text)
-    return dict(zip(titles, json.loads(re.search(r'id="figures">(.*?)</script>', text)[1]), strict=True))
 
 
 def last_look(run):

@@ -96,6 +96,13 @@ def test_in_real_time_a_pause_and_a_new_speed_move_the_schedule_and_the_run_repl
     assert groundsim.replay(run.folder, out=tmp_path / "again").summary["digest"] == run.summary["digest"]
 
 
+def test_a_pause_ends_when_nobody_is_left_to_end_it(tmp_path):
+    operator = Operator({})
+    operator.remote.submit({"action": "pause"}).add_done_callback(lambda _: operator.remote.close())
+    run = fly(tmp_path, ONLY_CROSSLINK | {"duration": "1m"}, remote=operator.remote)
+    assert (run.summary["status"], kinds(run)) == ("completed", [("command", "pause"), ("command", "resume")])
+
+
 def test_a_follower_reads_each_record_once_however_the_log_grows(short_run, tmp_path):
     data, growing, seen = short_run.log.read_bytes(), tmp_path / "log.mcap", []
     follower = LogFollower(growing)

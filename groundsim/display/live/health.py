@@ -94,9 +94,12 @@ class Health:
         rows: list[Row] = []
         for name, source in self._sources.items():
             why = self._why_out(name)
-            doubts = {f"{words} at {nav}" for nav, channels in source.doubts.items() for words in channels.values()}
+            doubts: dict[str, list[str]] = {}
+            for navigator, channels in sorted(source.doubts.items()):
+                for words in channels.values():
+                    doubts.setdefault(words, []).append(navigator)
             notes = [f"fault: {kind.replace('_', ' ')}" for kind in self._faults_of(name)]
-            notes += [*([why] if why else []), *sorted(doubts)]
+            notes += [*([why] if why else []), *(f"{words} at {', '.join(names)}" for words, names in doubts.items())]
             if delays := sorted(set(source.delays.values()) - {"0s"}):
                 notes.append(f"delayed by {' or '.join(delays)}")
             cut = [] if why else self._cut_off(name)

@@ -91,4 +91,4 @@ class LivePage(Observer):
                 except InputError as error:
                     answer = {"error": str(error)}
                 server.send_bytes(json.dumps(answer).encode())
-        self.remote.submit({"action": "resume"})  # with the page gone, nobody could end a pause
+        self.remote.submit({"action": "resume"})  # the server may have died during a pause

@@ -70,7 +70,8 @@ class Watch:
         self._health.add(sender, message)
         self._orbits.add(sender, message)
         if isinstance(message, Event):
-            words = (text[:200] for text in (sender, message.kind.replace("_", " "), message.subject, message.detail))
+            subject = "" if message.kind == "command" else message.subject
+            words = (text[:200] for text in (sender, message.kind.replace("_", " "), subject, message.detail))
             self._events.appendleft([clock(message.sample_ns / NS_PER_S), *words])
         if sender != GROUND:
             return

@@ -1,0 +1,59 @@
+"""Takes the manual's pictures from real runs: `python -m tests.pictures`. It takes a few minutes."""
+
+import io
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from PIL import Image
+from playwright.sync_api import expect
+
+import groundsim
+from groundsim.display.live.host import LivePage
+from groundsim.runtime.observer import Observer
+from tests.browser import chromium, opened
+from tests.manual import LATENCY, follow, section
+from tests.support import ROOT, wait_for
+
+SHOWN_FRAME = 8 * 60 + 30
+
+
+def save(name, png):
+    picture = Image.open(io.BytesIO(png)).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=2)
+    picture.save(ROOT / "docs/pictures" / f"{name}.png", optimize=True)
+
+
+def live(browser, folder):
+    class Pauser(Observer):
+        def frame(self, frame):
+            if frame == SHOWN_FRAME:
+                host.remote.submit({"action": "pause"})
+
+    with ThreadPoolExecutor(1) as pool, LivePage(Pauser()) as host:
+        options = {"duration": "4h", "mode": "realtime", "speed": 100, "observer": host, "remote": host.remote}
+        run = pool.submit(groundsim.run, "fault-demo", out=folder / "faults", **options)
+        try:
+            wait_for((folder / "faults/live.txt").exists)
+            with opened(browser, host.url) as page:
+                expect(page.locator("#status")).to_have_text("paused")
+                page.wait_for_timeout(2000)
+                save("live", page.screenshot())
+        finally:
+            host.remote.submit({"action": "resume"})
+        run.result()
+    with opened(browser, groundsim.report(run.result()).as_uri(), {"width": 1366, "height": 830}) as page:
+        save("report", page.screenshot())
+
+
+def delay(browser, folder):
+    follow(section("walkthroughs.md", LATENCY), folder)
+    with opened(browser, (folder / "runs/delay/report.html").as_uri()) as page:
+        save("delay", page.locator("section:has(h2:text('Sweeps')) > div").screenshot())
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch, chromium() as started:
+        for take in (live, delay):
+            if take.__name__ in sys.argv[1:] or not sys.argv[1:]:
+                take(started, Path(scratch))

@@ -1,0 +1,36 @@
+"""The walk-throughs' own commands, made shorter where they are slow."""
+
+import json
+
+import groundsim
+from tests.manual import FAULT, LATENCY, NODE, follow, section, unmet_rows
+
+COARSE = "--set truth.degree=24 --set 'navigators.*.degree=24'"
+
+
+def test_put_your_node_in_the_loop(tmp_path):
+    shorter = {"--duration 1h": f"--duration 10m {COARSE}", "--duration 10s": f"--duration 1s {COARSE}"}
+    follow(section("walkthroughs.md", NODE), tmp_path, shorter)
+    mine, bench = (groundsim.load(tmp_path / "runs" / name).summary for name in ("mine", "bench"))
+    assert [sum(entry["modes"].values()) for entry in mine["navigators"].values()] == [mine["frames"]] * 2
+    assert mine["navigators"]["nav-b"]["spacecraft"]["a"]["position_rms_m"] < 1000.0
+    assert bench["timing"]["nodes"]["camera"]["slack_us"]
+    assert "Deadlines m" in (tmp_path / "runs/bench/report.html").read_text()  # met or missed, as the machine allows
+
+
+def test_find_your_latency_budget(tmp_path):
+    follow(section("walkthroughs.md", LATENCY), tmp_path, {"4h --runs 8": f"20m --runs 1 {COARSE}"})
+    cases = json.loads((tmp_path / "runs/delay/campaign.json").read_text())["cases"]
+    assert [case["navigators"]["nav-a"]["measurements"]["too_late"] > 0 for case in cases] == [False] * 4 + [True] * 2
+    assert "Position error against links.radio.delay" in (tmp_path / "runs/delay/report.html").read_text()
+    late, patient = (groundsim.load(tmp_path / "runs" / name).summary for name in ("late", "patient"))
+    assert (late["digest"], patient["navigators"]["nav-a"]["measurements"]["too_late"]) == (cases[5]["digest"], 0)
+    assert "navigators.nav-a.rewind_frames" in (tmp_path / "runs/late/compare.html").read_text()
+
+
+def test_demonstrate_a_fault_and_its_recovery(tmp_path):
+    text = section("walkthroughs.md", FAULT)
+    printed = follow(text, tmp_path, {"--speed 100": f"--speed 1e9 --mode inline {COARSE}"})
+    run = groundsim.load(tmp_path / "runs/faults")
+    assert unmet_rows(text, run.events) == []
+    assert ("http://127.0.0.1:" in printed, printed.count(f"Digest {run.summary['digest'][:16]}")) == (True, 2)
