@@ -8,6 +8,7 @@ from scipy.special import chdtri
 
 from groundsim.analysis.tracks import SIGMA, Track, Tracks
 from groundsim.environment.bodies import BODIES
+from groundsim.scenario.disturbances import NODE_FAULTS
 from groundsim.scenario.schema import Scenario
 from interfaces.clock import NS_PER_S
 
@@ -36,7 +37,7 @@ def chi_square_bounds(freedom: Any) -> tuple[Any, Any]:
 
 def findings(summary: dict[str, Any], scenario: Scenario, tracks: Tracks) -> list[Finding]:
     """A run that did not complete gets a fourth finding, which comes first."""
-    found = [_convergence(summary, scenario, tracks), _consistency(summary), _deadlines(summary)]
+    found = [_convergence(summary, scenario, tracks), _consistency(summary), _deadlines(summary, tracks)]
     if summary["status"] == "completed":
         return found
     reason = f"It has {summary['frames']:,} of its {scenario.frames:,} frames, and only those are judged"
@@ -125,7 +126,7 @@ def _span(values: list[float]) -> str:
     return " to ".join(dict.fromkeys(map(_rounded, (min(values), max(values)))))
 
 
-def _deadlines(summary: dict[str, Any]) -> Finding:
+def _deadlines(summary: dict[str, Any], tracks: Tracks) -> Finding:
     if summary["replay_of"]:
         return Finding(None, "Deadlines not tested", "A replay is not paced. The run that it replays has the timing.")
     nodes = summary["timing"]["nodes"]
@@ -144,5 +145,7 @@ def _deadlines(summary: dict[str, Any]) -> Finding:
     overruns, skipped, frames = (sum(node[key] for node in nodes.values()) for key in ("overruns", "skipped", "frames"))
     if overruns or skipped:
         counts = f"Of the nodes' {frames + skipped:,} steps, {overruns:,} overran and {skipped:,} were skipped."
+        if stopped := sorted({fault.node for fault in tracks.faults.values() if fault.kind in NODE_FAULTS}):
+            least += f" Faults stalled or killed {', '.join(stopped)}."
         return Finding(False, "Deadlines missed", f"{counts} {least}")
     return Finding(True, "Deadlines met", f"None of the nodes' {frames:,} steps overran. {least}")

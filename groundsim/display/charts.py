@@ -25,6 +25,7 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK = (
 )
 GREY = "#6B7280"
 _COLOURS = BLUE, ORANGE, GREEN, PURPLE, BLACK, SKY, VERMILION
+_SYMBOLS = "circle", "square-open", "diamond", "x", "triangle-up"
 _UNITS = {name: name for name in ("m", "km", "rad", "deg", "arcsec", "ppm", "frames")}
 _UNITS |= {"mps": "m/s", "mps2": "m/s²", "ps2": "s⁻²", "m3ps2": "m³/s²", "e": "E"}
 _UNITS |= {"m2pkg": "m²/kg", "m2pkg_rts": "m²/kg/√s"}
@@ -59,6 +60,7 @@ class Chart:
     y: dict[str, Any]
     height: int = 250
     layout: dict[str, Any] = field(default_factory=dict)
+    is_wide: bool = False
 
     def figure(self) -> dict[str, Any]:
         return {"data": self.traces, "layout": {"xaxis": self.x, "yaxis": self.y, **self.layout}}
@@ -81,6 +83,10 @@ def unit_of(name: str) -> str:
 
 def colour(index: int) -> str:
     return _COLOURS[index % len(_COLOURS)]
+
+
+def symbol(index: int) -> str:
+    return _SYMBOLS[index % len(_SYMBOLS)]
 
 
 def plain(text: str) -> str:

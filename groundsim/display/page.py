@@ -114,25 +114,32 @@ class _Writer:
     def section(self, index: int, sides: list[Section]) -> str:
         first = sides[0]
         if len(sides) == 1:
-            blocks, columns = [self._block(block, "wide") for block in first.blocks], first.columns
+            blocks, columns = [self._block(block, _width(block, first)) for block in first.blocks], first.columns
         else:
             blocks, columns = [self._block(block, "") for pair in _paired(*sides) for block in pair], 2
         notes = _tags("p", dict.fromkeys(side.note for side in sides if side.note))
         grid = f'<div class="columns-{columns}">{"".join(blocks)}</div>'
         return f'<section id="part-{index}">{_tag("h2", first.title)}{notes}{grid}</section>'
 
-    def _block(self, block: Block | None, table_style: str) -> str:
+    def _block(self, block: Block | None, width: str) -> str:
         if block is None:
             return "<div></div>"
         if isinstance(block, Finding):
             style, mark = _MARKS[block.holds]
             words = _tag("h3", f"{mark} {block.headline}") + _tag("p", block.reason)
-            return f'<div class="card finding {style}">{words}</div>'
+            return f'<div class="card finding {style} {width}">{words}</div>'
         if isinstance(block, Grid):
-            return f'<div class="card {table_style}">{_tag("h3", block.title)}{_table(block)}</div>'
+            return f'<div class="card {width}">{_tag("h3", block.title)}{_table(block)}</div>'
         self.charts.append(block)
         plot = f'<div class="plot" style="height:{block.height / 14:.3g}rem"></div>'
-        return f'<div class="card">{_tag("h3", block.title)}{plot}</div>'
+        return f'<div class="card {width}">{_tag("h3", block.title)}{plot}</div>'
+
+
+def _width(block: Block, section: Section) -> str:
+    """Tables, wide charts and a finding on its own take a whole row."""
+    if isinstance(block, Finding):
+        return "wide" if sum(isinstance(other, Finding) for other in section.blocks) == 1 else ""
+    return "wide" if isinstance(block, Grid) or block.is_wide else ""
 
 
 def _table(grid: Grid) -> str:

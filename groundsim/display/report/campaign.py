@@ -137,7 +137,7 @@ def _spread(name: str, points: list[tuple[float, dict[str, float] | None]], inde
     rows = sorted((at, figures["p5"], figures["p50"], figures["p95"]) for at, figures in points if figures)
     x, low, middle, high = np.array(rows).reshape(-1, 4).T
     bars = {"array": (high - middle).tolist(), "arrayminus": (middle - low).tolist(), "thickness": 1.0}
-    marker = {"symbol": ("circle", "square-open", "diamond", "x")[index % 4], "size": 8}
+    marker = {"symbol": charts.symbol(index), "size": 8}
     dash = ("solid", "dash")[index % 2]
     return line(name, x, middle, colour(index), dash, 2.0, mode="lines+markers", marker=marker, error_y=bars)
 
@@ -153,7 +153,7 @@ def _dispersions(results: dict[str, Any]) -> Section:
         traces = []
         for k, (name, cloud) in enumerate(list(clouds.items())[:_MOST_LINES]):
             errors_m, values = zip(*sorted(cloud, reverse=True)[:: math.ceil(len(cloud) / _MOST_DOTS)], strict=True)
-            traces.append(dots(name, values, errors_m, colour(k), ("circle", "square-open", "diamond", "x")[k % 4], 7))
+            traces.append(dots(name, values, errors_m, colour(k), charts.symbol(k), 7))
         x = (log_axis if law.startswith("log") else axis)(f"{key} ({unit_of(key)})")
         if traces:
             section.blocks.append(Chart(f"{key}, from {law}", traces, x, axis(_ERROR, rangemode="tozero"), 320))

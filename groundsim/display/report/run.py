@@ -8,7 +8,7 @@ from groundsim.analysis.survey import Survey
 from groundsim.analysis.verdict import findings
 from groundsim.display.charts import TimeAxis, clock
 from groundsim.display.page import Grid, Section, check_destination, write_page
-from groundsim.display.report import accuracy, gravity, measurements, timing
+from groundsim.display.report import accuracy, gravity, measurements, studies, timing
 from groundsim.errors import InputError
 from groundsim.runtime.folder import RunFolder
 from interfaces.clock import NS_PER_S
@@ -23,10 +23,11 @@ def report(run: Run | str | Path, compare: Run | str | Path | None = None, *, ou
     check_destination(path)
     facts, sides = [], []
     for entry in runs:
+        extras = studies.sections(entry.folder)
         survey = Survey(entry.log, entry.scenario, 1.0 / len(runs))
         try:
             facts.append(_facts(entry))
-            sides.append(_sections(entry, survey))
+            sides.append(_sections(entry, survey, extras))
         except (KeyError, TypeError, AttributeError) as error:
             mend = "delete it, and it will be worked out from the log"
             raise InputError(f"{RunFolder(entry.folder).summary}: it is damaged ({error!r}); {mend}") from error
@@ -55,7 +56,7 @@ def _facts(run: Run) -> str:
     )
 
 
-def _sections(run: Run, survey: Survey) -> list[Section]:
+def _sections(run: Run, survey: Survey, extras: list[Section]) -> list[Section]:
     summary, scenario = run.summary, run.scenario
     time = TimeAxis.over(max(1, summary["frames"] - 1) * scenario.step_ns / NS_PER_S)
     found = findings(summary, scenario, survey.tracks)
@@ -69,6 +70,7 @@ def _sections(run: Run, survey: Survey) -> list[Section]:
         measurements.availability(survey, run, time),
         accuracy.parameters(survey.tracks, time),
         gravity.section(run),
+        *extras,
         timing.section(survey, run),
         _events(summary),
     ]
