@@ -39,7 +39,7 @@ def transforms(sky: Sky, frame: str, times_s: Array) -> Array:
 
 
 def to_run(sky: Sky, centre: str, frame: str, times_s: Array, states: Array) -> Array:
-    inertial: Array = np.linalg.solve(transforms(sky, frame, times_s), states[..., None])[..., 0]
+    inertial = np.asarray(np.linalg.solve(transforms(sky, frame, times_s), states[..., None])[..., 0], np.float64)
     return inertial if centre == sky.body.name else inertial + sky.orbit_of(centre, times_s)
 
 
