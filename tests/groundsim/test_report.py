@@ -62,7 +62,8 @@ def test_a_month_is_thinned_and_keeps_a_peak_of_one_frame(short_run, tmp_path):
 
 
 def test_a_run_without_truth_has_sigmas_and_residuals_alone_and_says_so(tmp_path):
-    run = fly_recorded(tmp_path, {"truth.known": False, "sensors.camera.enabled": False})
+    changes = {"truth.known": False, "sensors.camera.enabled": False, "navigators.nav.acquisition_frames": 0}
+    run = fly_recorded(tmp_path, changes)
     figures, text = figures_in(path := groundsim.report(run)), path.read_text()
     [band] = figures["a by nav: radial"]["data"]
     covariances = run.navigators["nav"].spacecraft["a"].covariance
