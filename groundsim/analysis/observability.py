@@ -21,6 +21,9 @@ def observability(scenario: Scenario, navigator: str | None = None) -> dict[str,
     model, count = flight.model, 0
     states, changing = model.states, model.layout.changing
     gramian, from_start = Gramian(states), np.eye(changing, states)
+    # A Markov acceleration fades within a few samples, so with no prior its first value only mimics the first velocity.
+    for index in sorted(model.layout.driven)[6 * len(model.setup.spacecraft) :]:
+        gramian.add(np.eye(1, states, index) / model.layout.states[index].sigma)
     for event in flight.events():
         if isinstance(event, Step):
             from_start = since_start(model.transition.partials[:, :states], from_start)

@@ -93,6 +93,12 @@ def test_identical_altitude_histories_lose_rank_and_a_lag_restores_it(change, wi
     assert (None in result["sigmas"].values()) == bool(lost)
 
 
+def test_the_markov_accelerations_do_not_hide_the_first_velocity():
+    result = observability(load_scenario("gravity-recovery", DEGREE_4 | {"truth.degree": 8, "duration": "12h"}))
+    assert result["rank"] == result["states"] == 44
+    assert result["sigmas"]["a.radial_mps2"] < 1e-4
+
+
 def test_j2_makes_two_circles_in_one_plane_observable(tmp_path):
     assert [yim_case(tmp_path, {"e": 0}, {"e": 0}, with_j2)["rank"] < 12 for with_j2 in (False, True)] == [True, False]
 
