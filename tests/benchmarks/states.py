@@ -31,7 +31,9 @@ def measure(uplink, frames):
 
 def figures(folder):
     changes = {"duration": "6h", "truth.degree": 31, "navigators.nav-a.degree": 31}
-    uplink, frames = inputs_of(groundsim.run("gravity-recovery", out=folder / "short", mode="inline", overrides=changes))
+    uplink, frames = inputs_of(
+        groundsim.run("gravity-recovery", out=folder / "short", mode="inline", overrides=changes)
+    )
     tuning, rows = uplink[1].tuning, []
     for degree in DEGREES:
         lean = {} if degree else {"srp_sigma_m2pkg": 0.0, "mu_sigma": 0.0}
