@@ -36,13 +36,15 @@ def chi_square_bounds(freedom: Any) -> tuple[Any, Any]:
 
 
 def findings(summary: dict[str, Any], scenario: Scenario, tracks: Tracks) -> list[Finding]:
-    """A run that did not complete gets a fourth finding, which comes first."""
-    found = [_convergence(summary, scenario, tracks), _consistency(summary), _deadlines(summary, tracks)]
+    return [_convergence(summary, scenario, tracks), _consistency(summary), _deadlines(summary, tracks)]
+
+
+def early_end(summary: dict[str, Any], scenario: Scenario) -> Finding | None:
     if summary["status"] == "completed":
-        return found
-    reason = f"It has {summary['frames']:,} of its {scenario.frames:,} frames, and only those are judged"
-    reason += f": {summary['error']}." if summary["error"] else "."
-    return [Finding(False if summary["status"] == "failed" else None, f"Run {summary['status']}", reason), *found]
+        return None
+    reason = f"It has {summary['frames']:,} of its {scenario.frames:,} frames, and only those are judged."
+    reason += f" The cause: {summary['error']}." if summary["error"] else ""
+    return Finding(False if summary["status"] == "failed" else None, f"Run {summary['status']}", reason)
 
 
 def _scores(summary: dict[str, Any]) -> list[tuple[str, str, dict[str, Any]]]:
@@ -67,7 +69,7 @@ def _convergence(summary: dict[str, Any], scenario: Scenario, tracks: Tracks) ->
         is_level = share >= CONVERGED_SHARE and (error_m or 0.0) < 3.0 * sigma_m
         is_level = is_level and _has_levelled(tracks.navigators[name], craft, scenario, summary["frames"])
         words += f"{'has levelled off at' if is_level else 'is'} {_rounded(sigma_m)} m, from {_rounded(first_m)} m."
-        judged.append((share >= CONVERGED_SHARE and not is_level, share, words))
+        judged.append((share >= CONVERGED_SHARE and not is_level, error_m or sigma_m, words))
     has_failed, _, words = max(judged)
     if has_failed:
         return Finding(False, "Not converged", f"{words} Both should fall below half of that, or level off.")

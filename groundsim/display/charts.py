@@ -26,10 +26,13 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK = (
 GREY = "#6B7280"
 _COLOURS = BLUE, ORANGE, GREEN, PURPLE, BLACK, SKY, VERMILION
 _SYMBOLS = "circle", "square-open", "diamond", "x", "triangle-up"
-_UNITS = {name: name for name in ("m", "km", "rad", "deg", "arcsec", "ppm", "frames")}
-_UNITS |= {"mps": "m/s", "mps2": "m/s²", "ps2": "s⁻²", "m3ps2": "m³/s²", "e": "E"}
-_UNITS |= {"m2pkg": "m²/kg", "m2pkg_rts": "m²/kg/√s"}
-_DURATIONS = ("delay", "jitter", "duration", "step", "period", "phase", "start", "length", "lead", "offset", "time")
+_UNITS = {"m2pkg_rts": "m²/kg/√s", "mps_rts": "m/s/√s", "e_rts": "E/√s", "rts": "1/√s", "mps2_rthz": "m/s²/√Hz"}
+_UNITS |= {"mps": "m/s", "mps2": "m/s²", "ps2": "s⁻²", "ps3": "s⁻³", "m3ps2": "m³/s²", "m2pkg": "m²/kg", "m2": "m²"}
+_UNITS |= {"e": "E", "e_per_h": "E/h", "radps": "rad/s", "hz": "Hz"}
+_UNITS |= {name: name for name in ("m", "km", "kg", "s", "rad", "deg", "arcsec", "ppm", "frames")}
+"""By the ending of a name. The first that fits applies."""
+_DURATIONS = {"coherence", "count", "delay", "duration", "every", "goal", "jitter", "lead", "length", "life"}
+_DURATIONS |= {"offset", "period", "phase", "start", "step", "time", "timeout", "window"}
 
 
 class TimeAxis(NamedTuple):
@@ -76,7 +79,7 @@ def clock(time_s: float) -> str:
 
 def unit_of(name: str) -> str:
     """Return the unit in which a state's name or a scenario's key ends. Durations are in seconds."""
-    last = name.rpartition(".")[2]
+    last = name.removesuffix(".mean").rpartition(".")[2]
     endings = (unit for ending, unit in _UNITS.items() if last.endswith(f"_{ending}"))
     return "s" if last.rpartition("_")[2] in _DURATIONS else next(endings, "no unit")
 
@@ -139,9 +142,20 @@ def band(
 ) -> Trace:
     """Return the area between two lines. Areas on top of each other blend, so all but one should be outlines."""
     x, y = (np.concatenate([upper, lower[::-1]]) for lower, upper in zip(low, high, strict=True))
-    fill = f"rgba({int(shade[1:3], 16)},{int(shade[3:5], 16)},{int(shade[5:7], 16)},0.22)"
-    style: Trace = {"dash": "dot", "width": 1.0} if is_outline else {"width": 0, "fill": "toself", "fillcolor": fill}
+    style: Trace = {"dash": "dot", "width": 1.0} if is_outline else _filled(shade)
     return line(name, x, [], shade, hoverinfo="skip", **style) | {"y": packed(y, kind)}
+
+
+def boxes(name: str, x: tuple[Array, Array], y: tuple[Array, Array], shade: str) -> Trace:
+    """Return areas from their left and right edges, and their lower and upper ones."""
+    gaps = np.full(len(x[0]), np.nan)
+    corners = np.column_stack([x[0], x[1], x[1], x[0], gaps]), np.column_stack([y[0], y[0], y[1], y[1], gaps])
+    return line(name, corners[0].ravel(), corners[1].ravel(), shade, hoverinfo="skip", **_filled(shade))
+
+
+def _filled(shade: str) -> Trace:
+    red, green, blue = bytes.fromhex(shade.removeprefix("#"))
+    return {"width": 0, "fill": "toself", "fillcolor": f"rgba({red},{green},{blue},0.22)"}
 
 
 def levels(name: str, ends: tuple[float, float], *heights: float) -> Trace:

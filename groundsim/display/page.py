@@ -54,7 +54,7 @@ def plotly_script() -> str:
 def number(value: float | None) -> str:
     if value is None:
         return "-"
-    return f"{value:,.0f}" if isinstance(value, int) or 100 <= abs(value) < 1e9 else f"{value:#.3g}"
+    return f"{value:,.0f}" if isinstance(value, int) or 99.95 <= abs(value) < 1e9 else f"{value:#.3g}"
 
 
 def check_destination(path: Path) -> Path:
@@ -72,7 +72,8 @@ def check_destination(path: Path) -> Path:
 def write_page(path: Path, title: str, facts: Sequence[str], sides: Sequence[Sequence[Section]]) -> Path:
     """Write the sections of one subject, or those of two side by side. `facts` has a line for each."""
     writer = _Writer()
-    titles = list(dict.fromkeys(section.title for side in sides for section in side if section.blocks))
+    filled = {section.title for side in sides for section in side if section.blocks}
+    titles = list(dict.fromkeys(section.title for side in sides for section in side if section.title in filled))
     body = [
         writer.section(k, [next((s for s in side if s.title == heading), Section(heading)) for side in sides])
         for k, heading in enumerate(titles)
@@ -164,6 +165,10 @@ def _paired(left: Section, right: Section) -> list[tuple[Block | None, Block | N
     spare = iter([block for block in right.blocks if not any(block is match for match in matched)])
     pairs = [(block, match or next(spare, None)) for block, match in zip(left.blocks, matched, strict=True)]
     for one, other in zip(left.blocks, matched, strict=True):
-        if isinstance(one, Chart) and isinstance(other, Chart) and "title" in one.y:
+        if isinstance(one, Chart) and isinstance(other, Chart) and _have_like_scales(one, other):
             one.layout["meta"] = {"shares_scale_with_next": True}
     return [*pairs, *zip_longest([], spare)]
+
+
+def _have_like_scales(one: Chart, other: Chart) -> bool:
+    return "title" in one.y and all(one.y.get(key) == other.y.get(key) for key in ("title", "type"))

@@ -13,9 +13,11 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 from playwright.sync_api import expect
+from typer.testing import CliRunner
 
 import groundsim
 from groundsim.analysis.field import field_report
+from groundsim.cli import app
 from groundsim.display.live.host import LivePage
 from groundsim.display.report.campaign import campaign_report
 from tests.browser import ODD_NAMES, PROJECTOR, chromium, odd_pair, opened, plots_of
@@ -151,6 +153,27 @@ def test_an_estimated_field_gets_its_spectra_and_its_map_on_a_projector(browser,
     assert (spectra["x"][0], spectra["legend"]) == ([2, 3, 4], ["true field", "error at the start", "error", "sigma"])
     np.testing.assert_allclose(spectra["y"], expected, rtol=1e-6)
     np.testing.assert_allclose(drawn_mgal, 1e5 * field.error_map_mps2, rtol=1e-6)
+
+
+def test_a_smoothed_and_planned_run_gets_their_sections(browser, tmp_path):
+    planning = {"start": "10h", "window": "4h", "every": "30m", "period": "3m", "elevation_mask_deg": 5}
+    changes = {"truth.degree": 8, "duration": "15h", "passes.first.length": "6h", "step": "10m", "planning": planning}
+    run = groundsim.run("pass-planning-polar", out=tmp_path, mode="inline", overrides=changes)
+    for command in (["smooth", run.folder], ["plan", run.folder / "scenario.toml", "--run", run.folder]):
+        assert CliRunner().invoke(app, list(map(str, command))).exit_code == 0
+    smoothed, plan = (json.loads((tmp_path / name).read_text()) for name in ("smooth.json", "plan.json"))
+    with opened(browser, groundsim.report(run).as_uri()) as page:
+        plots, headlines = plots_of(page), page.locator(".finding h3").all_inner_texts()
+    ratios = smoothed["spacecraft"]["orbiter"]["mcreynolds"]["along"]["series"]["value"]
+    assert plots["McReynolds' test of orbiter: along-track"]["y"][0] == pytest.approx(ratios, rel=1e-6)
+    assert ("✓ Filter and smoother agree" in headlines) == smoothed["mcreynolds"]["passes"]
+    *stations, chosen = plots["Information gain by pass: the position's sigma"]["y"]
+    gains = sorted(entry["gain"]["sigma"] for entry in plan["passes"])
+    assert (sorted(np.concatenate(stations)), chosen) == (pytest.approx(gains), pytest.approx(gains[:1]))
+    for text, words in (('{"format": 2}', "draws format 1, not 2"), ('{"format": 1}', "damaged"), ("{", "damaged")):
+        (tmp_path / "plan.json").write_text(text)
+        with pytest.raises(groundsim.InputError, match=rf"plan\.json: .*{words}"):
+            groundsim.report(run)
 
 
 def test_two_runs_are_shown_side_by_side_on_one_scale(browser, tmp_path):

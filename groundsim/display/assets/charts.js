@@ -4,9 +4,15 @@
 // Left to itself, Plotly labels a logarithmic axis in two sizes, and the labels run into each other.
 function logTicks(low, high) {
   const decades = high - low, stride = Math.ceil(decades / 7), tickvals = [];
-  if (!(decades > 0.7 && decades < 600)) return { tickmode: "auto", nticks: 6, minorloglabels: "complete" };
-  for (let power = stride * Math.floor(low / stride); power <= high; power += stride) {
-    tickvals.push(...(decades < 2 ? [1, 2, 5] : decades < 3.6 ? [1, 3] : [1]).map((digit) => Number(`${digit}e${power}`)));
+  if (!(decades > 1e-9 && decades < 600)) return null;
+  if (decades < 0.7) {
+    const least = (10 ** high - 10 ** low) / 5, unit = 10 ** Math.floor(Math.log10(least));
+    const step = unit * [1, 2, 5, 10].find((digit) => digit * unit >= least);
+    for (let k = Math.ceil(10 ** low / step); k * step <= 10 ** high; k++) tickvals.push(Number((k * step).toPrecision(12)));
+  } else {
+    for (let power = stride * Math.floor(low / stride); power <= high; power += stride) {
+      tickvals.push(...(decades < 2 ? [1, 2, 5] : decades < 3.6 ? [1, 3] : [1]).map((digit) => Number(`${digit}e${power}`)));
+    }
   }
   const isPlain = low > -4.5 && high < 5.5;
   return { tickmode: "array", tickvals, ticktext: tickvals.map((value) => (isPlain ? String(value) : value.toExponential())) };
@@ -16,7 +22,7 @@ async function labelLogAxes(element) {
   for (const name of ["xaxis", "yaxis"]) {
     const { type, range, tickvals } = element.layout[name], ticks = type === "log" && range && logTicks(...range);
     if (ticks && String(ticks.tickvals) !== String(tickvals)) {
-      const changes = Object.entries({ tickvals: null, ...ticks }).map(([key, value]) => [`${name}.${key}`, value]);
+      const changes = Object.entries(ticks).map(([key, value]) => [`${name}.${key}`, value]);
       await Plotly.relayout(element, Object.fromEntries(changes));
     }
   }

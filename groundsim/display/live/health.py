@@ -55,6 +55,8 @@ class Health:
     def __init__(self, scenario: Scenario, tracks: Tracks) -> None:
         self._scenario, self._tracks = scenario, tracks
         self._nodes = {name: _Node() for name in (GROUND, *scenario.nodes)}
+        stations = [name for name, table in scenario.recorded.items() if len(table.involved) == 1]
+        self._by_appointment = {*scenario.passes, *stations}
         self._sources = {
             name: _Source(delays={n: format_duration(link.delay_ns) for n, link in scenario.links_from(name).items()})
             for name in scenario.sources
@@ -108,7 +110,7 @@ class Health:
                 for words, names in (("link outage to", cut), ("too late for", sorted(source.too_late_for)))
                 if names
             ]
-            is_idle = why is not None and (name in self._scenario.passes or not source.status)
+            is_idle = why is not None and (name in self._by_appointment or not source.status)
             state = "idle" if is_idle else "out" if why else "isolated" if doubts else "measuring"
             if state == "measuring" and (cut or source.too_late_for):
                 state = "unheard" if cut else "late"
@@ -150,7 +152,7 @@ class Health:
             return "its node is stalled"
         patience_ns = _SILENT_PERIODS * max(scenario.period_of(name), scenario.step_ns)
         if not source.status or self._now_ns(name) - source.sampled_ns > patience_ns:
-            return "no pass now" if name in scenario.passes else "silent" if source.status else "no sample yet"
+            return "no pass now" if name in self._by_appointment else "silent" if source.status else "no sample yet"
         if source.status == OK and len(self._cut_off(name)) == len(scenario.users_of(name)) > 0:
             return "link outage"
         return None if source.status == OK else source.status.replace("_", " ")

@@ -11,6 +11,7 @@ from groundsim.environment.bodies import BODIES
 from groundsim.scenario.schema import Scenario
 from interfaces.arrays import Array
 from interfaces.messages import GROUND, Doppler, Message, Orbits
+from interfaces.messages.samples import Tracking
 
 _PATH_POINTS = 121
 
@@ -27,7 +28,7 @@ class OrbitView:
     def add(self, sender: str, message: Message) -> None:
         if isinstance(message, Orbits) and sender == GROUND:
             self._truth = message.orbits
-        elif isinstance(message, Doppler) and sender in self._scenario.passes and message.station_orbit is not None:
+        elif isinstance(message, Doppler | Tracking) and message.station_orbit is not None:
             self._stations_m[sender] = message.station_orbit[:3]
 
     def scene(self, tracks: Tracks, links_up: list[str]) -> dict[str, Any]:

@@ -82,13 +82,14 @@ def consistency(survey: Survey, time: TimeAxis) -> Section:
         for name, channel in channels.items():
             (starts_s, sums, _), (_, scalars, _) = channel.nis.totals(0), channel.nis.totals(1)
             if len(sums):
-                times = np.minimum(starts_s + channel.nis.width_s / 2.0, time.end_s) / time.unit_s
-                low, high = ((times, bound / scalars) for bound in chi_square_bounds(scalars))
+                ends_s = starts_s + channel.nis.width_s
+                times = np.minimum((starts_s + ends_s) / 2.0, time.end_s) / time.unit_s
+                low, high = (bound / scalars for bound in chi_square_bounds(scalars))
                 traces = [
-                    charts.band("95% bounds", low, high, charts.SKY),
+                    charts.boxes("95% bounds", (starts_s / time.unit_s, ends_s / time.unit_s), (low, high), charts.SKY),
                     dots("mean", times, sums / scalars, charts.BLUE, size=4),
                 ]
-                y = axis("NIS (no unit)", range=[0.0, 1.1 * float(max(*sums / scalars, 1.2 * np.median(high[1])))])
+                y = axis("NIS (no unit)", range=[0.0, 1.1 * float(max(*sums / scalars, 1.2 * np.median(high)))])
                 section.blocks.append(Chart(f"NIS of {source} {name} at {navigator}", traces, time.axis, y, 220))
     return section
 

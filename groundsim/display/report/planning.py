@@ -16,7 +16,7 @@ _MOST_STATIONS = 14
 
 
 def section(plan: dict[str, Any]) -> Section:
-    without, time = plan["without"], TimeAxis.over(plan["end_s"])
+    without, time = plan["without"], TimeAxis.over(plan["end_s"] - plan["start_s"])
     note = (
         f"For {plan['spacecraft']} by {plan['navigator']} in {plan['scenario']}, planned from the {plan['from']} on "
         f"{plan['data']} data. With no pass, the orbit at {clock(plan['goal_s'])} has a sigma of "
@@ -25,7 +25,8 @@ def section(plan: dict[str, Any]) -> Section:
     stations = list(plan["access_s"])[:_MOST_STATIONS]
     if len(plan["access_s"]) > len(stations):
         note += f" The first {len(stations)} stations are drawn."
-    x = axis(f"start of the pass ({time.unit})", range=[plan[key] / time.unit_s for key in ("start_s", "end_s")])
+    first_s = plan["start_s"] - 0.02 * time.end_s
+    x = axis(f"start of the pass ({time.unit})", range=[first_s / time.unit_s, plan["end_s"] / time.unit_s])
     part = Section("Passes", note)
     for by in ("sigma", "overall" if plan["by"] == "sigma" else plan["by"]):
         traces = [

@@ -5,7 +5,7 @@ from typing import Any
 
 from groundsim.analysis.results import Run, load
 from groundsim.analysis.survey import Survey
-from groundsim.analysis.verdict import findings
+from groundsim.analysis.verdict import early_end, findings
 from groundsim.display.charts import TimeAxis, clock
 from groundsim.display.page import Grid, Section, check_destination, write_page
 from groundsim.display.report import accuracy, gravity, measurements, studies, timing
@@ -33,7 +33,7 @@ def report(run: Run | str | Path, compare: Run | str | Path | None = None, *, ou
             raise InputError(f"{RunFolder(entry.folder).summary}: it is damaged ({error!r}); {mend}") from error
     if compare:
         for side, own, other in zip(sides, runs, runs[::-1], strict=True):
-            side.insert(1, _differences(own, other))
+            side.insert(2, _differences(own, other))
     title = " against ".join(dict.fromkeys(entry.scenario.name for entry in runs))
     return write_page(path, f"navloop report: {title}", facts, sides)
 
@@ -60,8 +60,9 @@ def _sections(run: Run, survey: Survey, extras: list[Section]) -> list[Section]:
     summary, scenario = run.summary, run.scenario
     time = TimeAxis.over(max(1, summary["frames"] - 1) * scenario.step_ns / NS_PER_S)
     found = findings(summary, scenario, survey.tracks)
-    verdict = Section("Verdict", columns=len(found), blocks=[*found, _scores(summary)])
+    verdict = Section("Verdict", columns=3, blocks=[*found, _scores(summary)])
     return [
+        Section("Ending", blocks=[ending] if (ending := early_end(summary, scenario)) else []),
         verdict,
         accuracy.overview(survey.tracks, time),
         accuracy.components(survey.tracks, time),

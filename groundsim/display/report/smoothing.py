@@ -32,8 +32,10 @@ def section(study: dict[str, Any]) -> Section:
     part.blocks.append(_scores(crafts))
     tests = {f"{name} {key}": test for name, craft in crafts.items() for key, test in craft["mcreynolds"].items()}
     tests |= {name: entry["mcreynolds"] for name, entry in study["parameters"].items()}
-    rows = [[name, 100.0 * t["share_under_3"], t["rms"], t["largest"]] for name, t in tests.items() if t["points"]]
-    part.blocks.append(Grid("McReynolds' ratio of each state", ["state", "under 3 (%)", "RMS", "largest"], rows))
+    rows = [
+        [name, 100.0 * (1.0 - t["share_under_3"]), t["rms"], t["largest"]] for name, t in tests.items() if t["points"]
+    ]
+    part.blocks.append(Grid("McReynolds' ratio of each state", ["state", "beyond 3 (%)", "RMS", "largest"], rows))
     return part
 
 
