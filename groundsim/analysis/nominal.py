@@ -10,7 +10,6 @@ import numpy as np
 
 from fsw.estimation.model import Model
 from groundsim.environment.world import World
-from groundsim.errors import InputError, suggest
 from groundsim.runtime.simulation import Simulation
 from groundsim.scenario.schema import Scenario
 from groundsim.sensors import EMULATORS
@@ -50,9 +49,7 @@ class Measurement(NamedTuple):
 
 class NominalFlight:
     def __init__(self, scenario: Scenario, navigator: str | None) -> None:
-        self.name = name = navigator or next(iter(scenario.navigators))
-        if name not in scenario.navigators:
-            raise InputError(f"--navigator: there is none named {name!r}; {suggest(name, scenario.navigators)}")
+        self.name = name = scenario.navigator_named(navigator)
         ideal = scenario.navigators[name].model_copy(update=_WITHOUT_ERRORS)
         self.scenario = scenario.model_copy(update={"navigators": {name: ideal}, "links": {}, "faults": {}})
         self._simulation = simulation = Simulation(World(self.scenario))

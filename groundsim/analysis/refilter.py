@@ -14,7 +14,7 @@ from fsw.estimation.timeline import Timeline
 from fsw.measurements.channel import InvalidSampleError
 from groundsim.analysis.results import Run
 from groundsim.environment.world import World
-from groundsim.errors import InputError, suggest
+from groundsim.errors import InputError
 from groundsim.formats.log import read_log
 from groundsim.runtime.uplink import Uplink
 from groundsim.scenario.schema import Scenario
@@ -41,11 +41,16 @@ class Recorded(NamedTuple):
     """A row for each spacecraft of the scenario."""
 
 
-def navigator_named(scenario: Scenario, navigator: str | None) -> str:
-    name = navigator or next(iter(scenario.navigators))
-    if name not in scenario.navigators:
-        raise InputError(f"--navigator: there is none named {name!r}; {suggest(name, scenario.navigators)}")
-    return name
+def readings_of(model: Model, sample: Sample) -> Iterator[Reading]:
+    """Yield what each channel takes from a sample, if that is valid."""
+    for index, channel in enumerate(model.channels):
+        if channel.source.name == sample.source and isinstance(sample, channel.MESSAGE):
+            try:
+                values = channel.read(sample)
+            except InvalidSampleError:
+                continue
+            if values is not None:
+                yield Reading(sample.sample_ns, index, list(values))
 
 
 class Refilter:
@@ -77,25 +82,13 @@ class Refilter:
                     self.model.ephemeris.load(segment)
                 readings: list[Reading] = []
                 while samples and samples[0][0] <= frame * step_ns:
-                    readings += self.read(heapq.heappop(samples)[2])
+                    readings += readings_of(self.model, heapq.heappop(samples)[2])
                 yield Recorded(frame, readings, truths.pop(frame, None))
                 frame += 1
             if isinstance(message, Orbits):
                 truths[message.frame] = message.orbits.reshape(-1, 6)
             elif message and message.status == OK and message.sample_ns >= 0:
                 heapq.heappush(samples, (message.sample_ns, next(order), message))
-
-    def read(self, sample: Sample) -> list[Reading]:
-        readings = []
-        for index, channel in enumerate(self.model.channels):
-            if channel.source.name == sample.source and isinstance(sample, channel.MESSAGE):
-                try:
-                    values = channel.read(sample)
-                except InvalidSampleError:
-                    continue
-                if values is not None:
-                    readings.append(Reading(sample.sample_ns, index, list(values)))
-        return readings
 
     def fuse(self, recorded: Recorded) -> list[Innovation]:
         """Take the filter through the next frame."""

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
+from groundsim.errors import InputError, suggest
 from groundsim.scenario.disturbances import Fault, Link
 from groundsim.scenario.navigator import NavigatorTable
 from groundsim.scenario.spacecraft import ManoeuvreTable, Spacecraft, TruthTable
@@ -142,6 +143,12 @@ class Scenario(Table):
 
     def period_of(self, source: str) -> int:
         return (self.sensors.get(source) or self.passes[source]).period_ns or self.step_ns
+
+    def navigator_named(self, name: str | None) -> str:
+        """Return the navigator that a command is for, by default the first."""
+        if name and name not in self.navigators:
+            raise InputError(f"--navigator: there is none named {name!r}; {suggest(name, self.navigators)}")
+        return name or next(iter(self.navigators))
 
     def spacecraft_of(self, navigator: str) -> list[str]:
         return self.navigators[navigator].spacecraft or list(self.spacecraft)

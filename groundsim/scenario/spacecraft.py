@@ -109,7 +109,7 @@ class Spacecraft(Entry):
     """The true delay differs from that by a draw with this sigma. Unless it is 0, the navigators estimate it."""
     mass_kg: Annotated[float, Field(ge=1e-3, le=1e9)] | None = None
     """Goes with `plates`. The radiation coefficient then scales their force, which is nominal at `srp_m2pkg`."""
-    plates: Annotated[dict[Name, Plate], Field(max_length=100)] | None = None
+    plates: dict[Name, Plate] = Field(default_factory=dict, max_length=100)
 
     @model_validator(mode="after")
     def _check_plates(self) -> Self:

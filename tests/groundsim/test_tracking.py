@@ -1,5 +1,6 @@
 """Stations, passes and manoeuvres in closed runs."""
 
+import json
 import subprocess
 
 import numpy as np
@@ -8,6 +9,8 @@ import pytest
 import groundsim
 from groundsim.analysis.batch.solve import batch
 from groundsim.analysis.covariance import covariance
+from groundsim.analysis.smoothing.figures import figures
+from groundsim.analysis.smoothing.solve import smooth
 from groundsim.environment.geometry import orbit_axes
 from groundsim.environment.world import World
 from groundsim.scenario.loading import load_scenario
@@ -88,13 +91,20 @@ def test_a_bias_that_is_neither_applied_nor_estimated_shows_in_the_residuals(ran
     assert rejected[1] > 20
 
 
-def test_an_export_of_two_way_passes_plays_to_the_same_estimate(ranging, tmp_path):
+def test_an_export_of_two_way_passes_plays_to_the_same_estimate_and_is_judged_with_no_truth(ranging, tmp_path):
     subprocess.run([*NAVLOOP, "export", ranging.folder, "--format=tdm", f"--out={tmp_path}"], check=True)
-    played = groundsim.run(next(tmp_path.rglob("recorded.toml")), out=tmp_path / "played")
+    played = groundsim.run(
+        next(tmp_path.rglob("recorded.toml")), out=tmp_path / "played", overrides={"truth.known": False}
+    )
     ours, theirs = (run.navigators["nav"].spacecraft["lro"] for run in (ranging, played))
     assert set(played.scenario.recorded) == {"white-sands", "perth"}
     assert theirs.orbit[-1] == pytest.approx(ours.orbit[-1], abs=0.02)
     assert theirs.sigma_rtn_m[-1] == pytest.approx(ours.sigma_rtn_m[-1], rel=1e-3)
+    known, blind = (figures(smooth(run)) for run in (ranging, played))
+    assert blind["mcreynolds"] == pytest.approx(known["mcreynolds"], rel=0.05)
+    assert blind["spacecraft"]["lro"]["smoother"]["position_rms_m"] is None
+    assert blind["spacecraft"]["lro"]["prediction"]["largest_sigma_m"] > 0.0
+    assert "NaN" not in json.dumps(blind)
 
 
 def test_a_batch_fits_two_way_passes_across_an_unload(ranging):

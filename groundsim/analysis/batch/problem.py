@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fsw.estimation.model import Model
-from fsw.measurements.channel import InvalidSampleError
 from groundsim.analysis.batch.walks import Walks
 from groundsim.analysis.gramian import since_start
 from groundsim.analysis.histories import messages_of
+from groundsim.analysis.refilter import readings_of
 from groundsim.analysis.results import Run
-from groundsim.errors import InputError, suggest
+from groundsim.errors import InputError
 from groundsim.formats.log import read_log
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
@@ -50,9 +50,7 @@ class Problem:
     """
 
     def __init__(self, run: Run, navigator: str | None, until_ns: int | None) -> None:
-        self.name = name = navigator or next(iter(run.scenario.navigators))
-        if name not in run.scenario.navigators:
-            raise InputError(f"--navigator: there is none named {name!r}; {suggest(name, run.scenario.navigators)}")
+        self.name = name = run.scenario.navigator_named(navigator)
         try:
             self.model = _model(run, name)
             found = self._recorded(run, until_ns)
@@ -140,15 +138,9 @@ class Problem:
                 or not 0 <= sample.sample_ns <= last_ns
             ):
                 continue
-            for index, channel in enumerate(channels):
-                if channel.source.name == sample.source and isinstance(sample, channel.MESSAGE):
-                    try:
-                        values = channel.read(sample)
-                    except InvalidSampleError:
-                        continue
-                    if values is not None:
-                        is_rejected = (sample.source, channel.NAME, sample.sample_ns) in rejected
-                        found[sample.sample_ns, index] = None if is_rejected else np.array(values)
+            for time_ns, index, values in readings_of(self.model, sample):
+                is_rejected = (sample.source, channels[index].NAME, time_ns) in rejected
+                found[time_ns, index] = None if is_rejected else np.array(values)
         return found
 
 

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from groundsim.analysis.refilter import navigator_named
 from groundsim.errors import InputError
 from groundsim.scenario.loading import resolve_scenario
 from groundsim.scenario.schema import Scenario
@@ -25,7 +24,7 @@ class Offer:
     """Building one raises `InputError` if the window does not fit the scenario."""
 
     def __init__(self, scenario: Scenario, navigator: str | None) -> None:
-        self.scenario, self.navigator = scenario, navigator_named(scenario, navigator)
+        self.scenario, self.navigator = scenario, scenario.navigator_named(navigator)
         self.table = table = scenario.planning or PlanningTable()
         self.spacecraft = table.spacecraft or scenario.spacecraft_of(self.navigator)[0]
         sites = [name for name, site in scenario.sites.items() if site != GEOCENTRE]

@@ -12,7 +12,7 @@ import numpy as np
 
 from groundsim.analysis import information
 from groundsim.analysis.planning.offer import Offer
-from groundsim.analysis.refilter import Reading, Recorded, Refilter
+from groundsim.analysis.refilter import Reading, Recorded, Refilter, readings_of
 from groundsim.errors import InputError
 from groundsim.runtime.run import run
 from groundsim.scenario.loading import scenario_text
@@ -140,6 +140,7 @@ class Window:
             if points[0].status == OK and points[0].station_orbit is not None:
                 for point in points:
                     point.value = point.value or 0.0
-                node.offered[station] = np.vstack([self._rows(r) for p in points for r in self._ground.read(p)])
+                readings = (reading for point in points for reading in readings_of(self._ground.model, point))
+                node.offered[station] = np.vstack([*map(self._rows, readings)])
                 line, motion = (orbit - points[0].station_orbit).reshape(2, 3)
                 node.geometry[station] = (range_m := float(np.linalg.norm(line))), float(line @ motion) / range_m

@@ -15,6 +15,8 @@ from groundsim.formats.output import write_new
 from groundsim.runtime.folder import file_name
 from interfaces.clock import NS_PER_S
 
+_FAILURE = "FAILS.\nA model lacks something or the noise is too low, unless it is one brief excess in a short run"
+
 
 def _table(rows: list[list[Any]]) -> str:
     return columns([["-" if cell is None else cell for cell in row] for row in rows])
@@ -29,7 +31,7 @@ def smoothing_text(found: dict[str, Any]) -> str:
     verdict = "no measurement follows any point, so there is nothing to test"
     if test["points"]:
         verdict = f"{test['share_under_3']:.2%} of the orbits' points are under 3, so it "
-        verdict += "passes" if test["passes"] else "FAILS: something is left out of the models, or the noise is too low"
+        verdict += "passes" if test["passes"] else _FAILURE
     accuracy: list[list[Any]] = [
         ["spacecraft", "estimate", "sigma m", "error m", "radial m", "along m", "across m", "NEES"]
     ]

@@ -12,7 +12,7 @@ from fsw.estimation.filter import Filter, Standing
 from fsw.estimation.model import Model
 from groundsim.analysis.histories import OrbitHistory
 from groundsim.analysis.information import solved
-from groundsim.analysis.refilter import Refilter, navigator_named
+from groundsim.analysis.refilter import Refilter
 from groundsim.analysis.results import Run
 from groundsim.analysis.smoothing.checks import ResidualRatios
 from groundsim.analysis.smoothing.smoother import Smoother, Solution
@@ -96,7 +96,7 @@ def smooth(
     """
     scenario = RunFolder(run.folder).read_scenario(overrides)
     check_only_tuning_differs(run.scenario, scenario, "the smoother")
-    name, last = navigator_named(scenario, navigator), run.summary["frames"] - 1
+    name, last = scenario.navigator_named(navigator), run.summary["frames"] - 1
     predict_ns = min(PREDICTION_NS, last * scenario.step_ns) if predict_ns is None else predict_ns
     if last < 1:
         raise InputError(f"{run.log}: it ends before the second frame, so there is nothing to smooth")
