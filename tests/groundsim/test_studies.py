@@ -94,9 +94,10 @@ def test_identical_altitude_histories_lose_rank_and_a_lag_restores_it(change, wi
 
 
 def test_the_markov_accelerations_do_not_hide_the_first_velocity():
-    result = observability(load_scenario("gravity-recovery", DEGREE_4 | {"truth.degree": 8, "duration": "12h"}))
-    assert result["rank"] == result["states"] == 44
-    assert result["sigmas"]["a.radial_mps2"] < 1e-4
+    changes = DEGREE_4 | {"duration": "12h", "navigators.nav-a.mu_sigma_ppm": 0}
+    result = observability(load_scenario("gravity-recovery", changes))
+    assert result["rank"] == result["states"] == 43
+    assert result["sigmas"]["a.vx_mps"] < 0.1
 
 
 def test_j2_makes_two_circles_in_one_plane_observable(tmp_path):
