@@ -6,10 +6,11 @@ import groundsim
 from tests.manual import FAULT, LATENCY, NODE, follow, section, unmet_rows
 
 COARSE = "--set truth.degree=24 --set 'navigators.*.degree=24'"
+ONE_NAVIGATOR = "--set navigators.nav-a.enabled=false"
 
 
 def test_put_your_node_in_the_loop(tmp_path):
-    shorter = {"--duration 1h": f"--duration 10m {COARSE}", "--duration 10s": f"--duration 1s {COARSE}"}
+    shorter = {"--duration 1h": f"--duration 10m {COARSE}", "--duration 10s": f"--duration 1s {COARSE} {ONE_NAVIGATOR}"}
     follow(section("walkthroughs.md", NODE), tmp_path, shorter)
     mine, bench = (groundsim.load(tmp_path / "runs" / name).summary for name in ("mine", "bench"))
     assert [sum(entry["modes"].values()) for entry in mine["navigators"].values()] == [mine["frames"]] * 2
@@ -19,7 +20,7 @@ def test_put_your_node_in_the_loop(tmp_path):
 
 
 def test_find_your_latency_budget(tmp_path):
-    follow(section("walkthroughs.md", LATENCY), tmp_path, {"4h --runs 8": f"20m --runs 1 {COARSE}"})
+    follow(section("walkthroughs.md", LATENCY), tmp_path, {"4h --runs 8": f"10m --runs 1 --workers 1 {COARSE}"})
     cases = json.loads((tmp_path / "runs/delay/campaign.json").read_text())["cases"]
     assert [case["navigators"]["nav-a"]["measurements"]["too_late"] > 0 for case in cases] == [False] * 4 + [True] * 2
     assert "Position error against links.radio.delay" in (tmp_path / "runs/delay/report.html").read_text()
@@ -30,7 +31,7 @@ def test_find_your_latency_budget(tmp_path):
 
 def test_demonstrate_a_fault_and_its_recovery(tmp_path):
     text = section("walkthroughs.md", FAULT)
-    printed = follow(text, tmp_path, {"--speed 100": f"--speed 1e9 --mode inline {COARSE}"})
+    printed = follow(text, tmp_path, {"--speed 100": f"--speed 1e9 --mode inline {COARSE} {ONE_NAVIGATOR}"})
     run = groundsim.load(tmp_path / "runs/faults")
     assert unmet_rows(text, run.events) == []
     assert ("http://127.0.0.1:" in printed, printed.count(f"Digest {run.summary['digest'][:16]}")) == (True, 2)

@@ -18,9 +18,7 @@ def campaign(
     ] = None,
     disperse: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="KEY=LAW(A,B)", help="Draw a key for each run: normal, uniform or loguniform. Repeatable."
-        ),
+        typer.Option(metavar="KEY=LAW(A,B)", help="Draw a key for each run: normal, uniform, loguniform or integers."),
     ] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="The first run's seed.")] = None,
     duration: Duration = None,

@@ -142,6 +142,7 @@ def test_a_worker_that_dies_costs_one_case(tmp_path):
         ({"dispersions": ["step=norml(1,2)"]}, "did you mean 'normal'"),
         ({"dispersions": ["step=uniform(2,1)"]}, "low < high"),
         ({"dispersions": ["step=normal(1,nan)"]}, "two numbers"),
+        ({"dispersions": ["truth.order=integers(1,2.5)"]}, "whole numbers"),
         ({"runs": 0}, "at least 1"),
         ({"runs": 10**9}, "the limit"),
         ({"workers": 0}, "--workers"),
@@ -175,3 +176,20 @@ def test_sweeps_make_a_grid_and_more_runs_only_add_cases():
     starts_s = [case.values["passes.*.start"] for case in more]
     assert (more[:8], len(more), len(set(starts_s))) == (fewer, 12, 3)
     assert all(3600 <= start_s <= 7200 for start_s in starts_s)
+
+
+@pytest.mark.parametrize(
+    ("law", "oracle"),
+    [
+        ("normal(5,2)", stats.norm(5, 2)),
+        ("uniform(1,9)", stats.uniform(1, 8)),
+        ("loguniform(1,99)", stats.loguniform(1, 99)),
+    ],
+)
+def test_draws_follow_their_law(law, oracle):
+    plan = make_plan(
+        "lunar-pair", 500, (), {"spacecraft.a.node_deg": law, "navigators.*.degree": "integers(3,5)"}, (), None
+    )
+    draws, degrees = zip(*(case.values.values() for case in plan.cases()), strict=True)
+    assert stats.kstest(draws, oracle.cdf).pvalue > 0.01
+    assert (set(degrees), f"degree = {degrees[0]}\n" in plan.text_of(plan.cases()[0])) == ({3, 4, 5}, True)

@@ -16,7 +16,7 @@ from groundsim.seeds import stream
 from interfaces.clock import NS_PER_S
 
 MOST_CASES = 100_000
-_LAWS = {"normal": "normal(mean,sigma)", "uniform": "uniform(low,high)", "loguniform": "loguniform(low,high)"}
+_LAWS = {"normal": "normal(mean,sigma)"} | {law: f"{law}(low,high)" for law in ("uniform", "loguniform", "integers")}
 _CALL = re.compile(r"(\w+)\s*\(([^,()]+),([^,()]+)\)")
 
 
@@ -29,12 +29,16 @@ class Dispersion(NamedTuple):
 
     @property
     def centre(self) -> float:
+        if self.law == "integers":
+            return round(self.first + self.second) // 2
         if self.law == "loguniform":
             return math.sqrt(self.first * self.second)
         return self.first if self.law == "normal" else (self.first + self.second) / 2.0
 
     def draw(self, seed: int, key: str) -> float:
         chance = stream(seed, "dispersion", key)
+        if self.law == "integers":
+            return int(chance.integers(int(self.first), int(self.second), endpoint=True))
         if self.law == "loguniform":
             return math.exp(chance.uniform(math.log(self.first), math.log(self.second)))
         return float((chance.normal if self.law == "normal" else chance.uniform)(self.first, self.second))
@@ -133,6 +137,8 @@ def _parse_law(key: str, text: str) -> Dispersion:
     if first is None or second is None or not math.isfinite(second - first):
         raise InputError(f"--disperse {key}: {_LAWS[law]} takes two numbers or durations, not {text!r:.60}")
     if second <= (0.0 if law == "normal" else first) or (law == "loguniform" and first <= 0.0):
-        need = "sigma > 0" if law == "normal" else "low < high" if law == "uniform" else "0 < low < high"
+        need = "sigma > 0" if law == "normal" else "0 < low < high" if law == "loguniform" else "low < high"
         raise InputError(f"--disperse {key}: {_LAWS[law]} needs {need}")
+    if law == "integers" and not all(end.is_integer() and abs(end) < 2**53 for end in (first, second)):
+        raise InputError(f"--disperse {key}: {_LAWS[law]} takes two whole numbers, not {text!r:.60}")
     return Dispersion(law, first, second)

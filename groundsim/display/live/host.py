@@ -19,6 +19,7 @@ from groundsim.runtime.steering import Remote
 from groundsim.scenario.schema import Scenario
 
 _FAREWELL_S = 10.0
+_NICENESS = 10
 
 
 class LivePage(Observer):
@@ -75,6 +76,7 @@ class LivePage(Observer):
                 env=child_environment(),
                 process_group=0,  # out of reach of Ctrl-C, so that the page can show how the run ended
             )
+        os.setpriority(os.PRIO_PROCESS, self._server.pid, os.nice(0) + _NICENESS)  # its imports give way too
         ours.send_bytes(self._token.encode())
         threading.Thread(target=self._relay, args=[ours], daemon=True).start()
         self._folder.live_file.unlink(missing_ok=True)

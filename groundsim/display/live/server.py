@@ -2,7 +2,6 @@
 
 import hmac
 import json
-import os
 import socket
 import sys
 import threading
@@ -17,7 +16,6 @@ from groundsim.display.page import asset, plotly_script
 from groundsim.runtime.folder import RunFolder
 
 _COMMAND_LIMIT_BYTES = 4096
-_NICENESS = 10
 _WATCHED_S, _LINGER_S = 3.0, 8.0
 """A browser that asked this lately is taken as open, and is given this long to fetch the run's end."""
 _POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src data: blob:; frame-ancestors 'none'"
@@ -130,7 +128,6 @@ def _json_object(body: bytes) -> dict[str, Any] | None:
 
 
 def main(listener: str, ground: str, folder: str) -> None:
-    os.nice(_NICENESS)
     server = _Server(socket.socket(fileno=int(listener)), Connection(int(ground)), RunFolder(folder))
     threading.Thread(target=server.serve_forever, daemon=True).start()
     sys.stdin.buffer.read()  # the run holds this open for as long as it lives
