@@ -58,7 +58,7 @@ def orbit_figures(name, folder, paper_prior):
         crafts = [run.summary["navigators"]["nav"]["spacecraft"]["orbiter"] for run in runs]
         scores.append([[craft[key] for craft in crafts] for key in ("position_rms_m", "position_sigma_m", "nees")])
         if seed in SEEDS:
-            distances.append(batch(runs[0], "ils")["spacecraft"]["orbiter"]["mahalanobis"])
+            distances.append(batch(runs[0])["spacecraft"]["orbiter"]["mahalanobis"])
     rms = np.sqrt(np.mean(np.square(distances)))
     words = f"{rms:.2f} (each seed: {span(distances, 2)})"
     yield Figure("that of `navloop batch` on the best pass's run", words, "0.6 to 1.4", 0.6 <= rms <= 1.4, "about 1")
