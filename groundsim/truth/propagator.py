@@ -107,9 +107,10 @@ class Propagator:
         if not self._ephemeris.covers(first_ns, last_ns):
             for index in range(first_ns // SEGMENT_NS, last_ns // SEGMENT_NS + 1):
                 self._ephemeris.load(self._world.segment(index))
-        if not (span_ns and len(self._flown)):
+        # At time 0 it takes no step, but loads the kernel, which would otherwise hold up the first paced frame.
+        if not len(self._flown) or (end_ns and not span_ns):
             return
-        rows, step_ns = self._flown if self._read else slice(None), min(span_ns, self._step_ns)
+        rows, step_ns = self._flown if self._read else slice(None), min(span_ns, self._step_ns) or 1
         moved, models = orbits[rows], (self.forces, self.shapes[rows], self.coefficients_m2pkg[rows])
         fallen, fall_ns = step_orbits(*models, moved, (start_ns, step_ns, span_ns // step_ns))
         orbits[rows] = moved

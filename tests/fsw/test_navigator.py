@@ -50,6 +50,27 @@ def test_a_step_allocates_nothing_and_compiles_nothing(tmp_path):
     assert printed.stdout.split() == ["0", "0", "True", "True"], printed.stderr
 
 
+WATCH_GROUND = """
+from fsw.kernel import KERNELS
+from groundsim.environment.world import World
+from groundsim.runtime.simulation import Simulation
+from groundsim.scenario.loading import load_scenario
+from tests.support import pair
+
+simulation = Simulation(World(load_scenario("lunar-pair", pair({"passes.goldstone.start": "1m"}))))
+simulation.open()
+loaded = sum(len(k.signatures) for k in KERNELS)
+for _ in range(20):
+    simulation.open()
+print(sum(len(k.signatures) for k in KERNELS) - loaded, loaded > 0)
+"""
+
+
+def test_the_ground_loads_no_kernel_after_the_first_frame():
+    printed = subprocess.run([sys.executable, "-c", WATCH_GROUND], cwd=ROOT, capture_output=True, text=True)
+    assert printed.stdout.split() == ["0", "True"], printed.stderr
+
+
 def test_a_kernel_that_would_allocate_does_not_compile():
     def allocating():
         return np.zeros(3).sum()
