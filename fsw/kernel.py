@@ -12,6 +12,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.codegen import get_host_cpu_features
 
+from interfaces import constants
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 CPU_FEATURES: str = get_host_cpu_features()
@@ -49,6 +51,7 @@ def cache_folder() -> Path:
     numba's own key misses a change to a callee in another file.
     """
     digest = hashlib.sha256(f"{numba.__version__} {sys.version} {CPU_FEATURES}".encode())
+    digest.update(Path(constants.__file__).read_bytes())  # a kernel holds their values
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes()
         if b"fsw.kernel" in source:
