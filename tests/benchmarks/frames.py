@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from itertools import product
 
 import msgpack
 import numpy as np
@@ -62,10 +63,12 @@ def figures(folder):
     ours = f"{frame / (2 * bare + compute):.2f} ({frame:.0f} µs; bare {bare:.0f}, compute {compute:.0f})"
     yield Figure("A frame, over twice the bare loop plus compute", ours, "at most 1", frame <= 2 * bare + compute)
 
-    each = {}
-    for craft in (2, 4, 8, 16):
-        run = groundsim.run("lunar-pair", out=folder / str(craft), duration="100m", overrides=pairs(craft // 2))
-        each[craft] = costs_us(run)[0] / craft
-        yield Figure(f"A frame with {craft} spacecraft", f"{each[craft] * craft:.0f} µs")
-    growth = np.polyfit(np.log(list(each)), np.log(list(each.values())), 1)[0] + 1.0
+    best_us = dict.fromkeys((2, 4, 8, 16), np.inf)
+    for trial, craft in product(range(3), best_us):
+        out = folder / f"{craft}-{trial}"
+        run = groundsim.run("lunar-pair", out=out, duration="100m", overrides=pairs(craft // 2))
+        best_us[craft] = min(best_us[craft], costs_us(run)[0])
+    for craft, frame_us in best_us.items():
+        yield Figure(f"A frame with {craft} spacecraft, best of three", f"{frame_us:.0f} µs")
+    growth = np.polyfit(np.log(list(best_us)), np.log(list(best_us.values())), 1)[0]
     yield Figure("Its growth with their number", f"power {growth:.2f}", "linear: at most 1.15", growth <= 1.15)
