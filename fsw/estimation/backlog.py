@@ -28,15 +28,15 @@ class Backlog:
     def add(self, frame: int, sample_ns: int, channel: int, values: Sequence[float]) -> str | None:
         """Keep a measurement, or say why not."""
         slot = frame % len(self._frames)
-        if self._frames[slot] != frame:
+        if self._frames.item(slot) != frame:
             self._frames[slot], self._counts[slot] = frame, 0
         start = self._starts[channel]
-        place = start + int(self._counts[slot, channel])
-        if place > start and sample_ns in self._times_ns[slot, start:place]:
+        place = start + self._counts.item(slot, channel)
+        if place > start and sample_ns in self._times_ns[slot, start:place].tolist():
             return DUPLICATE
         if place == self._starts[channel + 1]:
             return OVERFLOW
-        self._counts[slot, channel] += 1
+        self._counts[slot, channel] = place + 1 - start
         self._times_ns[slot, place], self.reported[slot, place] = sample_ns, False
         self.values[slot, place, : len(values)] = values
         return None

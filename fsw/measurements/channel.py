@@ -1,5 +1,6 @@
 """What the filter needs to know of a kind of measurement."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -65,8 +66,8 @@ class Channel(ABC):
 
 
 def within(values: Sequence[float], limit: float) -> Sequence[float]:
-    """Return `values`, unless one is so large that the filter's arithmetic could overflow on it."""
-    if not all(abs(value) <= limit for value in values):
+    """Return `values`, unless they are so large that the filter's arithmetic could overflow on them."""
+    if not math.hypot(*values) <= limit:
         raise InvalidSampleError
     return values
 
