@@ -21,6 +21,8 @@ MODULUS, COUNT, LEGS, HERE, SENSE, STATION, ZENITH, VALUES = 1, 2, 3, 4, 5, 6, 1
 TIME_BIAS, TRANSPONDER, TROPOSPHERE = 0, 1, 2
 """The order of `Ends.delays`."""
 _SIDE_STEP_S, _MOST_SIDE_STEPS = 10.0, 32
+_STEADY_PULL_S = 0.02
+"""Over this, the change of the pull moves even a low Earth orbit by under 2e-8 m."""
 _SHORTEST_COUNT_S = 0.1
 
 
@@ -55,10 +57,11 @@ def _end_at(
         h = offset_s / steps
         at_s = ends.time_s + step * h
         first = pull(forces, sky_at(forces.tables, max(0.0, at_s)), position)
-        middle = add_scaled(add_scaled(position, h / 2.0, velocity), h * h / 8.0, first)
-        second = pull(forces, sky_at(forces.tables, max(0.0, at_s + h / 2.0)), middle)
-        coasted = add_scaled(position, h, velocity)
-        third = pull(forces, sky_at(forces.tables, max(0.0, at_s + h)), add_scaled(coasted, h * h / 2.0, second))
+        second, third, coasted = first, first, add_scaled(position, h, velocity)
+        if abs(h) > _STEADY_PULL_S:
+            middle = add_scaled(add_scaled(position, h / 2.0, velocity), h * h / 8.0, first)
+            second = pull(forces, sky_at(forces.tables, max(0.0, at_s + h / 2.0)), middle)
+            third = pull(forces, sky_at(forces.tables, max(0.0, at_s + h)), add_scaled(coasted, h * h / 2.0, second))
         position = add_scaled(coasted, h * h / 6.0, add_scaled(first, 2.0, second))
         velocity = add_scaled(velocity, h / 6.0, add_scaled(add(first, third), 4.0, second))
     if index == ends.own and ends.target < 0 and norm(vector_at(ends.shape[0], ANTENNA)):

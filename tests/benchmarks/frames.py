@@ -54,6 +54,17 @@ def pairs(count):
     return changes
 
 
+def growth(folder, mode):
+    best_us = dict.fromkeys((2, 4, 8, 16), np.inf)
+    for trial, craft in product(range(3), best_us):
+        out = folder / f"{mode}-{craft}-{trial}"
+        run = groundsim.run("lunar-pair", out=out, duration="100m", mode=mode, overrides=pairs(craft // 2))
+        best_us[craft] = min(best_us[craft], costs_us(run)[0])
+    power = np.polyfit(np.log(list(best_us)), np.log(list(best_us.values())), 1)[0]
+    ours = f"power {power:.2f} ({', '.join(f'{us:.0f}' for us in best_us.values())} µs)"
+    yield Figure(f"A frame with 2, 4, 8 and 16 spacecraft, {mode}", ours, "linear: at most 1.15", power <= 1.15)
+
+
 def figures(folder):
     trials = []
     for trial in range(3):
@@ -63,12 +74,5 @@ def figures(folder):
     ours = f"{frame / (2 * bare + compute):.2f} ({frame:.0f} µs; bare {bare:.0f}, compute {compute:.0f})"
     yield Figure("A frame, over twice the bare loop plus compute", ours, "at most 1", frame <= 2 * bare + compute)
 
-    best_us = dict.fromkeys((2, 4, 8, 16), np.inf)
-    for trial, craft in product(range(3), best_us):
-        out = folder / f"{craft}-{trial}"
-        run = groundsim.run("lunar-pair", out=out, duration="100m", overrides=pairs(craft // 2))
-        best_us[craft] = min(best_us[craft], costs_us(run)[0])
-    for craft, frame_us in best_us.items():
-        yield Figure(f"A frame with {craft} spacecraft, best of three", f"{frame_us:.0f} µs")
-    growth = np.polyfit(np.log(list(best_us)), np.log(list(best_us.values())), 1)[0]
-    yield Figure("Its growth with their number", f"power {growth:.2f}", "linear: at most 1.15", growth <= 1.15)
+    yield from growth(folder, "lockstep")
+    yield from growth(folder, "inline")
