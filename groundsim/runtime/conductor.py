@@ -14,7 +14,7 @@ from interfaces.clock import NS_PER_S, Pacer
 from interfaces.messages import GROUND, FrameEnd, Pace, Timing
 from interfaces.process import collect_if_due
 
-LOCKSTEP_AHEAD_FRAMES = 16
+LOCKSTEP_AHEAD_FRAMES = 64
 REALTIME_AHEAD_FRAMES = 1000
 """In real time the world waits only for a node that is so far behind that its queue would overflow."""
 _LEAD_NS = 30_000_000
@@ -98,7 +98,7 @@ class Conductor:
             self._faults.apply(simulation.frame)
             if simulation.frame - self._crew.slowest_frame > ahead:
                 # Opening frames in bursts lets a node run several while its tables are in the processor's cache.
-                while simulation.frame - self._crew.slowest_frame > max(1, ahead // 4):
+                while simulation.frame - self._crew.slowest_frame > max(1, ahead // 2):
                     self._serve(_WAIT_MS)
             self._wait_for_starters()
             self._open(time.monotonic_ns(), None)

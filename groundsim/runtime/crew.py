@@ -46,6 +46,7 @@ class Crew:
         self.injected = Injected()
         self.on_ready: Callable[[Member], None] = lambda member: None
         self._by_identity: dict[bytes, Member] = {}
+        self._outbox: dict[bytes, list[Packet]] = {}
         self._refusals = 0
 
     @property
@@ -100,8 +101,17 @@ class Crew:
             member.withheld.append(packet)
             return
         self.journal.record(GROUND, member.name, packet)
-        if not self.fleet.send(member.identity, packet):
-            self.counts["unsent"] += len(packet)
+        self._outbox.setdefault(member.identity, []).append(packet)
+        if self._scenario.mode != "lockstep":
+            self._flush()
+
+    def _flush(self) -> None:
+        """In lockstep, packets wait until the ground next listens, so that a node gets a burst of frames at once."""
+        outbox, self._outbox = self._outbox, {}
+        for identity, packets in outbox.items():
+            for packet in packets:
+                if not self.fleet.send(identity, packet):
+                    self.counts["unsent"] += len(packet)
 
     def stop(self, member: Member, save: bool) -> None:
         member.phase, member.is_stalled = Phase.STOPPING, False
@@ -109,6 +119,7 @@ class Crew:
 
     def listen(self, timeout_ms: int) -> int:
         """Deal with what the nodes have sent, and return how many packets that was."""
+        self._flush()
         packets = self.fleet.receive(timeout_ms)
         for identity, *packet in packets:
             if member := self._by_identity.get(identity):

@@ -1,5 +1,6 @@
 """Nodes as child processes, and the socket on which they and external nodes reach the ground."""
 
+import contextlib
 import os
 import shutil
 import signal
@@ -82,7 +83,13 @@ class ProcessFleet:
                 env=child_environment(),
                 start_new_session=True,
             )
-        return self._children[name].pid
+        pid = self._children[name].pid
+        if scenario.mode == "lockstep":
+            # Under this policy a thread that wakes does not displace the running one, so a node finishes its burst of
+            # frames with warm caches.
+            with contextlib.suppress(OSError, AttributeError):
+                os.sched_setscheduler(pid, os.SCHED_BATCH, os.sched_param(0))
+        return pid
 
     def kill(self, name: str) -> None:
         if child := self._children.pop(name, None):
