@@ -5,10 +5,11 @@ from collections import Counter
 from collections.abc import Callable
 
 from groundsim.errors import RunError
+from groundsim.runtime.admission import objection
 from groundsim.runtime.fleet import Fleet
 from groundsim.runtime.injected import Injected
 from groundsim.runtime.journal import Journal
-from groundsim.runtime.member import LISTENING, STARTING, Member, Phase, objection
+from groundsim.runtime.member import LISTENING, STARTING, Member, Phase
 from groundsim.runtime.simulation import Simulation
 from interfaces.bus import Packet
 from interfaces.codec import DecodeError, VersionError, decode, peek_type
@@ -165,7 +166,7 @@ class Crew:
             return
         if not isinstance(hello, Hello):  # such as the last words of a node that was killed
             return
-        if reason := objection(self._scenario, self.members, hello):
+        if reason := objection(self._scenario, self.members, hello, self.fleet, identity):
             self._refuse(identity, hello.source[:80], reason)
             return
         member = self.members[hello.source]
@@ -173,6 +174,7 @@ class Crew:
             self.lose(member, "started again")
         self.journal.record(member.name, GROUND, packet[:1])
         self._by_identity[identity] = member
+        self.fleet.admit(hello, identity)
         member.phase, member.identity, member.address = Phase.GREETED, identity, hello.address
         member.features = hello.features
         if member.role == "navigator":

@@ -3,11 +3,15 @@
 from typing import Protocol
 
 from interfaces.bus import Packet
+from interfaces.messages import Hello
 
 
 class Fleet(Protocol):
     def launch(self, name: str) -> int:
         """Start a node, which will say `hello`. Return its process id."""
+
+    def admit(self, hello: Hello, identity: bytes) -> None:
+        """Take the peer that sent this `hello` for the node that it names."""
 
     def kill(self, name: str) -> None:
         """End a node at once, if it is running."""

@@ -39,6 +39,9 @@ class InlineFleet:
         self._outbox.append([name.encode(), node.author.write(hello)])
         return os.getpid()
 
+    def admit(self, hello: Hello, identity: bytes) -> None:
+        """An inline node's identity is its name."""
+
     def kill(self, name: str) -> None:
         self._nodes.pop(name.encode(), None)
 

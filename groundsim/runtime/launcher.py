@@ -9,34 +9,16 @@ import sys
 import tempfile
 from pathlib import Path
 
-from fsw.kernel import cache_folder
-from fsw.navigator import Navigator
 from groundsim.errors import InputError
 from groundsim.runtime.environment import child_environment
 from groundsim.runtime.folder import RunFolder
-from groundsim.runtime.simulation import Simulation
 from groundsim.scenario.schema import Scenario
 from interfaces.bus import GROUND_BUS_LIMIT_BYTES, Bus, Packet
+from interfaces.messages import Hello
 from interfaces.security import NetworkError, any_port_on, load_keys
 
 _PACKETS_PER_LOOK = 512
 _LONGEST_SOCKET_FOLDER = 60  # the whole path of a socket must fit in about 100 bytes
-
-
-def needs_compiling(simulation: Simulation) -> dict[Path, str]:
-    """Return a navigator for each set of kernels that is not in the cache yet, by the file that will say that it is."""
-    markers = {}
-    for name, uplink in simulation.uplinks.items():
-        for kind in ("filter", *(source.kind for source in uplink.setup.sources)):
-            markers[cache_folder() / f"built-{kind}"] = name
-    return {marker: name for marker, name in markers.items() if not marker.exists()}
-
-
-def compile_kernels(simulation: Simulation) -> None:
-    """Fill the cache here, so that the children do not all compile at once."""
-    for marker, name in needs_compiling(simulation).items():
-        Navigator(simulation.setup_of(name))
-        marker.touch()
 
 
 class ProcessFleet:
@@ -90,6 +72,9 @@ class ProcessFleet:
             with contextlib.suppress(OSError, AttributeError):
                 os.sched_setscheduler(pid, os.SCHED_BATCH, os.sched_param(0))
         return pid
+
+    def admit(self, hello: Hello, identity: bytes) -> None:
+        """The socket routes by identity."""
 
     def kill(self, name: str) -> None:
         if child := self._children.pop(name, None):

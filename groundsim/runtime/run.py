@@ -20,10 +20,12 @@ from groundsim.runtime.crew import Crew
 from groundsim.runtime.folder import RunFolder
 from groundsim.runtime.inline import InlineFleet
 from groundsim.runtime.journal import Journal
-from groundsim.runtime.launcher import ProcessFleet, compile_kernels, needs_compiling
+from groundsim.runtime.kernels import compile_kernels
+from groundsim.runtime.launcher import ProcessFleet
 from groundsim.runtime.observer import Observer
 from groundsim.runtime.simulation import Simulation
 from groundsim.runtime.steering import Remote
+from groundsim.scenario.advice import warnings_of
 from groundsim.scenario.loading import Overrides, load_scenario, override_pairs
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.table import parse_duration
@@ -196,9 +198,9 @@ def _fly(
 
 def _conduct(crew: Crew, fleet: InlineFleet | ProcessFleet, controls: Controls, observer: Observer) -> None:
     simulation, scenario = crew.simulation, crew.simulation.scenario
-    if needs_compiling(simulation):
-        observer.tell("Compiling the kernels. This is done once, and takes about a minute.")
-        compile_kernels(simulation)
+    for warning in warnings_of(scenario):
+        observer.warn(warning)
+    compile_kernels(simulation, observer.tell)
     if external := [name for name, node in scenario.nodes.items() if node.external]:
         write_atomically(fleet.folder.address_file, f"{fleet.address}\n".encode())
         observer.tell(f"Waiting at {fleet.address} for: {', '.join(external)}")

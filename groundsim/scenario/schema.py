@@ -7,9 +7,12 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from groundsim.errors import InputError, suggest
 from groundsim.scenario.disturbances import Fault, Link
+from groundsim.scenario.ground import Ground
+from groundsim.scenario.log import LogTable
 from groundsim.scenario.navigator import NavigatorTable
+from groundsim.scenario.requirements import Requirements
 from groundsim.scenario.spacecraft import ManoeuvreTable, Spacecraft, TruthTable
-from groundsim.scenario.table import AnyCase, Name, NodeTable, Period, ProcessTable, Table
+from groundsim.scenario.table import AnyCase, Name, NodeTable, Period, Table
 from groundsim.sensors import AnySensor
 from groundsim.sensors.emulator import SensorTable
 from groundsim.sensors.recorded import RecordedTable
@@ -25,17 +28,6 @@ def _epoch_text(value: Any) -> Any:
     if isinstance(value, datetime) and value.tzinfo:
         value = value.astimezone(UTC).replace(tzinfo=None)
     return value.isoformat() if isinstance(value, date) else value
-
-
-class Ground(ProcessTable):
-    """The ground's process, and how nodes reach it."""
-
-    listen: str | None = None
-    """A TCP address such as `tcp://127.0.0.1:5570`. Default: private sockets, or a free loopback port for externals."""
-    keys: str | None = None
-    """A folder made by `navloop keys`. Any address but loopback needs it."""
-    join_timeout_ns: Period = 600 * NS_PER_S
-    """How long, in wall time, a node may take to connect and report ready."""
 
 
 class Watchdog(Table):
@@ -85,6 +77,8 @@ class Scenario(Table):
     ground: Ground = Ground()
     watchdog: Watchdog = Watchdog()
     realtime: Realtime = Realtime()
+    log: LogTable | None = None
+    requirements: Requirements | None = None
     spacecraft: dict[Name, Spacecraft]
     sensors: dict[Name, AnySensor] = Field(default_factory=dict)
     manoeuvres: dict[Name, ManoeuvreTable] = Field(default_factory=dict)

@@ -29,7 +29,7 @@ def warm_up() -> None:
 def prepare(text: str) -> str | None:
     """Compile a scenario's kernels, so that the workers do not all do so. Return why it cannot be flown, if so."""
     from groundsim.environment.world import World
-    from groundsim.runtime.launcher import compile_kernels
+    from groundsim.runtime.kernels import compile_kernels
     from groundsim.runtime.simulation import Simulation
 
     with tempfile.TemporaryDirectory(prefix="navloop-") as folder:

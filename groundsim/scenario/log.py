@@ -1,0 +1,7 @@
+"""The log's table."""
+
+from groundsim.scenario.table import Table
+
+
+class LogTable(Table):
+    """How much the run records."""

@@ -1,0 +1,7 @@
+"""The table of requirements."""
+
+from groundsim.scenario.table import Table
+
+
+class Requirements(Table):
+    """What a run must achieve to pass."""
