@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import msgpack
 import numpy as np
 
+from interfaces.arrays import is_array
 from interfaces.messages import MESSAGE_TYPES, PROTOCOL_VERSION, Message
 
 _FLOAT64 = np.dtype("<f8")
@@ -150,7 +151,7 @@ def _record_reader(cls: Any) -> Callable[[Any], Any]:
 @cache
 def _reader(kind: Any, length: int | None = None) -> Callable[[Any], Any]:
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
-    if origin is np.ndarray:
+    if is_array(kind):
         return lambda value: _read_array(value, length)
     if origin is list:
         whole, entry = _exactly(list), _reader(arguments[0])

@@ -6,12 +6,11 @@ import json
 import re
 import typing
 
-import numpy as np
-
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.table import Entry, NodeTable, Table, format_duration
 from groundsim.sensors import EMULATORS
 from groundsim.sensors.emulator import SensorTable
+from interfaces.arrays import is_array
 from interfaces.codec import field_specs
 from interfaces.messages import MESSAGE_TYPES, Message
 from tests.support import ROOT
@@ -22,7 +21,7 @@ _SCALARS = {int: "int", float: "float", str: "str", bool: "bool", bytes: "bin", 
 
 def _type_name(kind, length, nested):
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
-    if origin is np.ndarray:
+    if is_array(kind):
         return f"f64[{length or ''}]"
     if origin in (list, dict):
         return f"{'list' if origin is list else 'map'} of {_type_name(arguments[-1], None, nested)}"

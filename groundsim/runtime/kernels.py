@@ -1,26 +1,19 @@
-"""Compiles a run's kernels before its nodes start."""
+"""Compiles a run's kernels before its nodes start, so that no node compiles under its watchdog."""
 
 from collections.abc import Callable
-from pathlib import Path
 
-from fsw.kernel import cache_folder
+from fsw.kernel_cache import when_compiling
 from fsw.navigator import Navigator
 from groundsim.runtime.simulation import Simulation
 
-
-def _missing(simulation: Simulation) -> dict[Path, str]:
-    """Return a navigator for each set of kernels that is not in the cache yet, by the file that will say that it is."""
-    markers = {}
-    for name, uplink in simulation.uplinks.items():
-        for kind in ("filter", *(source.kind for source in uplink.setup.sources)):
-            markers[cache_folder() / f"built-{kind}"] = name
-    return {marker: name for marker, name in markers.items() if not marker.exists()}
+COMPILING = "Compiling the kernels. This is done once, and takes about a minute."
 
 
 def compile_kernels(simulation: Simulation, tell: Callable[[str], None] = lambda news: None) -> None:
-    """Fill the cache here, so that the children do not all compile at once."""
-    if missing := _missing(simulation):
-        tell("Compiling the kernels. This is done once, and takes about a minute.")
-    for marker, name in missing.items():
-        Navigator(simulation.setup_of(name))
-        marker.touch()
+    """Load every kernel that the run's navigators need. That compiles each one that is missing or damaged."""
+    loaded: set[str] = set()
+    with when_compiling(lambda: tell(COMPILING)):
+        for name, uplink in simulation.uplinks.items():
+            if not (kinds := {"filter", *(source.kind for source in uplink.setup.sources)}) <= loaded:
+                Navigator(simulation.setup_of(name))
+                loaded |= kinds

@@ -1,0 +1,56 @@
+"""The cache on disk, tried with a small package of kernels in processes of their own."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT
+
+CALLER = """
+from fsw.kernel import kernel
+from .inner import double
+
+@kernel
+def quadruple(value):
+    return double(double(value))
+"""
+CALLEE = "from fsw.kernel import kernel\n\n@kernel\ndef double(value):\n    return 2 * value\n"
+SCRIPT = """
+from fsw.kernel_cache import when_compiling
+from mine.outer import quadruple
+with when_compiling(lambda: print("compiled", end=" ")):
+    print(quadruple(3))
+"""
+
+
+@pytest.fixture
+def call(tmp_path):
+    (package := tmp_path / "first/mine").mkdir(parents=True)
+    for name, text in (("__init__", ""), ("outer", CALLER), ("inner", CALLEE)):
+        (package / f"{name}.py").write_text(text)
+
+    def call(install="first"):
+        paths = {"PYTHONPATH": f"{ROOT}:{tmp_path / install}", "NAVLOOP_CACHE_DIR": str(tmp_path / "cache")}
+        return subprocess.check_output([sys.executable, "-Bc", SCRIPT], env=os.environ | paths, text=True).strip()
+
+    assert call() == "compiled 12"
+    return call
+
+
+def test_installs_share_kernels_until_a_called_function_changes(call, tmp_path):
+    shutil.copytree(tmp_path / "first", tmp_path / "second", copy_function=shutil.copy)
+    assert call("second") == "12"
+    (tmp_path / "second/mine/inner.py").write_text(CALLEE.replace("2 *", "5 *"))
+    assert (call("second"), call("first")) == ("compiled 75", "12")
+
+
+def test_a_cut_or_damaged_file_is_compiled_and_written_again(call, tmp_path):
+    cut, flipped = sorted(tmp_path.glob("cache/*/*.kernel"))
+    cut.write_bytes(cut.read_bytes()[:500])
+    data = bytearray(flipped.read_bytes())
+    data[len(data) // 2] ^= 1
+    flipped.write_bytes(data)
+    assert (call(), call()) == ("compiled 12", "12")
