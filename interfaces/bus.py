@@ -11,6 +11,7 @@ import zmq
 from zmq.backend import Socket as _RawSocket
 from zmq.backend import zmq_poll
 
+from interfaces.authenticator import Authenticator
 from interfaces.security import Keys, NetworkError, check_address
 
 Packet: TypeAlias = list[bytes]
@@ -19,6 +20,7 @@ QUEUE_PACKETS = 1024
 GROUND_BUS_LIMIT_BYTES = 256 * 2**20
 SPACECRAFT_BUS_LIMIT_BYTES = 16 * 2**20
 """ZeroMQ hangs up on a peer that announces a larger part, before any of it is stored."""
+_MOST_KEEPALIVE_PROBES = 127
 
 # Plain integers and the socket's base class: pyzmq's enums and wrappers would double the cost of each part.
 _NOW, _MORE_NOW, _READABLE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE), int(zmq.POLLIN)
@@ -45,6 +47,11 @@ class Endpoint:
 
     def receive(self) -> Packet | None:
         """Return the next packet, if one is waiting. On a server, the first part is the sender's routing id."""
+        traced = self.receive_traced()
+        return traced[0] if traced else None
+
+    def receive_traced(self) -> tuple[Packet, zmq.Frame] | None:
+        """Return what `receive` would, and its last part, which has the properties of the connection."""
         try:
             part = _receive(self.socket, _NOW, False)
         except zmq.Again:
@@ -53,45 +60,55 @@ class Endpoint:
         while part.more:
             part = _receive(self.socket, _NOW, False)
             packet.append(part.bytes)
-        return packet
+        return packet, part
 
     def close(self, linger_ms: int = 0) -> None:
         self.socket.close(linger_ms)
+
+
+class Listener(Endpoint):
+    """A ROUTER that knows the connection by which each packet came."""
+
+    def __init__(self, socket: zmq.Socket[bytes], public_key: bytes | None) -> None:
+        super().__init__(socket)
+        self.authenticator = Authenticator(socket, public_key)
 
 
 class Bus:
     """The sockets of one process."""
 
     def __init__(self, keys: Keys | None = None) -> None:
-        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        self._keys = keys
-        self._doorman: Any = None
+        self.keys = keys
+        self._contexts: list[zmq.Context[zmq.Socket[bytes]]] = [zmq.Context()]
+        self._listeners: list[Listener] = []
 
-    def listen(self, address: str, limit_bytes: int) -> tuple[Endpoint, str]:
+    def listen(self, address: str, limit_bytes: int) -> tuple[Listener, str]:
         """Bind a ROUTER. Return it with its address, in which a port of `*` is filled in."""
-        check_address(address, self._keys is not None, listening=True)
+        check_address(address, self.keys is not None, listening=True)
+        if self._listeners:  # each needs an authenticator, and a context has room for one
+            self._contexts.append(zmq.Context())
         socket = self._socket(zmq.ROUTER, address)
         socket.router_mandatory = socket.router_handover = True
         socket.maxmsgsize = limit_bytes
-        if self._keys:
-            self._admit_only(self._keys.node)
-            socket.curve_secretkey, socket.curve_server = self._keys.secret, True
+        if self.keys:
+            socket.curve_secretkey, socket.curve_server = self.keys.secret, True
+        self._listeners.append(listener := Listener(socket, self.keys.node if self.keys else None))
         try:
             socket.bind(address.replace("//localhost:", "//127.0.0.1:"))
         except zmq.ZMQError as error:
             socket.close()
             raise NetworkError(f"cannot listen on {address}: {zmq.strerror(error.errno or 0)}") from None
-        return Endpoint(socket), socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        return listener, socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def client(self, address: str, to_ground: bool) -> Endpoint:
         """Return a DEALER for `address`, which the caller then connects."""
-        check_address(address, self._keys is not None, listening=False)
+        check_address(address, self.keys is not None, listening=False)
         socket = self._socket(zmq.DEALER, address)
         socket.routing_id = secrets.token_hex(8).encode()  # so the peer still knows us if TCP reconnects
         socket.reconnect_ivl = 20
-        if self._keys:
-            socket.curve_publickey, socket.curve_secretkey = self._keys.public, self._keys.secret
-            socket.curve_serverkey = self._keys.ground if to_ground else self._keys.node
+        if self.keys:
+            socket.curve_publickey, socket.curve_secretkey = self.keys.public, self.keys.secret
+            socket.curve_serverkey = self.keys.ground if to_ground else self.keys.node
         return Endpoint(socket)
 
     @staticmethod
@@ -100,30 +117,17 @@ class Bus:
         return bool(zmq_poll([(endpoint.socket, _READABLE) for endpoint in endpoints], timeout_ms))
 
     def close(self) -> None:
-        if self._doorman:
-            self._doorman.stop()
-        self._context.destroy(linger=0)
+        while self._listeners:
+            self._listeners.pop().authenticator.stop()
+        for context in self._contexts:
+            context.destroy(linger=0)
 
     def _socket(self, kind: int, address: str) -> zmq.Socket[bytes]:
-        socket = self._context.socket(kind)
+        socket = self._contexts[-1].socket(kind)
         socket.sndhwm = socket.rcvhwm = QUEUE_PACKETS
         socket.linger = 0
         socket.ipv6 = "[" in address
+        # The kernel probes an idle connection every second. It is for the reader of `Connection` to give up.
+        socket.tcp_keepalive = socket.tcp_keepalive_idle = socket.tcp_keepalive_intvl = 1
+        socket.tcp_keepalive_cnt = _MOST_KEEPALIVE_PROBES
         return socket
-
-    def _admit_only(self, public_key: bytes) -> None:
-        """CURVE alone admits any client that knows the server's public key, so the client's key is checked too."""
-        if self._doorman is None:
-            from zmq.auth.thread import ThreadAuthenticator
-
-            self._doorman = ThreadAuthenticator(self._context)
-            self._doorman.configure_curve_callback("*", _OneKey(public_key))
-            self._doorman.start()
-
-
-class _OneKey:
-    def __init__(self, public_key: bytes) -> None:
-        self._public_key = public_key
-
-    def callback(self, domain: str, key: bytes) -> bool:
-        return secrets.compare_digest(key, self._public_key)

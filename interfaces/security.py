@@ -1,8 +1,11 @@
-"""Who may connect. Private sockets and loopback are open; any other address needs CURVE keys."""
+"""Who may connect. Private sockets and loopback are open to one user; any other address needs CURVE keys."""
 
 import ipaddress
 import os
+import pwd
 import re
+import secrets
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +18,29 @@ _ROLES = ("ground", "node")
 
 class NetworkError(ValueError):
     """An address or a key that cannot be used."""
+
+
+class RefusedError(Exception):
+    """A peer did not accept this node."""
+
+
+class Users(NamedTuple):
+    """The users of this machine whose processes may join without keys."""
+
+    ids: frozenset[int]
+    anyone: bool = False
+
+    def objection(self, user: int | None) -> str | None:
+        """Return why a process of this user, who is None if unknown, may not join."""
+        if self.anyone or user in self.ids:
+            return None
+        if user is None:
+            return 'the user at the other end cannot be found out; set ground.keys, or ground.allow_users = ["*"]'
+        try:
+            name = f"{pwd.getpwuid(user).pw_name!r} (id {user})"
+        except KeyError:
+            name = str(user)
+        return f"the connection is from another user, {name}; add that user to ground.allow_users, or set ground.keys"
 
 
 class Keys(NamedTuple):
@@ -73,6 +99,11 @@ def host_of(address: str) -> str | None:
 
 def any_port_on(host: str) -> str:
     return f"tcp://[{host}]:*" if ":" in host else f"tcp://{host}:*"
+
+
+def private_address() -> str:
+    """Return a new address for processes of this machine. An abstract socket has no file that could be left behind."""
+    return f"ipc://@navloop-{secrets.token_hex(12)}" if sys.platform == "linux" else any_port_on("127.0.0.1")
 
 
 def check_address(address: str, has_keys: bool, listening: bool) -> None:

@@ -1,28 +1,22 @@
 """A node as a process: the handshake, the frame loop in lockstep or real time, and the stop."""
 
-import os
 import socket
 import time
-from collections.abc import Iterator
 from contextlib import ExitStack
 
-import zmq
-
-from interfaces.bus import SPACECRAFT_BUS_LIMIT_BYTES, Bus, Endpoint, Packet
+from interfaces.bus import Bus, Endpoint, Packet
 from interfaces.clock import Pacer
-from interfaces.codec import Author, DecodeError, VersionError, decode
-from interfaces.messages import GROUND, Goodbye, Hello, Message, Pace, Refusal, Route, Stop, Welcome
-from interfaces.node import SENSOR_PACKET_BYTES, NodeFactory, Runner
+from interfaces.codec import Author
+from interfaces.messages import GROUND, Dropped, Goodbye, Hello, Message, Pace, Route, Stop, Welcome
+from interfaces.node import NodeFactory, Runner
 from interfaces.process import collect_if_due, manual_collection, peak_rss_mb, scheduled
 from interfaces.security import Keys, any_port_on, host_of
+from interfaces.security import RefusedError as RefusedError
+from interfaces.spacecraft_bus import NavigatorPaths, SensorPaths, read_answer
+from interfaces.transport.client import Client
+from interfaces.transport.keeper import Keeper
 
-_IDLE_MS = 100
-_PACKETS_PER_LOOK = 256
-"""A flood on one socket cannot keep a node from its frame for longer than this many packets take."""
-
-
-class RefusedError(Exception):
-    """A peer did not accept this node."""
+_IDLE_MS = 50
 
 
 class GroundLostError(Exception):
@@ -47,12 +41,18 @@ def serve(
     with ExitStack() as stack:
         bus = Bus(keys)
         stack.callback(bus.close)
-        service = _Service(name, bus, connect)
-        address = service.listen(listen or _default_listen(connect)) if role == "navigator" else ""
-        setup = service.join(Hello(role=role, scenario=scenario, address=address, features=list(features)))
-        runner = Runner(service.author, role, setup, build)
-        warnings = stack.enter_context(scheduled(runner.welcome.cpu, runner.welcome.priority))
-        ready = runner.start(warnings)
+        author = Author(name)
+        sensors = SensorPaths(bus, listen or _default_listen(connect), author) if role == "navigator" else None
+        address = sensors.server.address if sensors else ""
+        hello = Hello(role=role, scenario=scenario, address=address, features=list(features))
+        service = stack.enter_context(
+            _Service(bus, author, Client(bus, connect, author, hello, to_ground=True), sensors)
+        )
+        setup = service.join()
+        with service.keeper:
+            runner = Runner(author, role, setup, build)
+            warnings = stack.enter_context(scheduled(runner.welcome.cpu, runner.welcome.priority))
+            ready = runner.start(warnings)
         stack.enter_context(manual_collection())
         service.run(runner, [message for message in setup if isinstance(message, Route)], ready)
 
@@ -66,59 +66,50 @@ def _default_listen(connect: str) -> str:
         return any_port_on(probe.getsockname()[0])
 
 
-def _answer(packet: Packet, peer: str) -> list[Message]:
-    """Decode the answer to a `hello`, or raise `RefusedError`."""
-    try:
-        messages = [decode(part) for part in packet]
-    except DecodeError as error:
-        raise RefusedError(f"cannot understand {peer}: {error}") from None
-    if not isinstance(messages[0], Welcome):
-        reason = messages[0].reason if isinstance(messages[0], Refusal) else "it sent no welcome"
-        raise RefusedError(f"refused by {peer}: {reason}")
-    return messages
-
-
-def _waiting(endpoint: Endpoint) -> Iterator[Packet]:
-    for _ in range(_PACKETS_PER_LOOK):
-        if (packet := endpoint.receive()) is None:
-            return
-        yield packet
-
-
 class _Service:
     _runner: Runner
 
-    def __init__(self, name: str, bus: Bus, connect: str) -> None:
-        self.author = Author(name)
-        self._bus, self._address = bus, connect
-        self._ground = bus.client(connect, to_ground=True)
-        self._hang_ups = Endpoint(self._ground.socket.get_monitor_socket(zmq.EVENT_DISCONNECTED))
-        self._ground.socket.connect(connect)
-        self._server: Endpoint | None = None
-        self._sensors: dict[bytes, str] = {}
-        self._navigators: dict[str, Endpoint] = {}
-        self._unanswered: set[str] = set()
+    def __init__(self, bus: Bus, author: Author, ground: Client, sensors: SensorPaths | None) -> None:
+        self.keeper = Keeper(self._keep_connections)
+        self._author, self._ground, self._sensors = author, ground, sensors
+        self._navigators = NavigatorPaths(bus, author)
         self._pacer: Pacer | None = None
         self._stop: Stop | None = None
 
-    def listen(self, address: str) -> str:
-        self._server, address = self._bus.listen(address, SPACECRAFT_BUS_LIMIT_BYTES)
-        return address
+    def __enter__(self) -> "_Service":
+        if not self._ground.address.startswith("ipc://@"):  # private sockets do not break
+            self.keeper.start()
+        return self
 
-    def join(self, hello: Hello) -> list[Message]:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        """After an error, tell the peers of it."""
+        self.keeper.stop()
+        reason = (str(error) or type(error).__name__) if error else None
+        self._ground.close(reason)
+        for client in self._navigators.clients.values():
+            client.close(reason)
+        if self._sensors:
+            self._sensors.server.close(reason or "the run has ended")
+
+    def join(self) -> list[Message]:
         """Greet the ground, however long it takes to appear, and return its `welcome` and what came with it."""
-        hello.pid = os.getpid()
-        self._ground.send([self.author.write(hello)])
-        while (packet := self._ground.receive()) is None:
-            if not Bus.wait([self._ground], _IDLE_MS) and self._hang_ups.receive():
-                raise RefusedError(f"the ground at {self._address} hung up: the keys do not match, or the run ended")
-        return _answer(packet, "the ground")
+        ground = self._ground
+        while (packet := ground.receive()) is None:
+            self._check_ground()
+            ground.check_keys()
+            Bus.wait([ground.endpoint], _IDLE_MS)
+            ground.check()
+        setup = read_answer(packet, "the ground")
+        if self._sensors:
+            assert isinstance(setup[0], Welcome)
+            self._sensors.configure(setup[0], ground.attached, ground.peer_user)
+        return setup
 
     def run(self, runner: Runner, routes: list[Route], ready: Packet) -> None:
         self._runner = runner
         for route in routes:
-            self._follow(route)
-        while self._unanswered and not self._stop:
+            self._navigators.follow(route, runner.welcome)
+        while self._navigators.unanswered and not self._stop:
             self._wait()
             self._look()
         self._ground.send(ready)
@@ -127,10 +118,10 @@ class _Service:
                 self._realtime_turn()
             else:
                 self._lockstep_turn()
-        farewell = [runner.save()] if self._stop.save else []
-        self._ground.send([*farewell, self.author.write(Goodbye(peak_rss_mb=peak_rss_mb()))])
-        self._ground.socket.disable_monitor()
-        self._ground.close(linger_ms=5000)
+        with self.keeper:
+            farewell = [runner.save()] if self._stop.save else []
+        self._ground.send([*farewell, self._author.write(Goodbye(peak_rss_mb=peak_rss_mb()))])
+        self._wait_for_delivery()
 
     def _lockstep_turn(self) -> None:
         frame = self._runner.next_frame()
@@ -156,8 +147,9 @@ class _Service:
             self._step(frame, woke_ns)
 
     def _step(self, frame: int, woke_ns: int) -> None:
-        packets, end, timing = self._runner.step(frame, woke_ns)
-        for name, navigator in self._navigators.items():
+        with self.keeper:
+            packets, end, timing = self._runner.step(frame, woke_ns)
+        for name, navigator in self._navigators.clients.items():
             if name in packets and not navigator.send(packets[name]):
                 self._runner.counts["unsent"] += len(packets[name]) - 1
         if self._pacer:
@@ -167,70 +159,76 @@ class _Service:
         collect_if_due()
 
     def _wait(self) -> None:
-        endpoints = [self._navigators[name] for name in self._unanswered]
-        if self._server:
-            endpoints.append(self._server)
-        if self._runner.has_room():
-            endpoints.append(self._ground)
-        if not Bus.wait(endpoints, _IDLE_MS) and self._hang_ups.receive():
-            raise GroundLostError(f"the ground at {self._address} went away")
+        clients = self._navigators.expecting() + [self._ground] * self._runner.has_room()
+        if any(client.has_packets for client in clients):
+            return
+        endpoints: list[Endpoint] = [client.endpoint for client in clients]
+        if self._sensors:
+            endpoints.append(self._sensors.server.endpoint)
+        Bus.wait(endpoints, _IDLE_MS)
 
     def _look(self) -> None:
         """Take in what has arrived."""
-        while self._runner.has_room() and (packet := self._ground.receive()):
-            control = self._runner.accept(GROUND, packet)
-            if isinstance(control, Route):
-                self._follow(control)
-            elif isinstance(control, Pace):
-                self._pacer = Pacer(control)
-            elif isinstance(control, Stop):
-                self._stop = control
-        if self._server:
-            for identity, *packet in _waiting(self._server):
-                if identity in self._sensors:
-                    self._runner.accept(self._sensors[identity], packet)
-                elif answer := self._greet(identity, packet):
-                    self._server.send([identity, self.author.write(answer)])
-        for name in list(self._unanswered):
-            if packet := self._navigators[name].receive():
-                _answer(packet, name)
-                self._unanswered.remove(name)
+        runner = self._runner
+        self._keep_connections()
+        while runner.has_room() and (packet := self._ground.receive()):
+            if control := runner.accept(GROUND, packet):
+                self._obey(control)
+        if self._sensors:
+            self._sensors.look(runner)
+        self._navigators.look()
+        self._check_paths()
 
-    def _follow(self, route: Route) -> None:
-        if old := self._navigators.pop(route.navigator, None):
-            old.close()
-            self._unanswered.discard(route.navigator)
-        if route.address:
-            welcome = self._runner.welcome
-            navigator = self._navigators[route.navigator] = self._bus.client(route.address, to_ground=False)
-            navigator.socket.connect(route.address)
-            navigator.send([self.author.write(Hello(role="sensor", scenario=welcome.scenario, run_id=welcome.run_id))])
-            self._unanswered.add(route.navigator)
+    def _obey(self, control: Message) -> None:
+        if isinstance(control, Route):
+            self._navigators.follow(control, self._runner.welcome)
+        elif isinstance(control, Pace):
+            control.sent_unix_ns += self._ground.waited_ns  # it may have been sent again after a reconnect
+            self._pacer = Pacer(control)
+        elif isinstance(control, Stop):
+            self._stop = control
+        elif isinstance(control, Dropped) and self._sensors:
+            self._sensors.allow_replacement(control.sensor)
 
-    def _greet(self, identity: bytes, packet: Packet) -> Message | None:
-        """Answer a stranger's `hello`. Anything else from a stranger is dropped and counted."""
-        welcome, counts = self._runner.welcome, self._runner.counts
-        if len(packet[0]) > SENSOR_PACKET_BYTES:
-            counts["oversized"] += 1
-            return None
-        try:
-            hello = decode(packet[0])
-        except DecodeError as error:
-            counts[error.counter] += 1
-            return Refusal(reason=str(error)) if isinstance(error, VersionError) else None
-        if not isinstance(hello, Hello):
-            counts["malformed"] += 1
-            return None
-        if hello.scenario != welcome.scenario:
-            reason = f"this is scenario {welcome.scenario!r}, not {hello.scenario!r:.80}"
-        elif hello.run_id != welcome.run_id:
-            reason = "the run_id is that of another run"
-        elif hello.source not in welcome.sensors:
-            reason = f"{self.author.name} uses no sensor named {hello.source!r:.80}"
-        else:
-            # A sensor that restarted comes with a new routing id; only the latest of each is kept.
-            self._sensors = {known: name for known, name in self._sensors.items() if name != hello.source}
-            self._sensors[identity] = hello.source
-            return Welcome(scenario=welcome.scenario, run_id=welcome.run_id)
-        counts["refused"] += 1
-        return Refusal(reason=reason)
+    def _keep_connections(self) -> None:
+        self._ground.check()
+        for client in self._navigators.clients.values():
+            client.check()
+
+    def _check_paths(self) -> None:
+        runner = self._runner
+        for client in (self._ground, *self._navigators.clients.values()):
+            if client.reconnects:
+                runner.counts["reconnects"] += client.reconnects
+                client.reconnects = 0
+        if self._stop:
+            return
+        if self._ground.ending or self._ground.absence.elapsed_s:
+            # Its `stop` may wait behind frames that are still to be run.
+            frame = runner.next_frame()
+            if runner.has_room() or not (runner.welcome.realtime or (frame is not None and runner.is_complete(frame))):
+                self._check_ground()
+            return  # a new route may be on its way, so the other paths are not judged
+        self._navigators.check()
+        if self._sensors and not runner.welcome.realtime:
+            frame = runner.next_frame()
+            self._sensors.check(is_blocked=frame is not None and not runner.is_complete(frame))
+
+    def _ground_loss(self) -> str | None:
+        ground = self._ground
+        if ground.ending:
+            return f"went away: {ground.ending}"
+        if ground.absence.elapsed_s > ground.timeout_s:
+            return f"went away: it was out of reach for over {ground.timeout_s:g} s (ground.reconnect_timeout)"
+        return None
+
+    def _check_ground(self) -> None:
+        if loss := self._ground_loss():
+            raise GroundLostError(f"the ground at {self._ground.address} {loss}")
+
+    def _wait_for_delivery(self) -> None:
+        """The run was stopped in order, so it is no error if the ground does not stay for the `goodbye`."""
+        while not self._ground.is_delivered and not self._ground_loss():
+            Bus.wait([self._ground.endpoint], _IDLE_MS)
+            self._ground.receive()
+            self._ground.check()

@@ -14,6 +14,8 @@ def objection(
 ) -> str | None:
     """Return why a node cannot join, if it cannot."""
     name = hello.source
+    if reason := fleet.sender_objection(identity):  # first, so that a stranger learns nothing of the run
+        return reason
     if hello.scenario not in ("", scenario.name):
         return f"this is scenario {scenario.name!r}, not {hello.scenario!r:.80}"
     if name not in members:
@@ -23,7 +25,12 @@ def objection(
         return f"{name!r} is a {member.role}, not a {hello.role!r:.40}"
     if not member.table.external and (hello.pid != member.pid or member.phase is not Phase.AWAITED):
         return f"{name!r} is started by the run itself; set {member.role}s.{name}.external=true to bring your own"
-    may_return = member.phase in LISTENING and member.restarts < scenario.watchdog.max_restarts
+    if member.phase is not Phase.AWAITED and not scenario.ground.allow_replacement and fleet.is_taken(hello):
+        return (
+            f"{name!r} has joined already and is still there; to let a second node take its place, "
+            "set ground.allow_replacement=true and watchdog.max_restarts"
+        )
+    may_return = member.phase in (Phase.GREETED, *LISTENING) and member.restarts < scenario.watchdog.max_restarts
     if member.phase is not Phase.AWAITED and not may_return:
         return f"{name!r} has joined already, and watchdog.max_restarts allows no new start"
     if member.role == "navigator":

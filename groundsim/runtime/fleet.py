@@ -10,6 +10,12 @@ class Fleet(Protocol):
     def launch(self, name: str) -> int:
         """Start a node, which will say `hello`. Return its process id."""
 
+    def sender_objection(self, identity: bytes) -> str | None:
+        """Return why the peer that sent a `hello` may not join as any node, such as that it is another user's."""
+
+    def is_taken(self, hello: Hello) -> bool:
+        """Say whether a healthy node has the name in this `hello`."""
+
     def admit(self, hello: Hello, identity: bytes) -> None:
         """Take the peer that sent this `hello` for the node that it names."""
 
@@ -20,7 +26,10 @@ class Fleet(Protocol):
         """Take the processor from a node, or give it back."""
 
     def exits(self) -> list[tuple[str, str]]:
-        """Return the name of each node that has ended by itself, with how."""
+        """Return the name of each node that has ended by itself or has vanished, with how."""
+
+    def is_reconnecting(self, name: str) -> bool:
+        """Say whether a node is out of reach for now. It comes back, or else is soon among the `exits`."""
 
     def send(self, identity: bytes, packet: Packet) -> bool:
         """Queue a packet for a peer, or say that it could not be."""

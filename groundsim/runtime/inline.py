@@ -48,6 +48,15 @@ class InlineFleet:
     def freeze(self, name: str, frozen: bool) -> None:
         raise NotImplementedError("only a real-time run freezes a process")
 
+    def sender_objection(self, identity: bytes) -> str | None:
+        return None
+
+    def is_taken(self, hello: Hello) -> bool:
+        return False
+
+    def is_reconnecting(self, name: str) -> bool:
+        return False
+
     def exits(self) -> list[tuple[str, str]]:
         return []
 

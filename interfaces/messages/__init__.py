@@ -18,6 +18,7 @@ from interfaces.messages.control import (
     Timing,
     Welcome,
 )
+from interfaces.messages.handshake import Attached, Detached, Dropped, Session
 from interfaces.messages.samples import OK, Bearing, Crosslink, Doppler, Gradient, Sample, Truth
 from interfaces.messages.telemetry import (
     FUSED,
@@ -39,11 +40,14 @@ __all__ = [
     "OK",
     "PROTOCOL_VERSION",
     "TOO_LATE",
+    "Attached",
     "Bearing",
     "Command",
     "Consumed",
     "Crosslink",
+    "Detached",
     "Doppler",
+    "Dropped",
     "EphemerisSegment",
     "Estimate",
     "Event",
@@ -67,6 +71,7 @@ __all__ = [
     "Sample",
     "Saved",
     "SensorSetup",
+    "Session",
     "Source",
     "StateNames",
     "Stop",

@@ -7,6 +7,17 @@ from interfaces.messages.base import Message, record
 
 
 @record
+class Session:
+    """What lets a node be recognised on a new connection."""
+
+    token: Annotated[str, "A random secret, the same in every `hello` on this path. It is not logged."]
+    attempt: Annotated[int, "Rises with each new connection."] = 0
+    received: Annotated[int, "The number of the last packet that the node has received."] = 0
+    is_attached: Annotated[bool, "Whether the node has had an `attached`, and so cannot start afresh."] = False
+    machine: Annotated[str, "Tells whether `pid` is a process of the receiver's machine; see Reconnecting."] = ""
+
+
+@record
 class Hello(Message):
     """Node to ground, and sensor to navigator: the first message on a path."""
 
@@ -17,9 +28,43 @@ class Hello(Message):
     run_id: Annotated[str, "To a navigator: as in the ground's `welcome`."] = ""
     address: Annotated[str, "From a navigator: the ZeroMQ address on which it listens for sensors."] = ""
     pid: Annotated[int, "The node's process on its own machine."] = 0
-    features: Annotated[list[str], "Optional duties that the node performs: `links`, `faults`, `inject`, `save`."] = (
+    features: Annotated[list[str], "What else the node does: `links`, `faults`, `inject`, `save`, `reconnect`."] = (
         field(default_factory=list)
     )
+    session: Annotated[Session | None, "From a node that understands `attached`, `detached` and `dropped`."] = None
+
+
+@record
+class Attached(Message):
+    """The first answer to each accepted `hello` that has a `session`. It is a packet of its own, and is not logged."""
+
+    TYPE = "attached"
+
+    is_numbered: Annotated[bool, "Whether packets are numbered from here on, for the feature `reconnect`."]
+    timeout_ns: Annotated[int, "How long to wait for a peer that cannot be reached."]
+    received: Annotated[int, "The number of the last packet that came from the node."] = 0
+    pid: Annotated[int, "The sender's process."] = 0
+    machine: Annotated[str, "As in `Session`."] = ""
+    users: Annotated[list[int], "The ids of the users that may join on that machine."] = field(default_factory=list)
+    any_user: Annotated[bool, "Whether every user may."] = False
+
+
+@record
+class Detached(Message):
+    """Either way, after `attached`: the sender has left this path for good. It has no number, and is not logged."""
+
+    TYPE = "detached"
+
+    reason: Annotated[str, "Why, in words."] = ""
+
+
+@record
+class Dropped(Message):
+    """Ground to a navigator that has a `session`: another sensor may take this one's place. It is not logged."""
+
+    TYPE = "dropped"
+
+    sensor: Annotated[str, "The name of the sensor that the ground has given up."]
 
 
 @record

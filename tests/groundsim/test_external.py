@@ -17,25 +17,15 @@ import pytest
 import zmq
 
 import groundsim
-from fsw.node import NavigatorNode
 from groundsim.analysis.histories import messages_of
-from groundsim.sensors.node import FEATURES, SensorNode
 from interfaces.codec import decode, encode
 from interfaces.messages import Crosslink, FrameEnd, Hello, Ready
 from interfaces.security import load_keys, make_keys
-from interfaces.service import RefusedError, serve
+from interfaces.service import RefusedError
+from tests.external import ALL_EXTERNAL, navigator, sensor
 from tests.support import NAVLOOP, ONLY_CROSSLINK, ROOT, command, fly, kinds, running, wait_for
 
-ALL_EXTERNAL = {"sensors.*.external": True, "navigators.*.external": True, "ground.join_timeout": "60s"}
 pytestmark = pytest.mark.filterwarnings("ignore:refused a node")
-
-
-def sensor(name, address, **options):
-    serve(name, "sensor", SensorNode, address, **({"features": FEATURES} | options))
-
-
-def navigator(name, address, **options):
-    serve(name, "navigator", NavigatorNode, address, **options)
 
 
 @contextmanager
