@@ -71,8 +71,9 @@ class Authenticator:
     def stop(self) -> None:
         if not self._socket.closed:
             self._socket.disable_monitor()  # ZeroMQ would block on an event that nobody reads
-        self._stop_out.send(b"")
-        self._thread.join()
+        if self._thread.is_alive():
+            self._stop_out.send(b"")
+            self._thread.join()
 
     def _serve(self) -> None:
         poller = zmq.Poller()

@@ -73,6 +73,10 @@ class Listener(Endpoint):
         super().__init__(socket)
         self.authenticator = Authenticator(socket, public_key)
 
+    def close(self, linger_ms: int = 0) -> None:
+        self.authenticator.stop()
+        super().close(linger_ms)
+
 
 class Bus:
     """The sockets of one process."""
@@ -96,7 +100,7 @@ class Bus:
         try:
             socket.bind(address.replace("//localhost:", "//127.0.0.1:"))
         except zmq.ZMQError as error:
-            socket.close()
+            listener.close()
             raise NetworkError(f"cannot listen on {address}: {zmq.strerror(error.errno or 0)}") from None
         return listener, socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
@@ -117,8 +121,8 @@ class Bus:
         return bool(zmq_poll([(endpoint.socket, _READABLE) for endpoint in endpoints], timeout_ms))
 
     def close(self) -> None:
-        while self._listeners:
-            self._listeners.pop().authenticator.stop()
+        for listener in self._listeners:
+            listener.close()
         for context in self._contexts:
             context.destroy(linger=0)
 

@@ -12,7 +12,7 @@ from groundsim.sensors.node import FEATURES, SensorNode
 from interfaces.codec import decode, encode
 from interfaces.messages import FrameEnd, Goodbye, Hello, Ready
 from interfaces.service import serve
-from tests.support import ONLY_CROSSLINK, fly, wait_for
+from tests.support import ONLY_CROSSLINK, fly, kinds, wait_for
 
 TINY = ONLY_CROSSLINK | {"truth.degree": 2, "navigators.*.degree": 2, "step": "1s", "duration": "5m"}
 ALL_EXTERNAL = {"sensors.*.external": True, "navigators.*.external": True, "ground.join_timeout": "60s"}
@@ -80,7 +80,7 @@ def counter(run, node, name):
 
 
 class PlainSensor:
-    """A crosslink that is written from the interface document, with no session. It closes frames and measures nothing."""
+    """A crosslink with no session, written from the interface document. It closes frames and measures nothing."""
 
     def __init__(self, address, routing_id=None, navigator_relay=None):
         self._context, self._routing_id, self._relay = zmq.Context(), routing_id, navigator_relay
@@ -127,3 +127,7 @@ class PlainSensor:
     def close_frames(self, frames, to=("navigator", "ground")):
         for frame, name in itertools.product(frames, to):
             getattr(self, name).send(encode(FrameEnd(source="crosslink", frame=frame)))
+
+
+def node_events(run):
+    return [kind for kind, _ in kinds(run) if kind.startswith("node_")]

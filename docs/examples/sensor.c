@@ -11,6 +11,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 #include <zmq.h>
 
 enum { MAX_NAVIGATORS = 16, TEXT = 300 };
@@ -62,6 +63,9 @@ static void send_to_all(int flags) {
 static void *greet(const char *address) {
     void *socket = zmq_socket(context, ZMQ_DEALER);
     int linger_ms = 1000;
+    char id[16] = {'c'}; /* a routing id of its own, so that it is known again after a reconnect */
+    if (getentropy(id + 1, sizeof id - 1)) fail("no random numbers");
+    zmq_setsockopt(socket, ZMQ_ROUTING_ID, id, sizeof id);
     zmq_setsockopt(socket, ZMQ_LINGER, &linger_ms, sizeof linger_ms);
     if (zmq_connect(socket, address)) fail("that is not an address");
     begin("hello", 3, 0, 0);

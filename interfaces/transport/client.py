@@ -176,7 +176,11 @@ class Client:
         if self._numbering or not self._is_answered:
             if not self.ending:
                 self._redial()
-        elif self._dialer.has_broken and self._to_ground:  # a navigator without the feature knows our routing id
+        elif self._dialer.has_broken and not self._to_ground:
+            if self._dialer.is_established:  # a navigator without the feature knows us again by the routing id
+                self._dialer.has_broken = False
+                self.reconnects += 1
+        elif self._dialer.has_broken:
             self.ending = "it closed the connection" + f", and it does not have the feature {FEATURE!r}" * self.is_tcp
 
     def _take(self, packet: Packet) -> None:

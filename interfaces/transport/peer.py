@@ -32,7 +32,9 @@ class Peer(ABC):
         self.key, self.name, self.session, self.origin = key, hello.source, hello.session, origin
         self.process = PeerProcess(hello.pid, hello.session.machine if hello.session else "")
         self.loss: str | None = None
-        """How it was lost, once it has been."""
+        """How it was lost, if it is. A navigator keeps a lost sensor, which may yet come back."""
+        self.has_ended = False
+        """Whether it cannot come back."""
         self.is_reachable = True
         self._socket = socket
         self._absence = Stopwatch()
@@ -48,6 +50,9 @@ class Peer(ABC):
         """Return what is to be passed on of a packet that it sent."""
         return packet
 
+    def end(self, how: str) -> None:
+        self.loss, self.has_ended = how, True
+
     @abstractmethod
     def check(self, timeout_s: float) -> None:
         """Bring `is_reachable` and `loss` up to date."""
@@ -59,7 +64,7 @@ class LocalPeer(Peer):
     def check(self, timeout_s: float) -> None:
         self.is_reachable = not self.origin.connection.is_closed
         if self._absence.update(not self.is_reachable) > _LAST_PACKETS_S:
-            self.loss = "went away: it closed its connection"
+            self.end("went away: it closed its connection")
 
 
 class NumberedPeer(Peer):
@@ -70,7 +75,7 @@ class NumberedPeer(Peer):
         self.numbering = Numbering(self.transmit)
 
     def move_to(self, origin: Origin, session: Session) -> None:
-        self.origin, self.session, self.is_reachable = origin, session, True
+        self.origin, self.session, self.is_reachable, self.loss = origin, session, True, None
         self._absence.update(False)
 
     def send(self, packet: Packet) -> bool:
@@ -84,11 +89,13 @@ class NumberedPeer(Peer):
         self.is_reachable = has_heartbeat(connection) or self.process.is_stopped()
         absent_s = self._absence.update(not self.is_reachable)
         if absent_s > _LAST_PACKETS_S and self.process.has_ended():
-            self.loss = f"went away: its process, {self.process.pid}, has ended"
+            self.end(f"went away: its process, {self.process.pid}, has ended")
         elif absent_s > timeout_s:
             how = "closed" if connection.is_closed else "went silent"
             self.loss = f"vanished: its connection {how}, and it was not back within {timeout_s:g} s"
             self.loss += " (ground.reconnect_timeout)"
+        else:
+            self.loss = None
 
 
 class PlainPeer(Peer):
@@ -101,7 +108,6 @@ class PlainPeer(Peer):
         super().__init__(socket, key, hello, origin)
         self.may_be_back = False
         """Set while a connection that could be its new one is open, and no other user's is."""
-        self.has_lost_packets = False
         self._is_lockstep = is_lockstep
         self._held: deque[Packet] = deque()
         self._opened: int | None = None
@@ -127,8 +133,7 @@ class PlainPeer(Peer):
         self._absence.update(False)
         if (frame := self._frame_of(packet)) is not None:
             if self._has_moved and self._closed is not None and frame > self._closed + 1:
-                self.has_lost_packets = True
-                self.loss = f"lost frame {self._closed + 1} when its connection broke, and {_NO_FEATURE}"
+                self.end(f"lost frame {self._closed + 1} when its connection broke, and {_NO_FEATURE}")
                 return None
             self._closed = frame if self._closed is None else max(frame, self._closed)
         return packet
@@ -146,8 +151,7 @@ class PlainPeer(Peer):
             self.is_reachable = connection.is_acknowledged()
             limit_s, how = timeout_s, f"vanished: its machine did not answer for {timeout_s:g} s"
             how += " (ground.reconnect_timeout)"
-        if self._absence.update(not self.is_reachable) > limit_s:
-            self.loss = how
+        self.loss = how if self._absence.update(not self.is_reachable) > limit_s else None
 
     def _owes(self, frame: int | None) -> bool:
         return frame is not None and self._closed is not None and self._closed < frame

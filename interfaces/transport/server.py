@@ -125,8 +125,8 @@ class Server:
 
     def _from_peer(self, peer: Peer, packet: Packet) -> list[Packet]:
         if peer.session and len(packet) == 1 and (detached := read_as(Detached, packet[0])):
-            peer.loss = peer.loss or f"left: {detached.reason!r:.200}"
-        taken = None if peer.loss else peer.take(packet)
+            peer.end(f"left: {detached.reason!r:.300}")
+        taken = None if peer.has_ended else peer.take(packet)
         return [[peer.key, *taken]] if taken else []
 
     def _from_caller(self, origin: Origin, packet: Packet) -> list[Packet]:
@@ -172,7 +172,7 @@ class Server:
         session = hello.session
         assert session
         peer = self.peers.get(hello.source)
-        if isinstance(peer, NumberedPeer) and peer.session and peer.session.token == session.token and not peer.loss:
+        if isinstance(peer, NumberedPeer) and peer.session and peer.session.token == session.token:
             if session.attempt > peer.session.attempt:  # a relay may deliver an older attempt late
                 del self._by_serial[str(peer.origin.serial)]
                 self._by_serial[str(origin.serial)] = peer
@@ -240,7 +240,7 @@ class Server:
         for peer in self.peers.values():
             if isinstance(peer, NumberedPeer):
                 peer.numbering.flush()
-            if not peer.loss:
+            if not peer.has_ended:
                 was_reachable = peer.is_reachable
                 peer.check(self.timeout_s)
                 if peer.is_reachable != was_reachable:

@@ -14,7 +14,7 @@ from interfaces.connection import Connection
 from interfaces.messages import Hello
 from interfaces.security import make_keys
 from interfaces.service import GroundLostError, RefusedError
-from tests.external import TINY, Gate, PlainSensor, counter, sensor, started, waiting
+from tests.external import TINY, Gate, PlainSensor, counter, node_events, sensor, started, waiting
 from tests.relay import Relay
 from tests.support import ROOT, fly, frames_logged, kinds, wait_for
 
@@ -68,7 +68,7 @@ def test_another_user_is_refused_by_the_ground_and_by_a_navigator(listen, tmp_pa
         assert "ground.allow_users" in answer_to_other_user(node.route.address, node.hello).reason
         node.answer()
         run = future.result(60)
-    assert [kind for kind, _ in kinds(run)] == ["node_refused"] * 2
+    assert node_events(run) == ["node_refused"] * 2
     assert [counter(run, name, "malformed") for name in ("ground", "nav-a")] == [0, 0]
 
 
@@ -130,7 +130,7 @@ def test_neither_a_known_routing_id_nor_the_run_id_evicts_a_healthy_node(tmp_pat
             assert "is connected already" in decode(second.recv()).reason
             node.answer()
             assert not twin.ground.poll(0)
-        assert kinds(future.result(60)) == []
+        assert node_events(future.result(60)) == []
 
 
 def test_a_second_node_takes_over_if_the_scenario_allows_it(tmp_path):
@@ -140,7 +140,7 @@ def test_a_second_node_takes_over_if_the_scenario_allows_it(tmp_path):
         sensor("crosslink", address)
     with pytest.raises(GroundLostError, match="dropped this node"):
         first.result(60)
-    assert [kind for kind, _ in kinds(future.result(60))] == ["node_lost", "node_restarted"]
+    assert node_events(future.result(60)) == ["node_lost", "node_restarted"]
 
 
 def test_a_node_that_died_gets_in_again_at_once_even_under_the_same_routing_id(tmp_path):
@@ -150,7 +150,7 @@ def test_a_node_that_died_gets_in_again_at_once_even_under_the_same_routing_id(t
         wait_for(lambda: frames_logged(tmp_path) == 5)
     with PlainSensor(address, b"known") as node:
         node.join().answer()
-        assert [kind for kind, _ in kinds(future.result(60))] == ["node_lost", "node_restarted"]
+        assert node_events(future.result(60)) == ["node_lost", "node_restarted"]
 
 
 def test_a_node_that_died_behind_a_silent_link_gets_in_again(tmp_path, monkeypatch):
@@ -161,4 +161,4 @@ def test_a_node_that_died_behind_a_silent_link_gets_in_again(tmp_path, monkeypat
         with gate.closed():
             relay.mode = "swallow"
             sensor("crosslink", address)
-        assert [kind for kind, _ in kinds(future.result(60))] == ["node_lost", "node_restarted"]
+        assert node_events(future.result(60)) == ["node_lost", "node_restarted"]

@@ -4,9 +4,9 @@ import pytest
 
 import groundsim
 from groundsim.formats.log import read_log
-from tests.external import PlainSensor, started, waiting
+from tests.external import PlainSensor, node_events, started, waiting
 from tests.relay import Relay
-from tests.support import frames_logged, kinds, wait_for
+from tests.support import frames_logged, wait_for
 
 SENSOR = {"sensors.*.external": True, "watchdog.timeout": "1h", "duration": "40s"}
 
@@ -25,7 +25,7 @@ def test_one_survives_a_reconnect_in_which_nothing_is_lost(tmp_path):
         node.close_frames(range(41), to=["navigator"])
         node.answer()
         run = future.result(60)
-    assert (run.summary["status"], kinds(run)) == ("completed", [])
+    assert (run.summary["status"], node_events(run)) == ("completed", [])
 
 
 def test_a_frame_that_was_lost_on_the_way_to_the_ground_fails_the_run(tmp_path):

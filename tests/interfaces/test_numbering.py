@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from interfaces.transport import numbering
 from interfaces.transport.numbering import RESEND_PACKETS, WINDOW_PACKETS, Numbering
+from tests.support import ROOT
 
 
 def end_on(wire):
@@ -51,3 +52,13 @@ def test_what_is_kept_and_what_is_under_way_are_bounded(monkeypatch):
     monkeypatch.setattr(numbering, "RESEND_BYTES", 1000)
     end = end_on([])
     assert sum(end.send([bytes(100)]) for _ in range(20)) == 10
+
+
+def test_the_interface_document_gives_the_trailer_and_the_limits_of_the_code():
+    end = end_on(wire := [])
+    end.send([b"x"])
+    trailer, text = wire[0][-1], (ROOT / "docs/icd.md").read_text()
+    assert trailer[2:18] == (1).to_bytes(8, "little") + bytes(8)
+    limits = f"{RESEND_PACKETS:,} packets or {numbering.RESEND_BYTES >> 20} MiB, with {WINDOW_PACKETS} under way"
+    for words in (f"{len(trailer)} bytes", f"`{trailer[:2].hex(' ')}`", limits):
+        assert words in text
