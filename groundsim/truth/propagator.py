@@ -20,6 +20,7 @@ from groundsim.environment.world import World
 from groundsim.errors import InputError, RunError
 from groundsim.seeds import stream
 from groundsim.truth.elements import first_orbit
+from groundsim.truth.stepping import CheckedSteps, Impact
 from groundsim.truth.vehicle import executed, vehicle_of
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
@@ -52,10 +53,15 @@ class Propagator:
         self._read = {row: read[name] for row, name in enumerate(scenario.spacecraft) if name in read}
         self._flown = np.array([row for row in range(len(self._on_grid)) if row not in self._read], int)
         self.shapes = pack_shapes([vehicle_of(craft) for craft in scenario.spacecraft.values()])
+        self._rows = self._flown if self._read else slice(None)
+        has_drag = (self.coefficients_m2pkg[self._rows, 1] > 0.0).tolist()
+        self._steps = CheckedSteps(self._integrate, world.field.gm_m3ps2, world.body.radius_m, has_drag)
         self._impulses: dict[int, list[tuple[int, Array]]] = {}
         for name, table in scenario.manoeuvres.items():
             row = list(scenario.spacecraft).index(table.spacecraft)
-            self._impulses.setdefault(table.time_ns, []).append((row, executed(scenario.seed, name, table)))
+            # Release 0.1 read these names in lower case, and a scenario keeps its draws.
+            owner = name if name.lower() in scenario.manoeuvres else name.lower()
+            self._impulses.setdefault(table.time_ns, []).append((row, executed(scenario.seed, owner, table)))
         self._impulse_times_ns = sorted(self._impulses)
         for name, source in scenario.sources.items():
             places = {tuple(first_orbit(world, craft)[:3].round()) for craft in source.involved}
@@ -110,12 +116,20 @@ class Propagator:
         # At time 0 it takes no step, but loads the kernel, which would otherwise hold up the first paced frame.
         if not len(self._flown) or (end_ns and not span_ns):
             return
-        rows, step_ns = self._flown if self._read else slice(None), min(span_ns, self._step_ns) or 1
-        moved, models = orbits[rows], (self.forces, self.shapes[rows], self.coefficients_m2pkg[rows])
-        fallen, fall_ns = step_orbits(*models, moved, (start_ns, step_ns, span_ns // step_ns))
-        orbits[rows] = moved
-        if fallen >= 0:
-            name, body = list(self._world.scenario.spacecraft)[self._flown[fallen]], self._world.body.name.capitalize()
-            raise RunError(
-                f"spacecraft {name!r} hit the surface of the {body} {fall_ns / NS_PER_S:.0f} s after the epoch"
-            )
+        step_ns, moved = min(span_ns, self._step_ns) or 1, orbits[self._rows]
+        if impact := self._steps.move(moved, start_ns, step_ns, span_ns // step_ns):
+            raise RunError(self._in_words(impact))
+        orbits[self._rows] = moved
+
+    def _integrate(self, orbits: Array, grid: tuple[int, int, int]) -> tuple[int, int]:
+        return step_orbits(self.forces, self.shapes[self._rows], self.coefficients_m2pkg[self._rows], orbits, grid)
+
+    def _in_words(self, impact: Impact) -> str:
+        name, body = list(self._world.scenario.spacecraft)[self._flown[impact.row]], self._world.body.name.capitalize()
+        words, when = (
+            f"spacecraft {name!r} hit the surface of the {body}",
+            f"{impact.time_ns / NS_PER_S:.0f} s after the epoch",
+        )
+        if impact.altitude_m:
+            return f"{words}: it re-entered, and was falling from a height of {impact.altitude_m / 1e3:.0f} km {when}"
+        return f"{words} {when}"
