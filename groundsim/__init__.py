@@ -7,6 +7,7 @@ from groundsim.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from groundsim.analysis.campaign.driver import campaign
+    from groundsim.analysis.check import check
     from groundsim.analysis.results import Run, load
     from groundsim.display.report.run import report
     from groundsim.runtime.replay import replay
@@ -20,6 +21,7 @@ __all__ = [
     "Run",
     "RunError",
     "campaign",
+    "check",
     "first_uplink",
     "load",
     "replay",
@@ -33,6 +35,7 @@ _HOMES = {
     "Run": "analysis.results",
     "Remote": "runtime.steering",
     "campaign": "analysis.campaign.driver",
+    "check": "analysis.check",
     "report": "display.report.run",
     "load": "analysis.results",
     "replay": "runtime.replay",

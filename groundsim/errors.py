@@ -15,6 +15,7 @@ class RunError(RuntimeError):
 def suggest(wrong: str, choices: Iterable[str]) -> str:
     """Return the end of a message about a name that is not among `choices`."""
     choices = list(choices)
-    if close := difflib.get_close_matches(wrong.lower(), choices, n=1):
-        return f"did you mean {close[0]!r}?"
+    spellings = {choice.lower(): choice for choice in choices}
+    if close := difflib.get_close_matches(wrong.lower(), spellings, n=1):
+        return f"did you mean {spellings[close[0]]!r}?"
     return f"choose from {', '.join(choices)}" if choices else "there is none to choose from"

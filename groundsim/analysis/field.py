@@ -12,6 +12,7 @@ from groundsim.environment.gravity import GravityField
 from groundsim.environment.world import World
 from groundsim.formats.icgem_writer import icgem_text
 from groundsim.formats.log import read_log
+from groundsim.formats.strict_json import finite
 from groundsim.runtime.folder import RunFolder, file_name
 from groundsim.scenario.schema import Scenario
 from interfaces.arrays import Array
@@ -73,7 +74,8 @@ def read_field(log: Path, scenario: Scenario, navigator: str) -> EstimatedField 
     if isinstance(names, StateNames) and isinstance(estimate, Estimate) and MU_STATE in names.parameters:
         at = names.parameters.index(MU_STATE)
         share, sigma = (
-            0.0 if row is None else float(row[at]) for row in (estimate.parameters, estimate.parameter_sigmas)
+            0.0 if row is None or at >= len(row) else float(row[at])
+            for row in (estimate.parameters, estimate.parameter_sigmas)
         )
     final = GravityField(prior.gm_m3ps2 * (1.0 + share), prior.radius_m, *values)
     return EstimatedField(prior, final, GravityField(prior.gm_m3ps2 * sigma, 0.0, *sigmas))
@@ -83,7 +85,8 @@ def add_field_figures(summary: dict[str, Any], folder: RunFolder, scenario: Scen
     """Give each navigator that estimates gravity its `gravity` in the summary and, if asked, its ICGEM file."""
     for name, figures in summary["navigators"].items():
         if field := read_field(folder.log, scenario, name):
-            figures["gravity"] = _figures(field, folder.log, scenario, name, summary["frames"])
+            with np.errstate(all="ignore"):  # an external navigator may send any numbers
+                figures["gravity"] = finite(_figures(field, folder.log, scenario, name, summary["frames"]))
             if export:
                 comment = f"Estimated on board by navloop, from {summary['data']} data. Sigmas of 0 were not estimated."
                 (folder.path / "fields").mkdir(exist_ok=True)

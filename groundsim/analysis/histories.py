@@ -8,7 +8,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from groundsim.analysis.accuracy import fits, nees_of, to_rtn
+from groundsim.analysis.accuracy import nees_of, to_rtn
+from groundsim.analysis.estimates import fits
 from groundsim.formats.log import read_log
 from groundsim.scenario.schema import Scenario
 from interfaces.arrays import Array

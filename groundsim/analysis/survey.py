@@ -1,6 +1,6 @@
 """All that a report draws, gathered from the log in one pass and in fixed memory."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from groundsim.analysis.envelope import Envelope
@@ -21,14 +21,16 @@ _OPEN_FRAMES = 1200
 _UNDRAWN_TYPES = ("consumed", "saved", "unknown")
 
 
-def telemetry(records: Iterable[Record]) -> Iterator[tuple[Record, Message]]:
+def telemetry(
+    records: Iterable[Record], on_unreadable: Callable[[Record, DecodeError], None] = lambda record, error: None
+) -> Iterator[tuple[Record, Message]]:
     """Yield the readable messages that were sent to the record."""
     for record in records:
         if record.route.receiver == GROUND and record.route.type not in _UNDRAWN_TYPES:
             try:
                 yield record, decode(record.data)
-            except DecodeError:
-                continue
+            except DecodeError as error:
+                on_unreadable(record, error)
 
 
 class ChannelSurvey:

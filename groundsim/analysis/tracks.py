@@ -1,11 +1,11 @@
 """Each navigator's errors, sigmas and parameters against time, thinned as they come."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from groundsim.analysis.accuracy import fits, nees_of, to_rtn
+from groundsim.analysis.accuracy import nees_of, to_rtn
 from groundsim.analysis.envelope import Envelope
+from groundsim.analysis.estimates import fits
+from groundsim.analysis.fault_times import FaultTimes
 from groundsim.scenario.schema import Scenario
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
@@ -84,21 +84,13 @@ class Track:
             self.latest_rows[craft] = table[-1, column]
 
 
-@dataclass
-class FaultSpan:
-    kind: str
-    node: str
-    start_s: float
-    end_s: float | None
-    """None while it lasts."""
-
-
 class Tracks:
     """Pairs each estimate in a log with the truth of its frame, and notes when there were faults."""
 
     def __init__(self, scenario: Scenario, stretches: int) -> None:
         self.navigators = {name: Track(scenario, name, stretches) for name in scenario.navigators}
-        self.faults: dict[str, FaultSpan] = {}
+        self.fault_times = FaultTimes(scenario.step_ns)
+        self.faults = self.fault_times.spans
         self._frames = scenario.frames
         self._truth: dict[int, Array] = {}
 
@@ -113,8 +105,4 @@ class Tracks:
         elif isinstance(message, StateNames) and track:
             track.name_parameters(message.parameters)
         elif isinstance(message, Event) and sender == GROUND:
-            time_s, (kind, _, node) = message.sample_ns / NS_PER_S, message.detail.partition(" on ")
-            if message.kind == "fault_started":  # a slip is over at once
-                self.faults[message.subject] = FaultSpan(kind, node, time_s, time_s if kind == "cycle_slip" else None)
-            elif message.kind == "fault_ended" and message.subject in self.faults:
-                self.faults[message.subject].end_s = time_s
+            self.fault_times.add(message)

@@ -10,7 +10,11 @@ from typing import Any
 
 import typer
 
+from groundsim.display.streams import lost_output, protect_streams, use_utf8_names
 from groundsim.errors import InputError, RunError
+
+_WRITES_FILES = ("run", "resume", "replay", "campaign", "report", "check")
+"""What these commands find is in their files and their exit codes, so they succeed even if nothing can be printed."""
 
 app = typer.Typer(
     help="A real-time, flight-software-style simulator of onboard spacecraft navigation.",
@@ -26,6 +30,8 @@ def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
     def guarded(**options: Any) -> None:
         try:
             command(**options)
+            if (loss := lost_output()) and command.__name__ not in _WRITES_FILES:
+                raise OSError(f"cannot write to standard output: {loss.strerror}")
         except (InputError, RunError, OSError) as error:
             print(f"error: {error}", file=sys.stderr)
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
@@ -42,5 +48,7 @@ for _module in pkgutil.iter_modules(__path__):  # each file holds the command of
 
 
 def main() -> None:
+    use_utf8_names()
+    protect_streams()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin, and take a core from the nodes
     app()

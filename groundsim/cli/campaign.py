@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from groundsim.cli.check_options import Check, exit_by_verdict
 from groundsim.cli.options import Data, Duration, ScenarioName, Settings
 from groundsim.errors import RunError
 
@@ -26,10 +27,10 @@ def campaign(
     data: Data = None,
     workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes. Default: one a core.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fly on this Dask cluster.")] = None,
+    check: Check = False,
 ) -> None:
     """Fly Monte Carlo cases and sweeps, and report percentiles and the ensemble's chi-square test."""
     from groundsim.analysis.campaign.driver import campaign as fly
-    from groundsim.analysis.campaign.ensemble import consistency
     from groundsim.display.report.campaign import campaign_report
     from groundsim.display.terminal import ProgressBar, print_campaign
 
@@ -48,6 +49,8 @@ def campaign(
             scheduler=scheduler,
             observer=bar,
         )
-    print_campaign(results, consistency(results["points"]), campaign_report(out))
+    print_campaign(results, campaign_report(out))
     if not results["completed"]:
         raise RunError(f"every case failed, the first with: {results['cases'][0]['error']}")
+    if check:
+        exit_by_verdict(results["verdict"])

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from groundsim.cli.check_options import Check, exit_by_verdict
 from groundsim.cli.options import Data, Duration, Live, Out, Port, Report, ScenarioName, Settings, StopAfter
 
 
@@ -23,8 +24,9 @@ def run(
     live: Live = False,
     port: Port = None,
     report: Report = True,
+    check: Check = False,
 ) -> None:
-    """Fly a scenario, and print each navigator's error against its sigma."""
+    """Fly a scenario, and print each navigator's error against its sigma, and the verdict."""
     from groundsim.display.present import present
     from groundsim.runtime.run import run as fly
 
@@ -40,4 +42,6 @@ def run(
         data=data,
         stop_after=stop_after,
     )
-    present(flight, live, port, report)
+    result = present(flight, live, port, report)
+    if check:
+        exit_by_verdict(result.verdict)

@@ -39,6 +39,8 @@ class Section:
     note: str = ""
     blocks: list[Block] = field(default_factory=list)
     columns: int = 2
+    outcome: Finding | None = None
+    """What its findings come to, which stands above them."""
 
 
 def asset(name: str) -> str:
@@ -120,20 +122,27 @@ class _Writer:
             blocks, columns = [self._block(block, "") for pair in _paired(*sides) for block in pair], 2
         notes = _tags("p", dict.fromkeys(side.note for side in sides if side.note))
         grid = f'<div class="columns-{columns}">{"".join(blocks)}</div>'
+        if any(side.outcome for side in sides):
+            outcomes = "".join(_finding(side.outcome, "outcome") for side in sides if side.outcome)
+            notes += f'<div class="outcomes columns-{len(sides)}">{outcomes}</div>'
         return f'<section id="part-{index}">{_tag("h2", first.title)}{notes}{grid}</section>'
 
     def _block(self, block: Block | None, width: str) -> str:
         if block is None:
             return "<div></div>"
         if isinstance(block, Finding):
-            style, mark = _MARKS[block.holds]
-            words = _tag("h3", f"{mark} {block.headline}") + _tag("p", block.reason)
-            return f'<div class="card finding {style} {width}">{words}</div>'
+            return _finding(block, f"finding {width}")
         if isinstance(block, Grid):
             return f'<div class="card {width}">{_tag("h3", block.title)}{_table(block)}</div>'
         self.charts.append(block)
         plot = f'<div class="plot" style="height:{block.height / 14:.3g}rem"></div>'
         return f'<div class="card {width}">{_tag("h3", block.title)}{plot}</div>'
+
+
+def _finding(finding: Finding, styles: str) -> str:
+    style, mark = _MARKS[finding.holds]
+    words = _tag("h3", f"{mark} {finding.headline}") + _tag("p", finding.reason)
+    return f'<div class="card {styles} {style}">{words}</div>'
 
 
 def _width(block: Block, section: Section) -> str:

@@ -9,7 +9,7 @@ from groundsim.display.terminal import ProgressBar, print_summary
 from groundsim.errors import InputError
 
 
-def present(fly: Callable[..., Run], live: bool, port: int | None, report: bool) -> None:
+def present(fly: Callable[..., Run], live: bool, port: int | None, report: bool) -> Run:
     """`fly` takes an `observer` and a `remote`."""
     if port is not None and not live:
         raise InputError(f"--port {port}: it is the live page's; add --live")
@@ -18,6 +18,7 @@ def present(fly: Callable[..., Run], live: bool, port: int | None, report: bool)
             page = stack.enter_context(LivePage(bar, port or 0)) if live else None
             run = fly(observer=page or bar, remote=page.remote if page else None)
         conclude(run, report)
+    return run
 
 
 def conclude(run: Run, report: bool) -> None:

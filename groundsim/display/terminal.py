@@ -2,21 +2,21 @@
 
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.table import Table
+from rich.text import Text
 
+from groundsim.analysis.verdict.finding import overall
 from groundsim.runtime.observer import Observer
 from groundsim.scenario.schema import Scenario
 
-if TYPE_CHECKING:
-    from groundsim.analysis.verdict import Finding
-
 _REFRESH_S = 0.25
 _EVENTS_SHOWN = 8
+_MARKS = {True: ("pass", "blue"), False: ("FAIL", "red"), None: ("  - ", "dim")}
 
 
 def _console(stderr: bool = False) -> Console:
@@ -82,9 +82,8 @@ class ProgressBar(Observer):
 
 def print_summary(summary: dict[str, Any], folder: Path) -> None:
     console, timing = _console(), summary["timing"]
-    speed = f", {_number(timing['achieved_speed'])} times real time" if timing["achieved_speed"] else ""
     mode = "replay" if summary["replay_of"] else summary["mode"]
-    facts = f"seed {summary['seed']}, {mode}, {summary['frames']} frames in {summary['wall_s']:.1f} s{speed}"
+    facts = f"around the {summary['body'].capitalize()}, seed {summary['seed']}, {mode}, {_pace(summary)}"
     console.print(f"{summary['scenario']} {summary['status']}: {facts}", style="bold", soft_wrap=True)
     console.print(_accuracy_table(summary))
     if mode == "realtime":
@@ -92,12 +91,42 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
     if counts := sorted(summary["event_counts"].items(), key=lambda entry: -entry[1]):
         listed = ", ".join(f"{count} {_printable(kind)}" for kind, count in counts[:_EVENTS_SHOWN])
         console.print(f"Events: {listed}{', and more' if len(counts) > _EVENTS_SHOWN else ''}")
+    _print_verdict(console, summary["verdict"])
     console.print(f"Digest {summary['digest'][:16]}. The run is in {folder}", soft_wrap=True)
 
 
-def print_campaign(results: dict[str, Any], verdict: "Finding", report: Path) -> None:
+def _pace(summary: dict[str, Any]) -> str:
+    """The seconds and the speed are both those of the frames alone, without the start and any pause."""
+    frames, speed = summary["frames"], summary["timing"]["achieved_speed"]
+    if not speed:
+        return f"{frames} frames"
+    seconds = (frames - 1) * summary["timing"]["frame_s"] / speed
+    decimals = 1 if seconds >= 10.0 else 2 if seconds >= 1.0 else 4
+    return f"{frames} frames in {seconds:.{decimals}f} s, {_number(speed)} times real time"
+
+
+def print_checked(heading: str, verdict: dict[str, Any]) -> None:
+    console = _console()
+    console.print(_printable(heading), style="bold", soft_wrap=True)
+    _print_verdict(console, verdict)
+
+
+def _print_verdict(console: Console, verdict: dict[str, Any]) -> None:
+    """Each finding is one line, however long, so that a CI log can be searched for it."""
+    holds, headline, reason = overall(verdict)
+    console.print(f"Verdict: {headline.lower()}. {reason}", style=f"bold {_MARKS[holds][1]}", soft_wrap=True)
+    width = max(len(finding["name"]) for finding in verdict["findings"])
+    for finding in verdict["findings"]:
+        name, (mark, style) = finding["name"], _MARKS[finding["passed"]]
+        words = finding["reason"] if name in finding["headline"] else f"{finding['headline']}. {finding['reason']}"
+        console.print(Text.assemble("  ", (mark, style), f"  {name:<{width}}  {_printable(words)}"), soft_wrap=True)
+
+
+def print_campaign(results: dict[str, Any], report: Path) -> None:
     console = _console()
     counts = f"{results['completed']:,} cases completed, {results['failed']:,} failed"
+    if bodies := dict.fromkeys(case["body"].capitalize() for case in results["cases"] if "body" in case):
+        counts += f", around the {' and the '.join(bodies)}"
     console.print(f"{results['scenario']}: {counts}", style="bold", soft_wrap=True)
     caption = f"3-D RMS errors of {results['data']} data. NEES is the runs' mean at the last frame."
     numbers = ["median m", "95% m", "NEES", "95% bounds"]
@@ -112,7 +141,7 @@ def print_campaign(results: dict[str, Any], verdict: "Finding", report: Path) ->
                 table.add_row(*values, name, craft, *cells, bounds)
     if table.rows:
         console.print(table)
-    console.print(f"{verdict.headline}. {verdict.reason}")
+    _print_verdict(console, results["verdict"])
     console.print(f"The report is {report}", soft_wrap=True)
 
 

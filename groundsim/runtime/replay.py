@@ -75,7 +75,8 @@ def replay(run: str | Path, *, out: str | Path | None = None, overrides: Overrid
 
 def check_only_tuning_differs(flown: Scenario, changed: Scenario, user: str) -> None:
     before, after = flown.to_data(), changed.to_data()
-    if fixed := [key for key in after if key not in ("navigators", "scored_share") and before.get(key) != after[key]]:
+    free = ("navigators", "scored_share", "requirements")
+    if fixed := [key for key in after if key not in free and before.get(key) != after[key]]:
         raise InputError(f"--set {fixed[0]}: {user} has the recorded inputs, so only navigators' tuning can change")
     if list(flown.navigators) != list(changed.navigators):
         raise InputError(f"--set navigators: {user} cannot add or remove a navigator")

@@ -85,7 +85,7 @@ def _check_tracking(scenario: Scenario) -> None:
             _require("planning.spacecraft", planning.spacecraft, scenario.spacecraft, "spacecraft")
     for key, station in stations:
         if station not in scenario.sites:
-            mend = suggest(station, map(str.lower, scenario.sites))
+            mend = suggest(station, [*scenario.sites, *scenario.stations])
             raise InputError(f"{key}: there is no station named {station!r} in the catalogue or in [stations]; {mend}")
 
 

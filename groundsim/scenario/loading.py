@@ -13,6 +13,8 @@ from groundsim.formats.text import read_text
 from groundsim.scenario.catalogue import builtin_paths, find_scenario
 from groundsim.scenario.checks import check_references, check_sources
 from groundsim.scenario.files import complete
+from groundsim.scenario.letter_case import SCENARIO, Shape, as_released, lower_keys
+from groundsim.scenario.requirements import Requirements
 from groundsim.scenario.schema import SCENARIO_FORMAT, Scenario
 from groundsim.sensors import EMULATORS
 
@@ -21,7 +23,6 @@ Overrides: TypeAlias = Mapping[str, Any] | Iterable[str | tuple[str, Any]]
 
 SIZE_LIMIT_BYTES = 2**20
 _DEEPEST_EXTENDS = 16
-_NAMED = ("spacecraft", "sensors", "passes", "navigators", "links", "faults")
 _PATH_KEYS = ("ground.keys", "truth.gravity", "truth.spk", "truth.pck", "spacecraft.*.oem", "sensors.*.tdm")
 
 
@@ -38,7 +39,9 @@ def load_scenario(source: str | Path, overrides: Overrides = (), data: str | Pat
 
 def resolve_scenario(tree: dict[str, Any], overrides: Overrides, folder: Path, source: str | Path) -> Scenario:
     """Check a scenario's tables, and fill in what they leave to defaults and to data files. `tree` is changed."""
-    existing = {group: list(tree[group]) for group in _NAMED if isinstance(tree.get(group), dict)}
+    existing = {
+        key: list(table) for key, table in tree.items() if isinstance(table, dict) and SCENARIO.at(key).holds_names
+    }
     for key, value in override_pairs(overrides):
         _set(tree, _split_key(key), value, key)
     try:
@@ -55,9 +58,28 @@ def scenario_text(scenario: Scenario) -> str:
     return tomli_w.dumps(scenario.to_data())
 
 
+def released_scenario_text(scenario: Scenario) -> str:
+    """Return the text that release 0.1 made of the same file, by which it recognised a campaign."""
+    return tomli_w.dumps(as_released(scenario.to_data()))
+
+
+def changed_requirements(table: dict[str, Any], overrides: Overrides) -> Requirements:
+    """Return a table of requirements with overrides, which may change nothing else."""
+    tree = {"requirements": dict(table)}
+    for key, value in override_pairs(overrides):
+        if (parts := _split_key(key))[0] != "requirements":
+            raise InputError(f"--set {key}: a check flies nothing, so only requirements.KEY can be set")
+        _set(tree, parts, value, key)
+    try:
+        return Requirements.model_validate(tree["requirements"])
+    except ValidationError as failure:
+        error = failure.errors()[0]
+        raise InputError(f"{'.'.join(['requirements', *map(str, error['loc'])])}: {describe(error)}") from None
+
+
 def _read_tree(path: Path, depth: int) -> dict[str, Any]:
     try:
-        tree: dict[str, Any] = _lower_keys(tomllib.loads(read_text(path, SIZE_LIMIT_BYTES)), path)
+        tree: dict[str, Any] = lower_keys(tomllib.loads(read_text(path, SIZE_LIMIT_BYTES)), path)
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
@@ -76,22 +98,12 @@ def _read_tree(path: Path, depth: int) -> dict[str, Any]:
     return dict(_merge({key: value for key, value in base.items() if key not in ("name", "description")}, tree))
 
 
-def _lower_keys(tree: Any, path: Path, are_names: bool = False) -> Any:
-    """Keys may be in any letter case. The names that a user gives to spacecraft, sensors and the rest keep theirs."""
-    if not isinstance(tree, dict):
-        return tree
-    lowered: dict[str, Any] = {}
-    for given, value in tree.items():
-        if (key := given if are_names else given.lower()) in lowered:
-            raise InputError(f"{path}: {key!r:.80} is given twice, in different letter case; keep one spelling")
-        lowered[key] = _lower_keys(value, path, not are_names and key in (*_NAMED, "assume"))
-    return lowered
-
-
-def _merge(base: Any, changes: Any) -> Any:
+def _merge(base: Any, changes: Any, shape: Shape = SCENARIO) -> Any:
     if not (isinstance(base, dict) and isinstance(changes, dict)):
         return changes
-    return base | {key: _merge(base.get(key), value) for key, value in changes.items()}
+    spelt = {key: shape.spelling_in(base, key) for key in changes}
+    spelt |= {key: key for key, own in spelt.items() if own != key and own in changes}  # two entries, not one
+    return base | {own: _merge(base.get(own), changes[key], shape.at(own)) for key, own in spelt.items()}
 
 
 def override_pairs(overrides: Overrides) -> list[tuple[str, Any]]:
@@ -126,15 +138,15 @@ def _split_key(key: str) -> list[str]:
     return parts
 
 
-def _set(tree: Any, parts: list[str], value: Any, key: str) -> None:
+def _set(tree: Any, parts: list[str], value: Any, key: str, shape: Shape = SCENARIO) -> None:
     """Set one key. A `*` stands for every entry of its table."""
     if not isinstance(tree, dict) or (parts[0] == "*" and not tree):
         raise InputError(f"--set {key}: there is no table at {parts[0]!r} to set this in")
-    for name in list(tree) if parts[0] == "*" else parts[:1]:
+    for name in list(tree) if parts[0] == "*" else [shape.spelling_in(tree, parts[0])]:
         if len(parts) == 1:
-            tree[name] = _merge(tree.get(name), value)
+            tree[name] = _merge(tree.get(name), value, shape.at(name))
         else:
-            _set(tree.setdefault(name, {}), parts[1:], value, key)
+            _set(tree.setdefault(name, {}), parts[1:], value, key, shape.at(name))
 
 
 def _resolve_path(tree: Any, parts: list[str], folder: Path) -> None:

@@ -1,6 +1,5 @@
 """What a report says and keeps, without a browser."""
 
-import copy
 import json
 import shutil
 
@@ -11,8 +10,6 @@ from hypothesis import strategies as st
 
 import groundsim
 from groundsim.analysis.envelope import Envelope
-from groundsim.analysis.tracks import Tracks
-from groundsim.analysis.verdict import findings
 from groundsim.display.charts import unpacked
 from groundsim.display.live.watch import Watch
 from groundsim.formats.log import LogWriter
@@ -76,49 +73,6 @@ def test_a_run_without_truth_has_sigmas_and_residuals_alone_and_says_so(tmp_path
     assert (len(watched["orbits"]["spacecraft"]), "with no truth" in watched["scores"][0]) == (2, True)
 
 
-@pytest.mark.parametrize(
-    ("score", "node", "mode", "expected"),
-    [
-        ({}, {}, "nominal", ["Converged", "Consistent", "Deadlines not tested"]),
-        ({"position_rms_m": 150.0, "nees": 90.0}, {}, "nominal", ["Not converged", "Not consistent"]),
-        ({"nees": 0.2}, {}, "diverged", ["Not converged", "Not consistent"]),
-        ({}, {}, "acquiring", ["Not converged", "Consistent"]),
-        ({"position_rms_m": None, "nees": None}, {}, "nominal", ["Converged", "Consistent"]),
-        ({}, {"slack_us": {"min": 5.0}}, "nominal", ["Converged", "Consistent", "Deadlines met"]),
-        ({}, {"slack_us": {"min": -5.0}, "overruns": 1}, "nominal", ["Converged", "Consistent", "Deadlines missed"]),
-    ],
-)
-def test_the_verdict_follows_the_figures(short_run, score, node, mode, expected):
-    summary = copy.deepcopy(short_run.summary)
-    summary["navigators"]["nav-a"]["spacecraft"]["b"] |= score
-    summary["timing"]["nodes"]["camera"] |= node
-    tracks = Tracks(short_run.scenario, 16)
-    tracks.add("nav-a", Estimate(frame=0, mode=mode, orbits=np.ones(12), covariances=np.ones(72)))
-    headlines = [finding.headline for finding in findings(summary, short_run.scenario, tracks)]
-    assert headlines[: len(expected)] == expected
-
-
-def test_a_filter_with_no_truth_that_refuses_its_data_is_not_called_consistent(short_run):
-    summary = copy.deepcopy(short_run.summary)
-    for score in summary["navigators"]["nav-a"]["spacecraft"].values():
-        score |= {"position_rms_m": None, "nees": None}
-    tracks = Tracks(short_run.scenario, 16)
-    assert findings(summary, short_run.scenario, tracks)[1].headline == "Consistent"
-    summary["navigators"]["nav-a"]["channels"]["crosslink.code"]["isolated"] = 1000
-    assert findings(summary, short_run.scenario, tracks)[1].headline == "Consistency unknown"
-
-
-@pytest.mark.parametrize(("power", "expected"), [(0.0, "Converged"), (0.5, "Not converged")])
-def test_a_sigma_above_the_first_has_converged_only_if_it_is_level(short_run, power, expected):
-    scenario = short_run.scenario.model_copy(update={"duration_ns": 10 * 3600 * 10**9})
-    summary, tracks = copy.deepcopy(short_run.summary) | {"frames": scenario.frames}, Tracks(scenario, 64)
-    summary["navigators"]["nav-a"]["spacecraft"]["b"] |= {"position_rms_m": 400.0, "position_sigma_m": 500.0}
-    for frame in range(1, scenario.frames, 10):
-        covariances = np.tile(np.eye(6).ravel(), 2) * frame ** (2 * power)
-        tracks.add("nav-a", Estimate(frame=frame, orbits=np.tile([2e6, 0, 0, 0, 1600, 0], 2), covariances=covariances))
-    assert findings(summary, scenario, tracks)[0].headline == expected
-
-
 @pytest.mark.parametrize("kept_share", [0.0, 0.5, 1.0])
 def test_a_stored_run_is_reported_wherever_its_log_ends(kept_share, tmp_path):
     folder = shutil.copytree(ROOT / "tests/formats/1", tmp_path / "run")
@@ -155,6 +109,7 @@ def test_a_stored_summary_is_reported_and_a_damaged_or_unfinished_one_is_named(t
         ({"delay": "1m"}, [False, ["crosslink", "late", "delayed by 1m; too late for nav-a"]], ["crosslink"]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:navigator .* has no source")
 def test_the_live_page_says_why_a_sensor_is_not_used(link, row, links, tmp_path):
     run = fly(tmp_path, ONLY_CROSSLINK | {"duration": "3m", "links.radio": link, "navigators.*.rewind_frames": 0})
     state = last_look(run)

@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 
 import groundsim
-from groundsim.analysis.accuracy import fits, nees_of
+from groundsim.analysis.accuracy import nees_of
+from groundsim.analysis.estimates import fits
 from groundsim.analysis.survey import telemetry
+from groundsim.analysis.verdict.requirements import measure
 from groundsim.errors import InputError, RunError
 from groundsim.formats.log import read_log
 from groundsim.scenario.loading import load_scenario
+from groundsim.scenario.requirements import Requirements
 from groundsim.scenario.schema import Scenario
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
@@ -54,12 +57,24 @@ def fly_case(text: str, scratch: str | None) -> dict[str, Any]:
         name: {key: entry[key] for key in ("nis", "measurements", "spacecraft")}
         for name, entry in run.summary["navigators"].items()
     }
-    outcome = {key: run.summary[key] for key in ("status", "error", "data", "digest", "event_counts")}
+    outcome = {key: run.summary[key] for key in ("status", "error", "body", "data", "digest", "event_counts")}
+    requirements = run.scenario.requirements or Requirements()
+    measures = {key: list(figure) for key, figure in measure(run.summary).items()}
+    outcome |= {
+        "verdict": _without_wall_time(run.verdict),
+        "requirements": requirements.to_data(),
+        "measures": measures,
+    }
     return outcome | {"navigators": navigators, "time_s": times_s, "histories": histories}
 
 
 def failure(reason: str) -> dict[str, Any]:
     return {"status": "failed", "error": reason, "navigators": {}}
+
+
+def _without_wall_time(verdict: dict[str, Any]) -> dict[str, Any]:
+    """An inline run has no deadlines, and that finding only quotes the longest step."""
+    return verdict | {"findings": [finding for finding in verdict["findings"] if finding["name"] != "deadlines"]}
 
 
 def _sample(log: Path, scenario: Scenario) -> tuple[list[float], dict[str, Any]]:

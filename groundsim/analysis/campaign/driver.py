@@ -11,6 +11,7 @@ from groundsim.analysis.campaign.case import failure
 from groundsim.analysis.campaign.ensemble import ensemble
 from groundsim.analysis.campaign.plan import Case, Plan, make_plan
 from groundsim.analysis.campaign.store import CAMPAIGN_FORMAT, CampaignFolder
+from groundsim.analysis.campaign.verdict import campaign_verdict
 from groundsim.analysis.campaign.workers import ClusterWorkers, LocalWorkers, Workers, usable_cores
 from groundsim.errors import InputError, RunError
 from groundsim.runtime.observer import Observer
@@ -81,6 +82,7 @@ def campaign(
                 shutil.rmtree(folder.scratch, ignore_errors=True)
         shutil.rmtree(folder.scratch, ignore_errors=True)
         results = {"format": CAMPAIGN_FORMAT, "scenario": nominals[0].name, **outline, **_gather(plan, cases, folder)}
+        results["verdict"] = campaign_verdict(results, folder)
         folder.write_results(results)
     return results
 

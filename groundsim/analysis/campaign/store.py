@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from groundsim.errors import InputError
+from groundsim.formats.strict_json import json_bytes
 from groundsim.formats.text import read_text
 from interfaces.checkpoint import write_atomically
 
@@ -94,8 +95,7 @@ class CampaignFolder:
 
 
 def _write(path: Path, content: dict[str, Any], indent: int | None = None) -> None:
-    text = json.dumps({"format": CAMPAIGN_FORMAT} | content, indent=indent, ensure_ascii=False)
-    write_atomically(path, f"{text}\n".encode())
+    write_atomically(path, json_bytes({"format": CAMPAIGN_FORMAT} | content, indent))
 
 
 def _read(path: Path) -> dict[str, Any]:

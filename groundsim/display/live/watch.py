@@ -11,6 +11,7 @@ from groundsim.analysis.summary import ENDINGS
 from groundsim.analysis.survey import telemetry
 from groundsim.analysis.tracks import ERROR, NEES, SIGMA, Track, Tracks
 from groundsim.display.charts import TimeAxis, clock
+from groundsim.display.live.estimate_events import EstimateEvents
 from groundsim.display.live.health import Health
 from groundsim.display.live.orbits import OrbitView
 from groundsim.display.page import number
@@ -34,16 +35,20 @@ class Watch:
         self._scenario, self._follower = scenario, LogFollower(log)
         self._tracks = Tracks(scenario, _STRETCHES)
         self._health, self._orbits = Health(scenario, self._tracks), OrbitView(scenario)
+        self._estimates = EstimateEvents(scenario, self._tracks.fault_times)
         self._events: deque[list[str]] = deque(maxlen=_EVENTS_SHOWN)
         self._walls_ns: deque[int] = deque(maxlen=50)
         self._frame, self._status = 0, "starting"
 
     def look(self) -> dict[str, Any]:
         deadline_s, is_behind = time.monotonic() + _LOOK_S, False
-        for record, message in telemetry(self._follower.news()):
+        for record, message in telemetry(self._follower.news(), self._estimates.add_unreadable):
             self._add(record.route.sender, message, record.wall_ns)
+            self._estimates.add(record, message)
             if is_behind := time.monotonic() > deadline_s:
                 break
+        for event in self._estimates.news():
+            self._show(GROUND, event)
         scenario, step_s = self._scenario, self._scenario.step_ns / NS_PER_S
         times = TimeAxis.over(max(self._frame, 1) * step_s)
         span_s = (self._walls_ns[-1] - self._walls_ns[0]) / NS_PER_S if self._walls_ns else 0.0
@@ -70,9 +75,7 @@ class Watch:
         self._health.add(sender, message)
         self._orbits.add(sender, message)
         if isinstance(message, Event):
-            subject = "" if message.kind == "command" else message.subject
-            words = (text[:200] for text in (sender, message.kind.replace("_", " "), subject, message.detail))
-            self._events.appendleft([clock(message.sample_ns / NS_PER_S), *words])
+            self._show(sender, message)
         if sender != GROUND:
             return
         match message:
@@ -86,6 +89,11 @@ class Watch:
                 self._status = {"pause": "paused", "resume": "running"}.get(message.action, self._status)
             case Event() if message.kind in ENDINGS:
                 self._status = message.kind.removeprefix("run_")
+
+    def _show(self, sender: str, event: Event) -> None:
+        subject = "" if event.kind == "command" else event.subject
+        words = (text[:200] for text in (sender, event.kind.replace("_", " "), subject, event.detail))
+        self._events.appendleft([clock(event.sample_ns / NS_PER_S), *words])
 
     def _score(self, track: Track) -> str:
         """Return the latest figures of the navigator's worst orbit."""

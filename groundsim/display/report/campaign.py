@@ -11,10 +11,11 @@ import numpy as np
 from groundsim.analysis.campaign.ensemble import consistency
 from groundsim.analysis.campaign.plan import as_number
 from groundsim.analysis.campaign.store import CampaignFolder
-from groundsim.analysis.verdict import Finding
+from groundsim.analysis.campaign.verdict import campaign_verdict
 from groundsim.display import charts
 from groundsim.display.charts import Chart, TimeAxis, Trace, axis, band, colour, dots, line, log_axis, unit_of
 from groundsim.display.page import Grid, Section, check_destination, write_page
+from groundsim.display.report.verdict import verdict_section
 from groundsim.errors import InputError
 
 _MOST_POINTS_DRAWN, _MOST_LINES, _MOST_DOTS, _MOST_ROWS = 12, 14, 5000, 1000
@@ -26,7 +27,13 @@ def campaign_report(folder: str | Path, *, out: str | Path | None = None) -> Pat
     home = CampaignFolder(folder)
     results, path = home.read_results(), check_destination(Path(out) if out else home.report)
     try:
-        sections = [_verdict(results), _sweeps(results), _dispersions(results), _ensembles(results), _cases(results)]
+        sections = [
+            _verdict(results, home),
+            _sweeps(results),
+            _dispersions(results),
+            _ensembles(results),
+            _cases(results),
+        ]
         runs = f"{results['runs']:,} runs" + (
             f" at each of {len(results['points'])} points" if results["sweeps"] else ""
         )
@@ -65,12 +72,7 @@ def _pick(figures: dict[str, Any] | None, key: str) -> Any:
     return figures[key] if figures else None
 
 
-def _verdict(results: dict[str, Any]) -> Section:
-    failed, total = results["failed"], len(results["cases"])
-    reason = "The figures leave them out, and the last table says why they failed." if failed else "None failed."
-    completion = Finding(
-        not failed, f"{failed:,} of {total:,} cases failed" if failed else f"{total:,} cases flown", reason
-    )
+def _verdict(results: dict[str, Any], folder: CampaignFolder) -> Section:
     rows = []
     for point in results["points"]:
         for name, figures, navigator in orbits_of(point):
@@ -88,7 +90,7 @@ def _verdict(results: dict[str, Any]) -> Section:
         headings,
         rows[:_MOST_ROWS],
     )
-    return Section("Verdict", blocks=[completion, consistency(results["points"]), table])
+    return verdict_section(results.get("verdict") or campaign_verdict(results, folder), table)
 
 
 def _sweeps(results: dict[str, Any]) -> Section:
@@ -163,6 +165,7 @@ def _dispersions(results: dict[str, Any]) -> Section:
 def _ensembles(results: dict[str, Any]) -> Section:
     points = [point for point in results["points"] if _has_errors(point)]
     note = "Over the runs at each time. An honest filter keeps its mean NEES within the bounds 95% of the time."
+    note += f" {consistency(results['points']).reason}"
     if len(points) > _MOST_POINTS_DRAWN:
         note += f" The first {_MOST_POINTS_DRAWN} points are drawn, and campaign.json has all."
     section = Section("Ensemble", note)
@@ -187,16 +190,26 @@ def _columns(times: Any, history: list[dict[str, Any] | None], *keys: str) -> li
     return [(times[is_known], np.array([entry[key] for entry in history if entry])) for key in keys]
 
 
+def _outcome(case: dict[str, Any]) -> str:
+    if "verdict" not in case:
+        return str(case["error"] or case["status"])
+    failed = [finding["name"] for finding in case["verdict"]["findings"] if finding["passed"] is False]
+    return f"fails on {', '.join(failed)}" if failed else "passed"
+
+
 def _cases(results: dict[str, Any]) -> Section:
     def worst(case: dict[str, Any], key: str) -> float | None:
         return max((score[key] for _, score, _ in orbits_of(case) if score[key] is not None), default=None)
 
-    cases = sorted(results["cases"], key=lambda c: (c["status"] == "completed", -(worst(c, "position_rms_m") or 0.0)))
+    def rank(case: dict[str, Any]) -> tuple[bool, bool, float]:
+        return case["status"] == "completed", _outcome(case) == "passed", -(worst(case, "position_rms_m") or 0.0)
+
+    cases = sorted(results["cases"], key=rank)
     rows = []
     for case in cases[:_MOST_ROWS]:
         values = (value if isinstance(value, float) else text_of(value) for value in case["values"].values())
         figures = worst(case, "position_rms_m"), worst(case, "nees")
-        rows.append([str(case["case"]), str(case["seed"]), *values, *figures, case["error"] or case["status"]])
+        rows.append([str(case["case"]), str(case["seed"]), *values, *figures, _outcome(case)])
     headings = [
         "case",
         "seed",

@@ -3,13 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from groundsim.analysis.results import Run, load
+from groundsim.analysis.results import Run, load_finished, summary_errors
 from groundsim.analysis.survey import Survey
-from groundsim.analysis.verdict import early_end, findings
 from groundsim.display.charts import TimeAxis, clock
 from groundsim.display.page import Grid, Section, check_destination, write_page
 from groundsim.display.report import accuracy, gravity, measurements, studies, timing
-from groundsim.errors import InputError
+from groundsim.display.report.verdict import verdict_section
 from groundsim.runtime.folder import RunFolder
 from interfaces.clock import NS_PER_S
 
@@ -18,32 +17,21 @@ _LONGEST_DETAIL = 300
 
 def report(run: Run | str | Path, compare: Run | str | Path | None = None, *, out: str | Path | None = None) -> Path:
     """Write `report.html` in a run's folder, or `compare.html` with a second run beside it. Return the file."""
-    runs = [entry if isinstance(entry, Run) else _finished(entry) for entry in (run, compare) if entry is not None]
+    runs = [entry if isinstance(entry, Run) else load_finished(entry) for entry in (run, compare) if entry is not None]
     path = Path(out) if out else runs[0].folder / "compare.html" if compare else RunFolder(runs[0].folder).report
     check_destination(path)
     facts, sides = [], []
     for entry in runs:
         extras = studies.sections(entry.folder)
         survey = Survey(entry.log, entry.scenario, 1.0 / len(runs))
-        try:
+        with summary_errors(entry.folder):
             facts.append(_facts(entry))
             sides.append(_sections(entry, survey, extras))
-        except (KeyError, TypeError, AttributeError) as error:
-            mend = "delete it, and it will be worked out from the log"
-            raise InputError(f"{RunFolder(entry.folder).summary}: it is damaged ({error!r}); {mend}") from error
     if compare:
         for side, own, other in zip(sides, runs, runs[::-1], strict=True):
-            side.insert(2, _differences(own, other))
+            side.insert(1, _differences(own, other))
     title = " against ".join(dict.fromkeys(entry.scenario.name for entry in runs))
     return write_page(path, f"navloop report: {title}", facts, sides)
-
-
-def _finished(folder: str | Path) -> Run:
-    home = RunFolder(folder)
-    if home.log.is_file() and home.scenario_file.is_file() and not home.summary.exists():
-        with home.locked():  # a run that is still going would be taken for one that crashed
-            return load(folder)
-    return load(folder)
 
 
 def _facts(run: Run) -> str:
@@ -51,19 +39,16 @@ def _facts(run: Run) -> str:
     mode = f"replay of {summary['replay_of']}" if summary["replay_of"] else summary["mode"]
     frames = f"{summary['frames']:,} frames of {scenario.step_ns / NS_PER_S:g} s from {scenario.epoch} UTC"
     return (
-        f"{run.folder.absolute().name}: {summary['status']}, on {summary['data']} data. {frames}, "
-        f"seed {summary['seed']}, {mode}, digest {summary['digest'][:12]}."
+        f"{run.folder.absolute().name}: {summary['status']}, around the {scenario.body.capitalize()}, "
+        f"on {summary['data']} data. {frames}, seed {summary['seed']}, {mode}, digest {summary['digest'][:12]}."
     )
 
 
 def _sections(run: Run, survey: Survey, extras: list[Section]) -> list[Section]:
     summary, scenario = run.summary, run.scenario
     time = TimeAxis.over(max(1, summary["frames"] - 1) * scenario.step_ns / NS_PER_S)
-    found = findings(summary, scenario, survey.tracks)
-    verdict = Section("Verdict", columns=3, blocks=[*found, _scores(summary)])
     return [
-        Section("Ending", blocks=[ending] if (ending := early_end(summary, scenario)) else []),
-        verdict,
+        verdict_section(run.verdict, _scores(summary)),
         accuracy.overview(survey.tracks, time),
         accuracy.components(survey.tracks, time),
         measurements.ratios(survey, time),

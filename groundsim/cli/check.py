@@ -1,0 +1,30 @@
+"""navloop check"""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from groundsim.cli.check_options import exit_by_verdict
+
+
+def check(
+    run: Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder, or a campaign's.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print the verdict as JSON.")] = False,
+    junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write it as JUnit XML.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Try a requirement, such as requirements.max_nees=9."),
+    ] = None,
+) -> None:
+    """Judge a finished run or campaign. The exit code is 3 if a finding fails, and 1 if the run itself failed."""
+    from groundsim.analysis.check import examine
+    from groundsim.display.terminal import print_checked
+
+    checked = examine(run, settings or (), junit)
+    if as_json:
+        print(json.dumps(checked.verdict, indent=2))
+    else:
+        print_checked(f"{checked.title}: {checked.facts}", checked.verdict)
+    exit_by_verdict(checked.verdict, checked.has_failed)
