@@ -1,4 +1,7 @@
-"""The navigator's fixed step. It knows nothing of sockets or the wall clock, and never sees truth."""
+"""The navigator: a thin shell that turns messages into the compiled step's records, and back.
+
+It knows nothing of sockets or the wall clock, and never sees truth.
+"""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -6,17 +9,15 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from fsw.estimation import srif
-from fsw.estimation.backlog import DUPLICATE
-from fsw.estimation.field_report import FieldReporter
-from fsw.estimation.filter import INVALID, Filter, Standing
-from fsw.estimation.model import Model, SetupError
-from fsw.estimation.timeline import CATCH_UP_FRAMES, Timeline
-from fsw.lanes import aligned_zeros
-from fsw.measurements.channel import InvalidSampleError
-from fsw.status import Status
+from fsw.estimation.filter import Filter, FilterStatus
+from fsw.estimation.model import KERNEL_ERRORS, Model
+from fsw.estimation.timeline import forget_history
+from fsw.fdir.events import MODES
+from fsw.state.layout import SetupError
+from fsw.step import INBOX_ROWS, INVALID_VALUES, NO_VALUES, Core, step
+from fsw.structs import from_values
 from interfaces.arrays import Array
-from interfaces.checkpoint import CheckpointError
+from interfaces.checkpoint import CheckpointError, pack_state, unpack_state
 from interfaces.messages import (
     OK,
     EphemerisSegment,
@@ -30,12 +31,13 @@ from interfaces.messages import (
     Sample,
 )
 from interfaces.messages.telemetry import FieldEstimate
+from interfaces.plugins import blaming
 
 Wanted = TypeVar("Wanted", bound=Message)
 
 
 class Report(NamedTuple):
-    """What one step has to say."""
+    """The output of one step."""
 
     estimate: Estimate
     innovations: list[Innovation]
@@ -53,23 +55,20 @@ class Navigator:
 
     def __init__(self, uplink: Iterable[Message]) -> None:
         uplink = list(uplink)
-        self.setup, first = _find(uplink, NavigatorSetup), _find(uplink, FirstEstimate)
-        self.model = model = Model(self.setup, _find(uplink, GravityTable), first)
+        self.setup, table, first = (
+            _find(uplink, NavigatorSetup),
+            _find(uplink, GravityTable),
+            _find(uplink, FirstEstimate),
+        )
+        self._opening, self._start_ns = (self.setup, table, first), first.sample_ns
+        self.model = Model(self.setup, table, first)
         self.counts: Counter[str] = Counter()
         """Inputs that left no innovation record: `duplicate`, `unavailable` and `unexpected`."""
-        self._start_ns = first.sample_ns
-        self._timeline = Timeline(model, first.sample_ns)
-        self._status = Status(model, first.sample_ns)
-        self._output = Filter(model, Standing(first.sample_ns, first.sample_ns))
-        self._projected = aligned_zeros(model.published, srif.row_width(model.states))
-        self._covariances, self._sigmas = np.zeros((len(self.setup.spacecraft), 6, 6)), np.zeros(model.published)
-        self._field = FieldReporter(model)
-        self._channels: dict[tuple[str, type[Message]], list[int]] = {}
-        for index, channel in enumerate(model.channels):
-            self._channels.setdefault((channel.source.name, channel.MESSAGE), []).append(index)
+        self.core = Core(self.model, first.sample_ns)
+        self._records, self._block = self.core.timeline.records, self.core.output.block
         for message in uplink:
             if isinstance(message, EphemerisSegment):
-                model.ephemeris.load(message)
+                self.model.ephemeris.load(message)
         self._warm_up()
 
     @property
@@ -77,112 +76,131 @@ class Navigator:
         return [state.name for state in self.model.layout.states]
 
     @property
+    def filter(self) -> Filter:
+        """The committed filter, which runs `lag_frames` behind."""
+        return self.core.timeline.live
+
+    @property
     def committed(self) -> tuple[int, Array]:
-        """The time and the whole state of the committed filter, which runs `lag_frames` behind."""
-        return self._timeline.live.standing.time_ns, self._timeline.live.state.copy()
+        """The time and the whole state of the committed filter."""
+        return self.filter.status.time_ns, self.filter.state.copy()
 
     @property
     def is_settled(self) -> bool:
         """Whether all late data has been worked into the committed filter."""
-        return self._timeline.is_settled
+        return self.core.timeline.is_settled
 
     def step(self, now_ns: int, messages: Iterable[Message] = ()) -> Report:
         """Take in measurements and tables, in any order, and return the estimate for `now_ns`."""
-        samples = []
+        model, post, samples = self.model, self.core.post, []
         for message in messages:
-            if isinstance(message, EphemerisSegment):
-                self.model.ephemeris.load(message)
-            elif isinstance(message, Sample) and (message.source, type(message)) in self._channels:
-                samples.append(message)
+            if isinstance(message, Sample) and (channels := model.channels_of(message)):
+                samples.append((message, channels[0][0]))
+            elif isinstance(message, EphemerisSegment):
+                model.ephemeris.load(message)
             else:
                 self.counts["unexpected"] += 1
         innovations: list[Innovation] = []
-        frame = now_ns // self.setup.step_ns
-        last_frame = frame - self.setup.tuning.lag_frames
-        self._timeline.commit(last_frame - CATCH_UP_FRAMES, innovations)  # after a long gap, make room in the ring
-        for sample in samples:
-            self._status.hear(sample.source, now_ns)
-            self._take_in(sample, frame, innovations)
-        self._timeline.commit(last_frame, innovations)
-        events = self._status.review(self._timeline.live, innovations, now_ns)
-        return Report(self._estimate(frame, now_ns), innovations, events, self._field.step(self._timeline.live, now_ns))
+        events: list[Event] = []
+        rows = 0
+        for number, (sample, first_channel) in enumerate(samples):
+            if rows >= INBOX_ROWS:
+                self._call(now_ns, rows, False, innovations, events)
+                rows = 0
+            if sample.status != OK:
+                self.counts["unavailable"] += 1
+            elif readings := model.read(sample):
+                for channel, values in readings:
+                    post(rows, number, sample.sample_ns, channel, INVALID_VALUES if values is None else values)
+                    rows += 1
+                continue
+            post(rows, number, 0, first_channel, NO_VALUES)
+            rows += 1
+        mode, time_ns, has_field = self._call(now_ns, rows, True, innovations, events)
+
+        block, orbits, published = self._block.copy(), 6 * len(self.setup.spacecraft), model.published
+        estimate = Estimate(
+            sample_ns=time_ns,
+            publish_ns=now_ns,
+            frame=now_ns // self.setup.step_ns,
+            mode=MODES[mode],
+            orbits=block[:orbits],
+            covariances=block[2 * published :],
+            parameters=block[orbits:published],
+            parameter_sigmas=block[published + orbits : 2 * published],
+        )
+        return Report(estimate, innovations, events, self._field_estimate(now_ns) if has_field else None)
 
     def save(self, whole: bool = True) -> dict[str, Any]:
         """Return the state, as views that the next step changes. Unless `whole`, the rewind ring is left out."""
         return {
             "names": self.state_names,
-            "timeline": self._timeline.save(whole),
-            "status": self._status.save(),
-            "field": self._field.save(),
+            "timeline": self.core.timeline.save(whole),
+            "status": self.core.monitor.save(),
+            "field": self.core.output.save(),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Go on from what `save` returned. Call this before the first step."""
         if saved["names"] != self.state_names:
             raise CheckpointError("it holds other states than this navigator estimates")
-        standing = Standing(*saved["timeline"]["live"]["standing"])
-        if standing.is_acquiring and "backlog" not in saved["timeline"]:
+        from_values(status := FilterStatus(), saved["timeline"]["live"]["standing"])
+        if status.is_acquiring and "backlog" not in saved["timeline"]:
             raise CheckpointError("it was written during acquisition, and lacks the data for that")
-        time_ns = standing.time_ns
+        if status.is_acquiring and not self.setup.tuning.acquisition_frames:
+            raise CheckpointError("it was written during acquisition, which this navigator does not do")
+        time_ns = status.time_ns
         if time_ns > self._start_ns + self.setup.segment_ns or not self.model.ephemeris.covers(time_ns, self._start_ns):
             raise CheckpointError("the ephemeris tables do not reach from its time to the present")
-        self._timeline.restore(saved["timeline"])
-        self._field.restore(saved["field"])
-        self._status.restore(saved["status"], was_listening="backlog" in saved["timeline"])
+        self._take_over(saved)
 
-    def _take_in(self, sample: Sample, frame: int, innovations: list[Innovation]) -> None:
-        if sample.status != OK:
-            self.counts["unavailable"] += 1
-            return
-        for index in self._channels[sample.source, type(sample)]:
-            channel = self.model.channels[index]
-            try:
-                values = channel.read(sample)
-                refusal = None if values is None else self._timeline.add(sample.sample_ns, index, values, frame)
-            except InvalidSampleError:
-                refusal = INVALID
-            if refusal == DUPLICATE:
-                self.counts[DUPLICATE] += 1
-                return
-            if refusal:
-                entry = Innovation(
-                    source=sample.source, channel=channel.NAME, sample_ns=sample.sample_ns, verdict=refusal
-                )
-                innovations.append(entry)
+    def __getstate__(self) -> Any:
+        """The kernels' memory holds addresses, so a copy or a pickle is built anew from the uplink."""
+        ephemeris = self.model.ephemeris
+        return self._opening, ephemeris.series, ephemeris.held, pack_state(self.save()), self.counts
 
-    def _estimate(self, frame: int, now_ns: int) -> Estimate:
-        current = self._timeline.live
-        if current.standing.time_ns < now_ns:
-            current = self._output
-            current.copy_estimate(self._timeline.live)
-            current.advance(now_ns)
-        srif.spread(current.root, self._projected, self._covariances, self._sigmas)
-        orbits = 6 * len(self._covariances)
-        return Estimate(
-            sample_ns=current.standing.time_ns,
-            publish_ns=now_ns,
-            frame=frame,
-            mode=self._status.mode,
-            orbits=current.state[:orbits].copy(),
-            covariances=self._covariances.flatten(),
-            parameters=current.state[orbits : self.model.published].copy(),
-            parameter_sigmas=self._sigmas[orbits:].copy(),
-        )
+    def __setstate__(self, state: Any) -> None:
+        opening, series, held, saved, counts = state
+        Navigator.__init__(self, opening)
+        self.model.ephemeris.series[:], self.model.ephemeris.held[:], self.counts = series, held, counts
+        self._take_over(unpack_state(saved))
+
+    def _take_over(self, saved: dict[str, Any]) -> None:
+        self.core.timeline.restore(saved["timeline"])
+        self.core.output.restore(saved["field"])
+        self.core.monitor.restore(saved["status"], was_listening="backlog" in saved["timeline"])
+
+    def _call(
+        self, now_ns: int, rows: int, is_last: bool, innovations: list[Innovation], events: list[Event]
+    ) -> tuple[int, int, int]:
+        try:
+            records, event_count, duplicates, mode, time_ns, has_field = step(self.core, now_ns, rows, is_last)
+        except KERNEL_ERRORS as error:
+            self.model.explain(error)
+        if records:
+            innovations += self._records.to_messages(self.model.channels)
+        if event_count:
+            events += self.core.monitor.events.to_messages(self.model, now_ns)
+        if duplicates:
+            self.counts["duplicate"] += duplicates
+        return mode, time_ns, has_field
+
+    def _field_estimate(self, now_ns: int) -> FieldEstimate:
+        time_ns, state = self.committed
+        corrections = state[self.model.published :]
+        sigmas = self.core.output.field_sigmas[: len(corrections)].copy()
+        return FieldEstimate(sample_ns=time_ns, publish_ns=now_ns, corrections=corrections, sigmas=sigmas)
 
     def _warm_up(self) -> None:
-        """Call every kernel once, on the spare filter, so that none compiles in flight."""
-        spare, model = self._output, self.model
-        spare.advance(self._start_ns + 1)
-        for time_ns in model.manoeuvres.times_ns[:1]:
-            model.manoeuvres.apply(time_ns, spare.state, model.transition)
-        for index, channel in enumerate(model.channels):
-            model.linearise(index, self._start_ns, np.full(channel.VALUES, 0.5), spare.state, spare.root)
-        srif.weigh(spare.root, model.rows, 0)
-        srif.measurement_update(spare.root, spare.state, model.rows, 0)
-        srif.forget(spare.root, 0, 1.0)
-        srif.multiply_rows(spare.root, 0, spare.state, spare.offset)
-        srif.sigmas_of(spare.root, 0, self._projected, self._sigmas)
-        srif.spread(spare.root, self._projected, self._covariances, self._sigmas)
+        """Load the kernels that Python calls, so that none compiles in flight, and try each channel once."""
+        model, spare = self.model, self.core.output.predicted
+        step(self.core, self._start_ns - self.setup.step_ns, 0, False)  # no frame is due yet, so this changes nothing
+        model.ephemeris.covers(0, 0)
+        forget_history.compile((self.core.timeline._numba_type_,))  # type: ignore[attr-defined]
+        for index, channel in enumerate(model.channels):  # one that is written in Python may call kernels of its own
+            with blaming(type(channel)):
+                values = np.full(channel.VALUES, 0.5)
+                model.linearise(index, self._start_ns, values, spare.state, spare.sqrt_information)
 
 
 def _find(uplink: list[Message], wanted: type[Wanted]) -> Wanted:

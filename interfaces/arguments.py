@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from interfaces.node import NodeFactory
+from interfaces.plugins import PluginError, load_plugins
 from interfaces.process import die_with_parent
 from interfaces.security import NetworkError, load_keys
 from interfaces.service import GroundLostError, RefusedError, serve
@@ -25,11 +26,13 @@ def node_main(
     parser.add_argument("--scenario", default="", metavar="NAME", help="join only a run of this scenario")
     parser.add_argument("--listen", metavar="ADDRESS", help="where a navigator listens for its sensors")
     parser.add_argument("--checkpoints", type=Path, metavar="FOLDER", help="where a navigator keeps checkpoints")
+    parser.add_argument("--plugin", action="append", default=[], metavar="MODULE|FILE", help="a plug-in to load")
     parser.add_argument("--child", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args(arguments)
     if options.child:
         die_with_parent()
     try:
+        load_plugins(options.plugin)
         serve(
             options.name,
             role,
@@ -40,9 +43,9 @@ def node_main(
             scenario=options.scenario,
             features=features,
         )
-    except (NetworkError, RefusedError, GroundLostError, OSError) as error:
+    except (NetworkError, RefusedError, GroundLostError, PluginError, OSError) as error:
         print(f"{options.name}: {error}", file=sys.stderr)
-        return 2 if isinstance(error, NetworkError | RefusedError) else 1
+        return 2 if isinstance(error, NetworkError | RefusedError | PluginError) else 1
     except KeyboardInterrupt:
         return 130
     return 0

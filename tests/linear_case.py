@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from fsw.estimation import srif
+from fsw.math import srif
 from groundsim.analysis.smoothing.smoother import Smoother
 from groundsim.analysis.smoothing.tape import Tape
 
@@ -20,32 +20,34 @@ def smoother_less_batch(seed):
     rng, priors = np.random.default_rng(seed), np.logspace(-1, 2, STATES)
     step, rows = srif.new_transition(STATES, CHANGING, NOISES), srif.new_rows(STATES)
     model = SimpleNamespace(states=STATES, layout=SimpleNamespace(changing=CHANGING), transition=step, rows=rows)
-    forward = SimpleNamespace(model=model, state=np.zeros(STATES), root=srif.new_root(priors))
+    forward = SimpleNamespace(
+        state=np.zeros(STATES), sqrt_information=srif.new_sqrt_information(priors), observe=lambda observer: None
+    )
     unknowns = STATES + NOISES * STEPS + 1
     mapping = np.eye(STATES, unknowns) * priors[:, None]
     design, observed, mappings = [np.eye(unknowns)], [np.zeros(unknowns)], []
     with tempfile.TemporaryFile() as scratch:
-        smoother = Smoother(forward, Tape(scratch, chunk_values=500))
+        smoother = Smoother(forward, model, Tape(scratch, chunk_values=500))
         for k in range(STEPS):
             step.partials[:, :STATES] = np.eye(CHANGING, STATES) + 0.05 * rng.normal(size=(CHANGING, STATES))
             step.noise[:] = 0.1 * rng.normal(size=(CHANGING, NOISES))
             forward.state[:CHANGING] = step.partials[:, :STATES] @ forward.state
             mapping[:CHANGING] = step.partials[:, :STATES] @ mapping
             mapping[:CHANGING, STATES + NOISES * k : STATES + NOISES * (k + 1)] = step.noise
-            srif.time_update(forward.root, step)
-            smoother.stepped()
+            srif.time_update(forward.sqrt_information, step)
+            smoother.propagated()
             if k == STEPS // 2:
-                srif.forget(forward.root, FORGOTTEN, 3.0)
-                smoother.forgot(FORGOTTEN, 3.0)
+                srif.reset_state(forward.sqrt_information, FORGOTTEN, 3.0)
+                smoother.reset(FORGOTTEN, 3.0)
                 forward.state[FORGOTTEN], mapping[FORGOTTEN] = 0.0, 3.0 * np.eye(unknowns)[-1]
             if count := k % 3:
                 partials, values = rng.normal(size=(count, STATES)), rng.normal(size=count)
                 factor = np.tril(0.3 * rng.normal(size=(count, count)), -1) + np.eye(count)
                 rows.partials[:], rows.residual[:count] = 0.0, values - partials @ forward.state
                 rows.partials[:count, :STATES], rows.noise[:count, :count] = partials, factor @ factor.T
-                smoother.fusing(count)
-                srif.measurement_update(forward.root, forward.state, rows, count)
-                smoother.fused()
+                smoother.updating(count)
+                srif.measurement_update(forward.sqrt_information, forward.state, rows, count)
+                smoother.updated()
                 design.append(np.linalg.solve(factor, partials @ mapping))
                 observed.append(np.linalg.solve(factor, values))
             smoother.mark()

@@ -7,7 +7,7 @@ import numpy as np
 
 from groundsim.environment.world import World
 from groundsim.scenario.loading import load_scenario
-from groundsim.tracking.two_way import Tracker
+from groundsim.tracking.tracker import Tracker
 from groundsim.truth.propagator import Propagator
 from tests.peers import ephemeris_time, orekit, spice, write_icgem
 

@@ -6,34 +6,36 @@ and d/dx - i d/dy gives U[n + 1, m - 1]. They are polynomials in the position, s
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fsw.dynamics.harmonics import GM, RADIUS, Field, pack_field, places_of
 from fsw.kernel import inline_kernel, kernel
+from fsw.state.layout import ABSENT
+from fsw.structs import Array2, Complex2, Integers2, Struct
 from fsw.vectors import Matrix, Vector, apply, dot, rotate_tensor, transpose
 from interfaces.arrays import Array
 
-ABSENT = -1
 _ZERO_ORDER = 2
 """The column of order 0. Those before it hold the orders -2 and -1."""
 
 
-class Corrections(NamedTuple):
+class Corrections(Struct):
     """The states that correct the field. With no coefficients and no `mu`, they do nothing."""
 
-    mu: int
+    field: Array2
+    """The packed field that they correct."""
+    mu: int = ABSENT
     """The state that is the gravitational parameter's relative correction, or `ABSENT`."""
     first: int
     """The state of the first coefficient."""
     gm_m3ps2: float
-    terms: NDArray[np.int64]
+    terms: Integers2
     """For each coefficient: degree, order, 1 if it is a sine, and the row and column of its two places in the field."""
-    factors: Array
+    factors: Array2
     """For each: its normalisation, and for both places the uncorrected entry and its weight."""
-    solid: NDArray[np.complex128]
+    solid: Complex2
 
 
 def coefficient_terms(degree: int) -> list[tuple[int, int, int]]:
@@ -51,15 +53,17 @@ def new_corrections(field: Field, field_degree: int, degree: int, mu: int, first
         normalisation = math.sqrt((2 if m else 1) * (2 * n + 1) / (math.factorial(n - m) * math.factorial(n + m)))
         factors[index] = normalisation, field[own], weights[own], field[other], weights[other]
     solid = np.zeros((degree + 3, degree + 3 + _ZERO_ORDER), dtype=complex)
-    return Corrections(mu, first, float(field[0, GM]), terms, factors, solid)
+    return Corrections(
+        field=field, mu=mu, first=first, gm_m3ps2=field[0, GM], terms=terms, factors=factors, solid=solid
+    )
 
 
 @kernel
-def correct_field(field: Field, corrections: Corrections, state: Array) -> None:
+def correct_field(corrections: Corrections, state: Array) -> None:
     """Make the packed field that of `state`. All copies of the filter share one, so each does this before using it."""
+    field, terms, factors = corrections.field, corrections.terms, corrections.factors
     if corrections.mu != ABSENT:
         field[0, GM] = corrections.gm_m3ps2 * (1.0 + state[corrections.mu])
-    terms, factors = corrections.terms, corrections.factors
     for index in range(len(terms)):
         change = state[corrections.first + index]
         field[terms[index, 3], terms[index, 4]] = factors[index, 1] + factors[index, 2] * change
@@ -88,16 +92,15 @@ def _part(value: complex, is_sine: int) -> float:
 
 
 @kernel
-def acceleration_partials(
-    field: Field, corrections: Corrections, to_body: Matrix, position_m: Vector, out: Array, row: int
-) -> None:
-    """Write the inertial acceleration's derivative by each coefficient into three rows of `out`."""
-    terms, solid, to_inertial = corrections.terms, corrections.solid, transpose(to_body)
+def acceleration_partials(corrections: Corrections, to_body: Matrix, position_m: Vector, out: Array) -> None:
+    """Write the inertial acceleration's derivative by each coefficient into the three rows of `out`."""
+    field, terms, factors, solid = corrections.field, corrections.terms, corrections.factors, corrections.solid
+    first, to_inertial = corrections.first, transpose(to_body)
     _fill_solid(solid, field[0, RADIUS], apply(to_body, position_m))
     for index in range(len(terms)):
         n, at, is_sine = terms[index, 0] + 1, _ZERO_ORDER + terms[index, 1], terms[index, 2]
         size, below, above = (
-            corrections.factors[index, 0] * field[0, GM] / field[0, RADIUS] ** 2,
+            factors[index, 0] * field[0, GM] / field[0, RADIUS] ** 2,
             solid[n, at - 1],
             solid[n, at + 1],
         )
@@ -108,13 +111,13 @@ def acceleration_partials(
         )
         turned = apply(to_inertial, slope)
         for axis in range(3):
-            out[row + axis, corrections.first + index] = size * turned[axis]
+            out[axis, first + index] = size * turned[axis]
 
 
 @kernel
-def gradient_partials(field: Field, corrections: Corrections, from_body: Matrix, body_m: Vector, out: Array) -> None:
+def gradient_partials(corrections: Corrections, from_body: Matrix, body_m: Vector, out: Array) -> None:
     """Write the derivatives of xx, yy, zz, xy, xz and yz, in other axes, by each coefficient into the rows of `out`."""
-    terms, solid = corrections.terms, corrections.solid
+    field, terms, solid = corrections.field, corrections.terms, corrections.solid
     _fill_solid(solid, field[0, RADIUS], body_m)
     for index in range(len(terms)):
         n, at, is_sine = terms[index, 0] + 2, _ZERO_ORDER + terms[index, 1], terms[index, 2]

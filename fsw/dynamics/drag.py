@@ -1,34 +1,74 @@
-"""Drag in a mean atmosphere that turns with the Earth. It has no day and night, and no solar cycle."""
+"""Drag in a mean atmosphere that turns with the central body. It has no day and night, and no solar cycle."""
 
 import math
 
-from fsw.kernel import kernel
-from fsw.vectors import Vector, add_scaled, cross, dot, norm, scale
+import numpy as np
 
-_RADIUS_M, _FLATTENING, _SPIN_RADPS = 6_378_137.0, 1.0 / 298.257223563, 7.292115e-5
-# CIRA-72 at an exospheric temperature of 1,000 K, as tabulated by Vallado, "Fundamentals of Astrodynamics and
-# Applications". The logarithm of the density is interpolated linearly, and extended so at both ends.
-_HEIGHTS_KM = (0.0, 100.0, 120.0, 150.0, 180.0, 200.0, 250.0, 300.0, 350.0, 400.0, 500.0, 600.0, 700.0, 800.0, 1000.0)
-_DENSITIES_KGPM3 = (
-    *(1.225, 5.297e-7, 2.438e-8, 2.070e-9, 5.464e-10, 2.789e-10, 7.248e-11, 2.418e-11),
-    *(9.518e-12, 3.725e-12, 6.967e-13, 1.454e-13, 3.614e-14, 1.170e-14, 3.019e-15),
-)
+from fsw.dynamics.force import Environment, Force, ForcePoint, add_acceleration
+from fsw.kernel import kernel
+from fsw.routines import Bound
+from fsw.state.layout import Layout, Parameter, SetupError, State, value_of
+from fsw.structs import Array1, Struct
+from fsw.vectors import Vector, add_matrix, add_scaled, cross, dot, norm, outer, scale
+from interfaces.messages.uplink import Atmosphere, ForceSetup
+
+
+class Air(Struct):
+    """An `Atmosphere`. The logarithm of the density is interpolated linearly, and is extended so at both ends."""
+
+    radius_m: float
+    flattening: float
+    spin_radps: float
+    heights_km: Array1
+    densities_kgpm3: Array1
+
+    def __init__(self, given: Atmosphere) -> None:
+        heights_km, densities = np.array(given.heights_km), np.array(given.densities_kgpm3)
+        if not 2 <= len(heights_km) == len(densities) or np.diff(heights_km).min() <= 0.0 or densities.min() <= 0.0:
+            raise SetupError("an atmosphere needs at least two rising heights, and a positive density for each")
+        shape = {"radius_m": given.radius_m, "flattening": given.flattening, "spin_radps": given.spin_radps}
+        super().__init__(heights_km=heights_km, densities_kgpm3=densities, **shape)
+
+
+class Dragged(Struct):
+    air: Air
+    coefficient: Parameter
 
 
 @kernel
-def drag_push(position_m: Vector, velocity_mps: Vector, pole: Vector) -> tuple[Vector, float]:
+def drag_acceleration(air: Air, position_m: Vector, velocity_mps: Vector, pole: Vector) -> tuple[Vector, float]:
     """Return the acceleration for a coefficient (drag coefficient times area over mass) of 1 m^2/kg.
 
     With it comes the rate at which its logarithm changes with height, per metre.
     """
-    r = norm(position_m)
-    height_km = max(0.0, r - _RADIUS_M * (1.0 - _FLATTENING * (dot(position_m, pole) / r) ** 2)) / 1e3
+    r, heights_km, densities = norm(position_m), air.heights_km, air.densities_kgpm3
+    height_km = max(0.0, r - air.radius_m * (1.0 - air.flattening * (dot(position_m, pole) / r) ** 2)) / 1e3
     layer = 0
-    for above in range(1, len(_HEIGHTS_KM) - 1):
-        layer += height_km >= _HEIGHTS_KM[above]
-    fall = math.log(_DENSITIES_KGPM3[layer + 1] / _DENSITIES_KGPM3[layer]) / (
-        _HEIGHTS_KM[layer + 1] - _HEIGHTS_KM[layer]
-    )
-    density = _DENSITIES_KGPM3[layer] * math.exp(fall * (height_km - _HEIGHTS_KM[layer]))
-    wind = add_scaled(velocity_mps, -_SPIN_RADPS, cross(pole, position_m))
+    for above in range(1, len(heights_km) - 1):
+        layer += height_km >= heights_km[above]
+    fall = math.log(densities[layer + 1] / densities[layer]) / (heights_km[layer + 1] - heights_km[layer])
+    density = densities[layer] * math.exp(fall * (height_km - heights_km[layer]))
+    wind = add_scaled(velocity_mps, -air.spin_radps, cross(pole, position_m))
     return scale(-0.5 * density * norm(wind), wind), fall / 1e3
+
+
+@kernel
+def drag(dragged: Dragged, point: ForcePoint) -> None:
+    position_m = point.position_m
+    per_unit, rise = drag_acceleration(dragged.air, position_m, point.velocity_mps, point.bodies.to_body[2])
+    add_acceleration(point, dragged.coefficient, per_unit)
+    size = value_of(dragged.coefficient, point.state) * rise / norm(position_m)
+    point.by_position = add_matrix(point.by_position, size, outer(per_unit, position_m))
+
+
+class Drag(Force):
+    """Its Jacobian by velocity is a millionth of the orbit's rate, and is left out."""
+
+    def __init__(self, setup: ForceSetup, world: Environment, layout: Layout) -> None:
+        super().__init__(setup, world, layout)
+        given = setup.parameters
+        prior = State(f"{setup.name}.drag_m2pkg", given["sigma_m2pkg"], given["m2pkg"], walk=given["walk_m2pkg_rts"])
+        self._dragged = Dragged(air=Air(world.atmosphere), coefficient=layout.parameter(prior))
+
+    def bind(self) -> Bound:
+        return Bound(drag, self._dragged)

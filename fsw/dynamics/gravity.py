@@ -22,7 +22,7 @@ from fsw.dynamics.harmonics import (
     Field,
 )
 from fsw.kernel import inline_kernel, kernel
-from fsw.lanes import Lanes, makers, shifted, total
+from fsw.math.lanes import Lanes, makers, shifted, total
 from fsw.vectors import (
     Matrix,
     Vector,

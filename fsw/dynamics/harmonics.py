@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 
 from fsw.kernel_cache import CPU_FEATURES
-from fsw.lanes import aligned_zeros
+from fsw.math.lanes import aligned_zeros
 from interfaces.arrays import Array
 from interfaces.messages import GravityTable
 

@@ -1,106 +1,135 @@
-"""The classical fourth-order Runge-Kutta step, for an orbit alone and for an orbit with its partials."""
+"""The classical fourth-order Runge-Kutta step of an orbit, and of its variational equations."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
 
-from fsw.dynamics.corrections import ABSENT, Corrections, acceleration_partials
-from fsw.dynamics.drag import drag_push
-from fsw.dynamics.ephemeris import sky_at
-from fsw.dynamics.forces import Forces, pull, pull_and_gradient, tides
-from fsw.dynamics.radiation import shape_push
+from fsw.dynamics.ephemeris import Ephemeris, bodies_at
+from fsw.dynamics.force import Environment, Force, ForcePoint
 from fsw.kernel import inline_kernel, kernel
-from fsw.lanes import LANES, aligned_zeros, load, store
-from fsw.vectors import (
-    ZERO,
-    Matrix,
-    Vector,
-    add,
-    add_matrix,
-    add_scaled,
-    apply,
-    norm,
-    orbit_axes,
-    outer,
-    put,
-    scale,
-    subtract,
-    vector_at,
-)
+from fsw.math.lanes import LANES, aligned_zeros, load, store
+from fsw.math.srif import clear
+from fsw.routines import Routine, link, run
+from fsw.state.layout import Layout, SetupError
+from fsw.structs import Array2, Array3, Struct
+from fsw.vectors import ZERO, Matrix, Vector, add, add_scaled, apply, diagonal, norm, put, vector_at
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
+from interfaces.messages.uplink import ForceSetup
+from interfaces.plugins import FORCES, blaming
 
 _NODES = (0.0, 0.5, 0.5, 1.0)
 _WEIGHTS = (1.0 / 6.0, 1.0 / 3.0, 1.0 / 3.0, 1.0 / 6.0)
 
 
-class Craft(NamedTuple):
-    """Where one spacecraft's blocks start in the state. A block that is not estimated is `ABSENT`."""
-
+class Spacecraft(Struct):
+    number: int
+    """Its place among the environment's."""
     orbit: int
-    markov: int
-    srp: int
-    drag: int
-    srp_m2pkg: float
-    """This and the next are the coefficients to use if they are not estimated."""
-    drag_m2pkg: float
-    shape: Array
+    """Where its position and velocity start in the state."""
+    forces: Sequence[Routine]
 
 
-class Stages(NamedTuple):
-    """What each stage of a step leaves for the variational equations, three rows to a stage."""
+class Integrator(Struct):
+    ephemeris: Ephemeris
+    point: ForcePoint
+    spacecraft: Sequence[Spacecraft]
+    by_orbit: Array2
+    """For each stage, the acceleration's Jacobians by position and by velocity, three rows each."""
+    by_state: Array3
+    """For each stage, its partials by the other states."""
 
-    gradients: Array
-    pushes: Array
-    """The acceleration's derivative by each state other than the orbit."""
+
+def builtin_forces(
+    spacecraft: Sequence[str], srp: Sequence[dict[str, float]], drag: Sequence[dict[str, float]]
+) -> list[ForceSetup]:
+    """Return gravity, radiation pressure and drag. Each spacecraft has the parameters of the last two, or none."""
+    nothing: Sequence[dict[str, float]] = [{}] * len(spacecraft)
+    return [
+        ForceSetup(name=name, kind=kind, spacecraft=name, parameters=parameters)
+        for kind, given in (("central_gravity", nothing), ("third_bodies", nothing), ("srp", srp), ("drag", drag))
+        for name, parameters in zip(spacecraft, given, strict=True)
+        if parameters or given is nothing
+    ]
 
 
-def new_stages(width: int) -> Stages:
-    return Stages(aligned_zeros(12, 3), aligned_zeros(12, width))
+def build_forces(setups: Sequence[ForceSetup], world: Environment, layout: Layout) -> list[Force]:
+    forces = []
+    for setup in setups:
+        if setup.kind not in FORCES:
+            raise SetupError(f"no force of kind {setup.kind!r} is registered; load its plug-in")
+        if setup.spacecraft not in world.spacecraft:
+            raise SetupError(f"the force {setup.name!r} acts on {setup.spacecraft!r}, which is not estimated")
+        if not (isinstance(kind := FORCES[setup.kind], type) and issubclass(kind, Force)):
+            raise SetupError(f"{kind!r} is registered as a force, but is not a subclass of Force")
+        with blaming(kind):
+            forces.append(kind(setup, world, layout))
+    return forces
+
+
+def link_force(force: Force, point: ForcePoint) -> Routine:
+    with blaming(type(force)):
+        return link(force.bind(), point)
+
+
+def new_integrator(world: Environment, forces: Sequence[Force], layout: Layout, width: int) -> Integrator:
+    """`width` is that of a row of partials, or 0 for an integrator that gives none."""
+    point = ForcePoint(with_partials=width > 0)
+    common = [link(bound, point) for block in layout.attached if (bound := block.force())]
+    spacecraft = [
+        Spacecraft(
+            number=number,
+            orbit=world.orbit_of(name),
+            forces=[*(link_force(force, point) for force in forces if force.setup.spacecraft == name), *common],
+        )
+        for number, name in enumerate(world.spacecraft)
+    ]
+    work = {"by_orbit": aligned_zeros(24, 3), "by_state": aligned_zeros(4, 3, width)}
+    return Integrator(ephemeris=world.gravity.ephemeris, point=point, spacecraft=spacecraft, **work)
 
 
 @kernel
-def _step_orbit(
-    forces: Forces, shape: Array, coefficients_m2pkg: Array, orbit: Array, time_s: float, step_s: float
-) -> None:
-    srp_m2pkg, drag_m2pkg = coefficients_m2pkg[0], coefficients_m2pkg[1]
-    start_m, start_mps = vector_at(orbit, 0), vector_at(orbit, 3)
+def step_orbit(integrator: Integrator, craft: int, state: Array, time_s: float, since_s: float, step_s: float) -> None:
+    """Propagate one orbit of `state` by `step_s`. It has been propagated by `since_s` since `time_s` already."""
+    point, orbit, forces = integrator.point, integrator.spacecraft[craft].orbit, integrator.spacecraft[craft].forces
+    point.spacecraft, point.state = integrator.spacecraft[craft].number, state
+    start_m, start_mps = vector_at(state, orbit), vector_at(state, orbit + 3)
     velocity = acceleration = mean_velocity = mean_acceleration = ZERO
     for stage in range(4):
         ahead_s = _NODES[stage] * step_s
         position, velocity = add_scaled(start_m, ahead_s, velocity), add_scaled(start_mps, ahead_s, acceleration)
-        sky = sky_at(forces.tables, time_s + ahead_s)
-        push = shape_push(shape, position, velocity, sky.sun_m, forces.surface_radius_m)
-        acceleration = add_scaled(pull(forces, sky, position), srp_m2pkg, push)
-        if drag_m2pkg:
-            acceleration = add_scaled(acceleration, drag_m2pkg, drag_push(position, velocity, sky.to_body[2])[0])
+        point.time_s, point.elapsed_s = time_s + since_s + ahead_s, since_s + ahead_s
+        if stage != 2:  # the two middle stages are at one time
+            point.bodies = bodies_at(integrator.ephemeris, point.time_s)
+        point.position_m, point.velocity_mps, point.acceleration_mps2 = position, velocity, ZERO
+        point.by_position = point.by_velocity = diagonal(0.0)
+        point.by_state = integrator.by_state[stage]
+        clear(point.by_state)
+        for index in range(len(forces)):
+            run(forces[index])
+        for axis in range(3):
+            put(integrator.by_orbit[6 * stage + axis], 0, point.by_position[axis])
+            put(integrator.by_orbit[6 * stage + 3 + axis], 0, point.by_velocity[axis])
+        acceleration = point.acceleration_mps2
         mean_velocity = add_scaled(mean_velocity, _WEIGHTS[stage], velocity)
         mean_acceleration = add_scaled(mean_acceleration, _WEIGHTS[stage], acceleration)
-    put(orbit, 0, add_scaled(start_m, step_s, mean_velocity))
-    put(orbit, 3, add_scaled(start_mps, step_s, mean_acceleration))
+    put(state, orbit, add_scaled(start_m, step_s, mean_velocity))
+    put(state, orbit + 3, add_scaled(start_mps, step_s, mean_acceleration))
 
 
 @kernel
-def step_orbits(
-    forces: Forces, shapes: Array, coefficients_m2pkg: Array, orbits: Array, grid: tuple[int, int, int]
-) -> tuple[int, int]:
-    """Move each row of `orbits`, in place. Return the first that falls below the surface, or -1, and the time reached.
+def step_orbits(integrator: Integrator, state: Array, grid: tuple[int, int, int], radius_m: float) -> tuple[int, int]:
+    """Propagate each of the integrator's spacecraft, with no partials. `grid` is the start, the step and their number.
 
-    Each has a shape, and a row of coefficients: that of radiation pressure, and that of drag. `grid` is the start and
-    the step, in nanoseconds, and the number of steps.
+    Return the first spacecraft that falls below `radius_m`, or -1, and the time reached. Times are in nanoseconds.
     """
     time_ns, step_ns, steps = grid
     for _ in range(steps):
         time_s, time_ns = time_ns / NS_PER_S, time_ns + step_ns
-        for craft in range(len(orbits)):
-            _step_orbit(forces, shapes[craft], coefficients_m2pkg[craft], orbits[craft], time_s, step_ns / NS_PER_S)
-            if not norm(vector_at(orbits[craft], 0)) > forces.surface_radius_m:
+        for craft in range(len(integrator.spacecraft)):
+            step_orbit(integrator, craft, state, time_s, 0.0, step_ns / NS_PER_S)
+            if not norm(vector_at(state, integrator.spacecraft[craft].orbit)) > radius_m:
                 return craft, time_ns
     return -1, time_ns
-
-
-@inline_kernel
-def _put_column(matrix: Array, row: int, column: int, values: Vector) -> None:
-    matrix[row, column], matrix[row + 1, column], matrix[row + 2, column] = values
 
 
 @inline_kernel
@@ -108,64 +137,24 @@ def _load_rows(matrix: Array, row: int, at: int) -> Vector:
     return load(matrix, row, at), load(matrix, row + 1, at), load(matrix, row + 2, at)
 
 
-@kernel
-def _step_estimate(
-    models: tuple[Forces, Corrections], craft: Craft, state: Array, decay_ps: Vector, times_s: Vector, stages: Stages
-) -> None:
-    """Move one orbit of `state`, and fill `stages`. `times_s` is the filter's time, the time since, and the step."""
-    (forces, corrections), (time_s, since_s, step_s) = models, times_s
-    start_m, start_mps = vector_at(state, craft.orbit), vector_at(state, craft.orbit + 3)
-    velocity = acceleration = mean_velocity = mean_acceleration = ZERO
-    for stage in range(4):
-        ahead_s, row = _NODES[stage] * step_s, 3 * stage
-        position, velocity = add_scaled(start_m, ahead_s, velocity), add_scaled(start_mps, ahead_s, acceleration)
-        sky = sky_at(forces.tables, time_s + since_s + ahead_s)
-        acceleration, gradient = pull_and_gradient(forces, sky, position)
-        if corrections.mu != ABSENT:
-            own = subtract(acceleration, tides(forces, sky, position))
-            _put_column(stages.pushes, row, corrections.mu, scale(1.0 / (1.0 + state[corrections.mu]), own))
-        if len(corrections.terms):
-            acceleration_partials(forces.field, corrections, sky.to_body, position, stages.pushes, row)
-        if craft.drag_m2pkg:  # its derivative by velocity is a millionth of the orbit's rate, and is left out
-            push, rise = drag_push(position, velocity, sky.to_body[2])
-            coefficient = craft.drag_m2pkg if craft.drag == ABSENT else state[craft.drag]
-            acceleration = add_scaled(acceleration, coefficient, push)
-            gradient = add_matrix(gradient, coefficient * rise / norm(position), outer(push, position))
-            if craft.drag != ABSENT:
-                _put_column(stages.pushes, row, craft.drag, push)
-        for axis in range(3):
-            put(stages.gradients[row + axis], 0, gradient[axis])
-
-        push = shape_push(craft.shape, position, velocity, sky.sun_m, forces.surface_radius_m)
-        acceleration = add_scaled(acceleration, craft.srp_m2pkg if craft.srp == ABSENT else state[craft.srp], push)
-        if craft.srp != ABSENT:
-            _put_column(stages.pushes, row, craft.srp, push)
-        if craft.markov != ABSENT:
-            axes = orbit_axes(position, velocity)
-            for axis in range(3):
-                push = scale(math.exp(-decay_ps[axis] * (since_s + ahead_s)), axes[axis])
-                acceleration = add_scaled(acceleration, state[craft.markov + axis], push)
-                _put_column(stages.pushes, row, craft.markov + axis, push)
-
-        mean_velocity = add_scaled(mean_velocity, _WEIGHTS[stage], velocity)
-        mean_acceleration = add_scaled(mean_acceleration, _WEIGHTS[stage], acceleration)
-    put(state, craft.orbit, add_scaled(start_m, step_s, mean_velocity))
-    put(state, craft.orbit + 3, add_scaled(start_mps, step_s, mean_acceleration))
+@inline_kernel
+def _matrix_at(rows: Array, first: int) -> Matrix:
+    return vector_at(rows[first], 0), vector_at(rows[first + 1], 0), vector_at(rows[first + 2], 0)
 
 
 @kernel
-def _step_partials(partials: Array, row: int, step_s: float, stages: Stages) -> None:
-    """Take the same step for the six rows from `row`, sixteen columns at a time."""
+def _step_partials(integrator: Integrator, partials: Array, row: int, step_s: float) -> None:
+    """Take the step that `step_orbit` has just taken for the six rows from `row`, sixteen columns at a time."""
+    by_orbit, by_state = integrator.by_orbit, integrator.by_state
     for at in range(0, partials.shape[1], LANES):
         start_r, start_v = _load_rows(partials, row, at), _load_rows(partials, row + 3, at)
         end_r, end_v = start_r, start_v
         velocity = acceleration = start_v  # the first stage multiplies these by zero
         for stage in range(4):
-            ahead_s, first = _NODES[stage] * step_s, 3 * stage
+            ahead_s = _NODES[stage] * step_s
             position, velocity = add_scaled(start_r, ahead_s, velocity), add_scaled(start_v, ahead_s, acceleration)
-            rows = stages.gradients
-            gradient: Matrix = vector_at(rows[first], 0), vector_at(rows[first + 1], 0), vector_at(rows[first + 2], 0)
-            acceleration = add(apply(gradient, position), _load_rows(stages.pushes, first, at))
+            acceleration = add(apply(_matrix_at(by_orbit, 6 * stage), position), _load_rows(by_state[stage], 0, at))
+            acceleration = add(acceleration, apply(_matrix_at(by_orbit, 6 * stage + 3), velocity))
             end_r = add_scaled(end_r, _WEIGHTS[stage] * step_s, velocity)
             end_v = add_scaled(end_v, _WEIGHTS[stage] * step_s, acceleration)
         for axis in range(3):
@@ -173,28 +162,17 @@ def _step_partials(partials: Array, row: int, step_s: float, stages: Stages) -> 
             store(partials, row + 3 + axis, at, end_v[axis])
 
 
-@kernel
-def carry_orbit(
-    models: tuple[Forces, Corrections],
-    craft: Craft,
-    state: Array,
-    decay_ps: Vector,
-    times_s: Vector,
-    stages: Stages,
-    partials: Array,
-) -> None:
-    """Move one orbit of `state`, and write its derivatives by all the old states into its rows of `partials`.
+@inline_kernel
+def propagate_orbit(integrator: Integrator, craft: int, state: Array, times_s: Vector, partials: Array) -> None:
+    """Propagate one orbit of `state`, and write its rows of the state transition matrix into `partials`.
 
-    `times_s` is the start, the span and the longest step. The Gauss-Markov accelerations, which are radial, along the
-    track and across it, fade at the rates `decay_ps`; `state` keeps their old values.
+    `times_s` has the start, the span and the longest step.
     """
-    time_s, span_s, longest_s = times_s
-    for column in range(partials.shape[1]):
-        for row in range(craft.orbit, craft.orbit + 6):
-            partials[row, column] = 1.0 if row == column else 0.0
-        for row in range(len(stages.pushes)):
-            stages.pushes[row, column] = 0.0
+    (time_s, span_s, longest_s), orbit = times_s, integrator.spacecraft[craft].orbit
+    clear(partials[orbit : orbit + 6])
+    for row in range(orbit, orbit + 6):
+        partials[row, row] = 1.0
     steps = math.ceil(abs(span_s) / longest_s)
     for step in range(steps):
-        _step_estimate(models, craft, state, decay_ps, (time_s, step * span_s / steps, span_s / steps), stages)
-        _step_partials(partials, craft.orbit, span_s / steps, stages)
+        step_orbit(integrator, craft, state, time_s, step * span_s / steps, span_s / steps)
+        _step_partials(integrator, partials, orbit, span_s / steps)

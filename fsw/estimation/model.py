@@ -1,183 +1,157 @@
-"""The state, dynamics and channels that an uplink asks for, with all the memory that a step needs."""
+"""The state, dynamics and channels that an uplink asks for, with the work space that a step needs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from fsw.dynamics.corrections import ABSENT, Corrections, coefficient_terms, correct_field, new_corrections
-from fsw.dynamics.ephemeris import Ephemeris, sky_at
-from fsw.dynamics.forces import Forces
-from fsw.dynamics.harmonics import pack_field, pack_slopes, unpack_table
-from fsw.dynamics.integrator import Craft, Stages, carry_orbit, new_stages
-from fsw.dynamics.radiation import shape_push
-from fsw.dynamics.shape import pack_shapes
-from fsw.estimation import srif
-from fsw.estimation.layout import PROCESS_MODELS, Block, Layout, State
-from fsw.estimation.manoeuvres import Manoeuvres
-from fsw.estimation.omitted import Omitted
-from fsw.estimation.stochastic import (
-    NOISES_PER_CRAFT,
-    Markov,
-    add_kicks,
-    add_kicks_across,
-    carry_accelerations,
-    carry_scalars,
-    new_markov,
-    size_accelerations,
-)
-from fsw.kernel import kernel
-from fsw.measurements import CHANNELS
-from fsw.measurements.channel import World
-from fsw.vectors import ZERO, Vector, norm, subtract, unit, vector_at
+from fsw.dynamics.attraction import FieldCorrections
+from fsw.dynamics.corrections import coefficient_terms, new_corrections
+from fsw.dynamics.empirical import EmpiricalAccelerations
+from fsw.dynamics.ephemeris import Ephemeris, MissingEphemerisError
+from fsw.dynamics.force import Environment
+from fsw.dynamics.harmonics import unpack_table
+from fsw.dynamics.integrator import build_forces, builtin_forces
+from fsw.dynamics.manoeuvres import Manoeuvres
+from fsw.dynamics.propagation import new_dynamics, propagate, step_end
+from fsw.dynamics.white_noise import OffAxisRadiation, WhiteAcceleration
+from fsw.estimation.tables import linearise, new_tables
+from fsw.measurements.channel import Channel, InvalidSampleError, new_channel
+from fsw.routines import CallbackError, reraise
+from fsw.state.layout import ABSENT, Block, Layout, SetupError, State
+from fsw.state.processes import ScalarProcesses
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
-from interfaces.messages import FirstEstimate, GravityTable, NavigatorSetup
+from interfaces.messages import OK, FirstEstimate, GravityTable, NavigatorSetup, Sample
 from interfaces.messages.telemetry import MU_STATE
 from interfaces.messages.uplink import ATTITUDES, MAX_STATES, PLATE_VALUES, Vehicle
+from interfaces.plugins import CHANNELS
+
+__all__ = ["KERNEL_ERRORS", "Model", "Reading", "SetupError"]
+
+KERNEL_ERRORS = (MissingEphemerisError, CallbackError)
+"""What a kernel can raise. `Model.explain` turns each into the exception that a user should see."""
 
 
-class SetupError(ValueError):
-    """An uplink from which no filter can be built."""
+class Reading(NamedTuple):
+    """What one channel takes from one sample."""
 
-
-@kernel
-def _off_axis_noise(
-    forces: Forces, craft: Craft, state: Array, times_s: Vector, noise: tuple[float, int], step: srif.Transition
-) -> None:
-    """Write the noise across the Sun's line, from its share and its first column. It goes out with the sunlight."""
-    position_m, sun_m = vector_at(state, craft.orbit), sky_at(forces.tables, times_s[0] + times_s[1]).sun_m
-    push = shape_push(craft.shape, position_m, vector_at(state, craft.orbit + 3), sun_m, forces.surface_radius_m)
-    line, density_mps_rts = unit(subtract(sun_m, position_m)), noise[0] * craft.srp_m2pkg * norm(push)
-    add_kicks_across(line, density_mps_rts, (craft.orbit, noise[1]), times_s[1], step.noise)
-
-
-@kernel
-def _carry_state(
-    models: tuple[tuple[Forces, Corrections], Array, Array, Markov, Array, tuple[float, float, int]],
-    times_s: Vector,
-    state: Array,
-    stages: Stages,
-    step: srif.Transition,
-) -> None:
-    dynamics, crafts, shapes, markov, scalars, (white_mps_rts, off_axis_rts, off_axis_column) = models
-    span_s, count, has_markov = times_s[1], len(crafts), crafts[0, 0] != ABSENT
-    correct_field(dynamics[0].field, dynamics[1], state)
-    size_accelerations(markov, state)
-    for index in range(count):
-        row = crafts[index]
-        craft = Craft(6 * index, int(row[0]), int(row[1]), int(row[2]), row[3], row[4], shapes[index])
-        decay_ps = vector_at(markov.decay_ps[index], 0) if span_s > 0.0 else ZERO
-        carry_orbit(dynamics, craft, state, decay_ps, times_s, stages, step.partials)
-        if off_axis_rts and span_s > 0.0:
-            _off_axis_noise(dynamics[0], craft, state, times_s, (off_axis_rts, off_axis_column + 2 * index), step)
-    if span_s <= 0.0:
-        return
-    if has_markov:
-        carry_accelerations(markov, state, span_s, step)
-    if white_mps_rts:
-        add_kicks(white_mps_rts, count, NOISES_PER_CRAFT * count * has_markov, span_s, step)
-    carry_scalars(scalars, state, span_s, step)
+    time_ns: int
+    channel: int
+    values: Array
 
 
 class Model:
-    """What all the copies of one navigator's filter share. The orbits lead the state, six entries to a spacecraft."""
+    """What all the copies of one navigator's filter share. The orbits lead the state, six entries to a spacecraft.
+
+    Without `with_accelerations` it is a batch's model: it has no empirical accelerations, and each manoeuvre's errors
+    are states.
+    """
 
     def __init__(
         self, setup: NavigatorSetup, table: GravityTable, first: FirstEstimate, with_accelerations: bool = True
     ) -> None:
-        _check(setup)
+        _check(setup, table)
         self.setup, self.tuning = setup, setup.tuning
         self.ephemeris = Ephemeris(setup.segment_ns, setup.segments)
-        self.world = _build_world(setup, table, self.ephemeris)
-        self.layout = Layout(setup.tuning.processes or ())
-        tuning, count = setup.tuning, len(setup.spacecraft)
-        markov = new_markov(self.world.omitted, tuning, setup.step_ns / NS_PER_S, count)
-        drag_m2pkg = np.zeros(count) if first.drag_m2pkg is None else first.drag_m2pkg
+        self.world = world = _environment(setup, table, self.ephemeris)
+        self.layout = layout = Layout(setup.tuning.processes or ())
 
         self._add_orbits(first)
-        self._accelerations = self._add_accelerations(markov, first) if with_accelerations else []
-        srp = self._add_coefficients("srp", first.srp_m2pkg, tuning.srp_sigma_m2pkg, tuning.srp_walk_m2pkg_rts)
-        drag = self._add_coefficients("drag", drag_m2pkg, tuning.drag_sigma_m2pkg, tuning.drag_walk_m2pkg_rts)
-        impulses = None if with_accelerations else self._add_execution_errors()
-        self._markov, dynamic_blocks = markov, len(self.layout.blocks)
-        self.channels = [
-            channel(source, self.world, self.layout) for source in setup.sources for channel in CHANNELS[source.kind]
-        ]
-        sensed = self.layout.blocks[dynamic_blocks:]
-        mu = self.layout.add(State(MU_STATE, tuning.mu_sigma)) if tuning.mu_sigma else None
-        terms = coefficient_terms(tuning.estimate_degree)
-        coefficients = (State(f"gravity.{'CS'[s]}{n}_{m}", tuning.kaula / n**2) for n, m, s in terms)
-        field = self.layout.add(*coefficients, as_given=True)
-        self.layout.close()
-        self._sensed = {block.start + offset for block in sensed for offset in range(len(block.states))}
-        self.states, self.published = len(self.layout.states), field.start
-        """All the states, and those before the field's coefficients."""
-        if self.states > MAX_STATES:
-            cause = f"the filter would have {self.states} states, and the limit is {MAX_STATES}"
-            raise SetupError(f"{cause}; estimate less in one navigator")
-        for process in self.layout.unused:
-            names = [s.name for k, s in enumerate(self.layout.states[: self.published]) if k not in self.layout.driven]
-            raise SetupError(
-                f"no parameter is named {process.states!r}; it estimates {', '.join(names) or 'none':.400}"
-            )
-        if tuning.estimate_degree > table.degree:
-            raise SetupError(f"degree {tuning.estimate_degree} cannot be estimated in a table of degree {table.degree}")
-
-        self.world.corrections = new_corrections(
-            self.world.forces.field, table.degree, tuning.estimate_degree, _start(mu), field.start
+        self._accelerations = EmpiricalAccelerations(setup, first.orbits, world, layout, with_accelerations)
+        self.forces = forces = build_forces(
+            [*builtin_forces(setup.spacecraft, *self._coefficients(first)), *(setup.forces or ())], world, layout
         )
-        starts = [[_start(block) for block in blocks or [None] * count] for blocks in (self._accelerations, srp, drag)]
-        crafts = np.column_stack([*starts, first.srp_m2pkg, drag_m2pkg])
-        dynamics = self.world.forces, self.world.corrections
-        noises = NOISES_PER_CRAFT * len(self._accelerations) + 3 * count * bool(tuning.white_noise_mps_rts)
-        white = tuning.white_noise_mps_rts, tuning.srp_off_axis_rts, noises
-        self._models = dynamics, crafts, self.world.shapes, markov, self.layout.scalars, white
-        noises += 2 * count * bool(tuning.srp_off_axis_rts)
-        self.manoeuvres = Manoeuvres(setup, noises, _start(impulses))
-        noises += self.manoeuvres.noises + len(self.layout.scalars)
-        self.transition = srif.new_transition(self.states, self.layout.changing, noises)
-        self.rows = srif.new_rows(self.states)
-        self._stages = new_stages(srif.row_width(self.states))
-        self._no_root = np.zeros((0, srif.row_width(self.states)))
+        execution_errors = None if with_accelerations else self._add_execution_errors()
+        dynamic_blocks = len(layout.blocks)
+        self.channels = [
+            new_channel(kind, source, world, layout) for source in setup.sources for kind in CHANNELS[source.kind]
+        ]
+        sensed = layout.blocks[dynamic_blocks:]
+        mu, field = self._add_field()
+        layout.close()
+        self._sensed = {block.start + offset for block in sensed for offset in range(len(block.states))}
+        self.states, self.published = len(layout.states), field.start
+        """All the states, and those before the field's coefficients."""
+        self._check_layout()
+
+        if mu or field.states:
+            places = mu.start if mu else ABSENT, field.start
+            world.corrections = new_corrections(world.gravity.field, table.degree, self.tuning.estimate_degree, *places)
+            FieldCorrections(world, layout)
+        self._add_white_noise(first)
+        if setup.manoeuvres:
+            Manoeuvres(setup.manoeuvres, world, layout, execution_errors)
+        ScalarProcesses(layout)
+        self.tables = new_tables(setup, new_dynamics(setup, world, forces, layout), self.channels, layout)
+        """All of this in the form that the kernels take."""
+        self.transition, self.rows = self.tables.dynamics.step.transition, self.tables.measurement.rows
+        self._routes: dict[tuple[str, type[Sample]], list[tuple[int, Channel]]] = {}
+        for index, channel in enumerate(self.channels):
+            self._routes.setdefault((channel.source.name, channel.MESSAGE), []).append((index, channel))
+
+    def channels_of(self, message: object) -> list[tuple[int, Channel]]:
+        """Return the channels that take a message, with their numbers."""
+        return self._routes.get((getattr(message, "source", ""), type(message)), [])  # type: ignore[arg-type]
+
+    def read(self, sample: Sample) -> list[tuple[int, Sequence[float] | None]]:
+        """Return the number and the values of each channel that a sample has data for. Invalid values are None."""
+        readings: list[tuple[int, Sequence[float] | None]] = []
+        for index, channel in self.channels_of(sample):
+            try:
+                if (values := channel.read(sample)) is not None:
+                    readings.append((index, values))
+            except InvalidSampleError:
+                readings.append((index, None))
+        return readings
+
+    def valid_readings(self, samples: Iterable[Sample]) -> list[Reading]:
+        """Return what the channels take from the samples that are good, in the order in which the filter fuses it."""
+        readings = [
+            Reading(sample.sample_ns, index, np.array(values, float))
+            for sample in samples
+            if sample.status == OK
+            for index, values in self.read(sample)
+            if values is not None
+        ]
+        return sorted(readings, key=lambda reading: reading[:2])
 
     def step_end(self, start_ns: int, to_ns: int) -> int:
         """Return where a step towards `to_ns` has to end: there, at the end of its frame, or at a manoeuvre."""
-        end_ns = min(to_ns, (start_ns // self.setup.step_ns + 1) * self.setup.step_ns)
-        return self.manoeuvres.first_between(start_ns, end_ns) if self.manoeuvres.noises else end_ns
+        return step_end(self.tables.dynamics, start_ns, to_ns)
 
-    def carry(self, state: Array, start_ns: int, end_ns: int) -> None:
-        """Move `state` forward, at most to `step_end`, and leave the step's partials and noise in `transition`."""
-        self.ephemeris.require(min(start_ns, end_ns), max(start_ns, end_ns))
-        times_s = start_ns / NS_PER_S, (end_ns - start_ns) / NS_PER_S, self.tuning.integrator_step_s
-        _carry_state(self._models, times_s, state, self._stages, self.transition)
-        if self.manoeuvres.noises and end_ns > start_ns:
-            self.manoeuvres.apply(end_ns, state, self.transition)
+    def propagate(self, state: Array, start_ns: int, end_ns: int) -> None:
+        """Propagate `state`, at most to `step_end`, and leave the step's partials and noise in `transition`."""
+        try:
+            propagate(self.tables.dynamics, state, start_ns, end_ns)
+        except KERNEL_ERRORS as error:
+            self.explain(error)
+
+    carry = propagate
+    """Its name in release 0.1."""
+
+    def linearise(self, channel: int, time_ns: int, values: Array, state: Array, root: Array | None) -> None:
+        """Leave a measurement's residual, Jacobian and noise in `rows`.
+
+        With `root`, the square-root information, the noise includes second-order terms.
+        """
+        try:
+            linearise(self.tables, channel, time_ns, values, state, self.tables.no_rows if root is None else root)
+        except KERNEL_ERRORS as error:
+            self.explain(error)
+
+    def explain(self, error: Exception) -> NoReturn:
+        if isinstance(error, CallbackError):
+            reraise()
+        raise self.ephemeris.explain_gap() from None
 
     def moves_orbits(self, state: int) -> bool:
         """Say whether a state is part of the dynamics, and not of a sensor's errors."""
         return state < self.states and state not in self._sensed
 
     def acceleration_densities(self) -> Array:
-        """Return for the last step the white noise, per root second, that each Markov acceleration amounts to."""
-        return np.asarray(np.hypot(self._markov.gravity_drive, self._markov.other_drive) / self._markov.decay_ps)
-
-    def carry_back(self, state: Array, start_ns: int, end_ns: int) -> None:
-        """Move the orbits of `state` back in time, with no unmodelled acceleration."""
-        for block in self._accelerations:
-            state[block.start : block.start + 3] = 0.0
-        for time_ns in reversed(self.manoeuvres.times_ns):
-            if end_ns < time_ns <= start_ns:
-                self.carry(state, start_ns, start_ns := time_ns)
-                self.manoeuvres.apply(time_ns, state, self.transition, sense=-1.0)
-        self.carry(state, start_ns, end_ns)
-
-    def linearise(self, channel: int, time_ns: int, values: Array, state: Array, root: Array | None) -> None:
-        """Leave a measurement's residual, partials and noise in `rows`. A `root` adds second-order noise."""
-        self.rows.partials.fill(0.0)
-        self.rows.noise.fill(0.0)
-        self.channels[channel].linearise(
-            time_ns / NS_PER_S, values, state, self._no_root if root is None else root, self.rows
-        )
+        """Return for the last step the white noise, per root second, that each empirical acceleration amounts to."""
+        return self._accelerations.noise_densities()
 
     def _add_orbits(self, first: FirstEstimate) -> None:
         names = ("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps")
@@ -186,36 +160,50 @@ class Model:
             entries = zip(names, sigmas, orbit, strict=True)
             self.layout.add(*(State(f"{craft}.{name}", sigma, value) for name, sigma, value in entries), driven=True)
 
-    def _add_accelerations(self, markov: Markov, first: FirstEstimate) -> list[Block]:
-        if not markov.variance_m2ps4 and not markov.omitted.power.any():
-            return []
-        size_accelerations(markov, first.orbits.copy())
-        sigmas = np.hypot(markov.gravity_drive, markov.other_drive) / np.sqrt(2.0 * markov.decay_ps)
-        names = ("radial_mps2", "along_mps2", "across_mps2")
-        return [
-            self.layout.add(*(State(f"{craft}.{n}", s) for n, s in zip(names, row, strict=True)), driven=True)
-            for craft, row in zip(self.setup.spacecraft, sigmas.tolist(), strict=True)
-        ]
+    def _coefficients(self, first: FirstEstimate) -> tuple[list[dict[str, float]], list[dict[str, float]]]:
+        """Return the parameters of radiation pressure and of drag. A spacecraft that is free of drag has none of it."""
+        tuning = self.tuning
+        srp = {"sigma_m2pkg": tuning.srp_sigma_m2pkg, "walk_m2pkg_rts": tuning.srp_walk_m2pkg_rts}
+        drag = {"sigma_m2pkg": tuning.drag_sigma_m2pkg, "walk_m2pkg_rts": tuning.drag_walk_m2pkg_rts}
+        drag_m2pkg = np.zeros(len(self.setup.spacecraft)) if first.drag_m2pkg is None else first.drag_m2pkg
+        return (
+            [srp | {"m2pkg": value} for value in first.srp_m2pkg.tolist()],
+            [drag | {"m2pkg": value} if value else {} for value in drag_m2pkg.tolist()],
+        )
 
     def _add_execution_errors(self) -> Block:
-        """A batch, which has no process noise, takes each manoeuvre's errors as constants."""
         names = (f"{m.spacecraft}.impulse_{m.time_ns / NS_PER_S:.10g}s" for m in self.setup.manoeuvres or ())
         parts = ("size", "aim1", "aim2")
         return self.layout.add(
             *(State(f"{name}.{part}_sigmas", 1.0) for name in names for part in parts), as_given=True
         )
 
-    def _add_coefficients(self, force: str, values: Array, sigma: float, walk: float) -> Sequence[Block | None]:
-        """A spacecraft that is free of drag has no coefficient of it to estimate."""
-        return [
-            self.layout.add(State(f"{name}.{force}_m2pkg", sigma, value, walk=walk))
-            if sigma and (value or force == "srp")
-            else None
-            for name, value in zip(self.setup.spacecraft, values.tolist(), strict=True)
-        ]
+    def _add_field(self) -> tuple[Block | None, Block]:
+        tuning = self.tuning
+        mu = self.layout.add(State(MU_STATE, tuning.mu_sigma)) if tuning.mu_sigma else None
+        terms = coefficient_terms(tuning.estimate_degree)
+        coefficients = (State(f"gravity.{'CS'[s]}{n}_{m}", tuning.kaula / n**2) for n, m, s in terms)
+        return mu, self.layout.add(*coefficients, as_given=True)
+
+    def _add_white_noise(self, first: FirstEstimate) -> None:
+        tuning, names = self.tuning, self.setup.spacecraft
+        for name in names if tuning.white_noise_mps_rts else ():
+            WhiteAcceleration(name, tuning.white_noise_mps_rts, self.world, self.layout)
+        for name, srp_m2pkg in zip(names, first.srp_m2pkg.tolist(), strict=True) if tuning.srp_off_axis_rts else ():
+            OffAxisRadiation(name, tuning.srp_off_axis_rts * srp_m2pkg, self.world, self.layout)
+
+    def _check_layout(self) -> None:
+        if self.states > MAX_STATES:
+            cause = f"the filter would have {self.states} states, and the limit is {MAX_STATES}"
+            raise SetupError(f"{cause}; estimate less in one navigator")
+        for process in self.layout.unused:
+            names = [s.name for k, s in enumerate(self.layout.states[: self.published]) if k not in self.layout.driven]
+            raise SetupError(
+                f"no parameter is named {process.states!r}; it estimates {', '.join(names) or 'none':.400}"
+            )
 
 
-def _check(setup: NavigatorSetup) -> None:
+def _check(setup: NavigatorSetup, table: GravityTable) -> None:
     if setup.vehicles is not None and len(setup.vehicles) != len(setup.spacecraft):
         raise SetupError("there must be one vehicle for each spacecraft")
     for vehicle in setup.vehicles or ():
@@ -224,20 +212,27 @@ def _check(setup: NavigatorSetup) -> None:
     for manoeuvre in setup.manoeuvres or ():
         if manoeuvre.spacecraft not in setup.spacecraft:
             raise SetupError(f"{manoeuvre.spacecraft!r} has a manoeuvre, and is not estimated")
-    for process in setup.tuning.processes or ():
-        needed = {"gauss_markov": [process.time_s], "vasicek": [process.time_s, process.short_sigma]}
-        if process.model not in PROCESS_MODELS or min(needed.get(process.model, [1.0])) <= 0.0:
-            raise SetupError(f"the model of {process.states!r} is unknown, or lacks its time or its short-term sigma")
+    for source in setup.sources:
+        if source.kind not in CHANNELS:
+            raise SetupError(
+                f"{source.name!r} is of the kind {source.kind!r}, which is not registered; load its plug-in"
+            )
+    if setup.tuning.estimate_degree > table.degree:
+        raise SetupError(
+            f"degree {setup.tuning.estimate_degree} cannot be estimated in a table of degree {table.degree}"
+        )
 
 
-def _start(block: Block | None) -> int:
-    return block.start if block else ABSENT
-
-
-def _build_world(setup: NavigatorSetup, table: GravityTable, ephemeris: Ephemeris) -> World:
-    field = table.gm_m3ps2, table.radius_m, *unpack_table(table)
-    others = setup.third_body_gm_m3ps2, setup.sun_gm_m3ps2, setup.surface_radius_m, setup.love_number
-    omitted = Omitted(table.gm_m3ps2, table.radius_m, table.degree + 1, table.omitted_power.copy())
-    shapes = pack_shapes(setup.vehicles or [Vehicle()] * len(setup.spacecraft))
-    forces = Forces(pack_field(*field), ephemeris.tables, *others)
-    return World(setup.spacecraft, forces, pack_slopes(*field), omitted, shapes)
+def _environment(setup: NavigatorSetup, table: GravityTable, ephemeris: Ephemeris) -> Environment:
+    return Environment(
+        setup.spacecraft,
+        setup.vehicles or [Vehicle()] * len(setup.spacecraft),
+        (table.gm_m3ps2, table.radius_m, *unpack_table(table)),
+        ephemeris,
+        setup.atmosphere,
+        table.omitted_power,
+        third_body_gm_m3ps2=setup.third_body_gm_m3ps2,
+        sun_gm_m3ps2=setup.sun_gm_m3ps2,
+        surface_radius_m=setup.surface_radius_m,
+        love_number=setup.love_number,
+    )

@@ -2,7 +2,7 @@
 
 Data for a frame that the live filter has passed sends a second filter back to a snapshot. That one runs a few frames
 for each that the live one runs, and takes its place on catching up. A replay is never restarted, or a steady trickle
-of late data would starve it: older data waits for the next replay.
+of late data would keep it from finishing: older data waits for the next replay.
 """
 
 import math
@@ -10,18 +10,24 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from fsw.estimation.acquisition import Acquisition, acquisition_span
-from fsw.estimation.backlog import Backlog
-from fsw.estimation.filter import Filter, Standing
+from fsw.estimation.acquisition import Acquisition, acquire, acquisition_span
+from fsw.estimation.backlog import Backlog, add_to_backlog
+from fsw.estimation.editing import ACCEPTED, TOO_EARLY, TOO_LATE
+from fsw.estimation.filter import Filter, copy_filter
+from fsw.estimation.frames import FrameRunner, run_frame
+from fsw.estimation.innovations import InnovationRecords, move_records
 from fsw.estimation.model import Model
-from fsw.estimation.srif import row_width
+from fsw.kernel import inline_kernel, kernel
+from fsw.math.srif import row_width
+from fsw.structs import NONE, Struct, from_values, values_of
+from interfaces.arrays import Array
 from interfaces.clock import frame_of
-from interfaces.messages import TOO_LATE, Innovation, Tuning
+from interfaces.messages import Innovation, Tuning
 
-TOO_EARLY = "too_early"
 CATCH_UP_FRAMES = 16
 """How many frames one step may commit after taking in data."""
-_AHEAD_FRAMES = 16
+AHEAD_FRAMES = 16
+"""A sample may be stamped this many frames after the present."""
 
 
 def reach_frames(rewind_frames: int, snapshots: int, replay_steps: int) -> tuple[int, int]:
@@ -34,128 +40,104 @@ def reach_frames(rewind_frames: int, snapshots: int, replay_steps: int) -> tuple
     return stride, stride * snapshots if rewind_frames else 0
 
 
+def most_frames_run(tuning: Tuning) -> int:
+    """Return the most frames that all copies of the filter run in one step, if no frame was skipped before it."""
+    return (
+        1
+        + tuning.replay_steps * bool(tuning.rewind_frames)
+        + tuning.acquisition_steps * bool(tuning.acquisition_frames)
+    )
+
+
 def _sizes(tuning: Tuning) -> tuple[int, int, int]:
     """Return the stride, the frames in the backlog, and the copies of the filter."""
     stride, reach = reach_frames(tuning.rewind_frames, tuning.snapshots, tuning.replay_steps)
-    frames = reach + acquisition_span(tuning) + CATCH_UP_FRAMES + tuning.lag_frames + _AHEAD_FRAMES + 2
+    frames = reach + acquisition_span(tuning) + CATCH_UP_FRAMES + tuning.lag_frames + AHEAD_FRAMES + 2
     return stride, frames, 2 + (tuning.snapshots if tuning.rewind_frames else 0)
 
 
 def memory_bytes(model: Model) -> int:
-    """Return about how much a `Timeline` would allocate."""
+    """Return about how much a `Timeline` would use."""
     _, frames, copies = _sizes(model.tuning)
-    one_frame = sum(array.nbytes for array in Backlog(model.channels, 1, model.setup.step_ns).save())
+    one_frame = sum(array.nbytes for array in Backlog(model.tables.channels, 1, model.setup.step_ns).save())
     return int(frames * one_frame + copies * 8 * model.states * row_width(model.states))
 
 
-class Timeline:
-    def __init__(self, model: Model, start_ns: int) -> None:
-        self._model = model
-        self._stride, frames, copies = _sizes(model.tuning)
-        self._backlog = Backlog(model.channels, frames, model.setup.step_ns)
-        self.live, self._shadow, *self._snapshots = (Filter(model, Standing(start_ns, start_ns)) for _ in range(copies))
-        self.frame = self._first_frame = frame_of(start_ns, model.setup.step_ns) - 1
-        """The last frame that the live filter has run."""
-        self._start_ns = start_ns
-        self._shadow_frame: int | None = None
-        self._stale_frame: int | None = None
-        """The first frame that has data which no filter, live or replaying, will come to."""
-        self._acquisition = Acquisition(model, start_ns) if model.tuning.acquisition_frames else None
-        for filter_ in (self.live, *self._snapshots):
-            filter_.standing.is_acquiring = self._acquisition is not None
-        self._held: list[Innovation] = []
-        """What the replay has judged for the first time. It is reported once it shows in the estimate."""
+class Marks(Struct):
+    first_frame: int
+    """The frame of the first snapshot. No rewind goes back further."""
+    start_ns: int
+    """No earlier sample is taken."""
+    replay_frame: int = NONE
+    """The last frame that the replaying filter has run, while there is a replay."""
+    stale_frame: int = NONE
+    """The first frame that has data which no filter, live or replaying, will come to."""
+
+
+class Timeline(Struct):
+    frame: int
+    """The last frame that the live filter has run."""
+    marks: Marks
+    live: Filter
+    replaying: Filter
+    snapshots: Sequence[Filter]
+    acquisitions: Sequence[Acquisition]
+    """One, or none."""
+    backlog: Backlog
+    records: InnovationRecords
+    """Those of the present step."""
+    held: InnovationRecords
+    """What the replay has processed for the first time. It is reported once it shows in the estimate."""
+    runner: FrameRunner
+    stride: int
+    rewind_frames: int
+    replay_steps: int
+
+    def __init__(self, model: Model, start_ns: int, refusals: int) -> None:
+        """One step can report this many `refusals` besides all that the backlog holds."""
+        tuning, step_ns, prior = model.tuning, model.setup.step_ns, model.layout.first_sqrt_information()
+        stride, frames, copies = _sizes(tuning)
+        live, replaying, *snapshots = (Filter(model.tables, prior, start_ns) for _ in range(copies))
+        for filter_ in (live, *snapshots):
+            filter_.status.is_acquiring = tuning.acquisition_frames > 0
+        acquisitions = []
+        if tuning.acquisition_frames:
+            work, kept = (Filter(model.tables, prior, start_ns) for _ in range(2))
+            acquisitions.append(Acquisition(work, kept, tuning, step_ns))
+        backlog, frame = Backlog(model.tables.channels, frames, step_ns), frame_of(start_ns, step_ns) - 1
+        most_rows = max((channel.ROWS for channel in model.channels), default=0)
+        records = InnovationRecords(backlog.times_ns.size + refusals, most_rows)
+        super().__init__(
+            frame=frame,
+            marks=Marks(first_frame=frame, start_ns=start_ns),
+            live=live,
+            replaying=replaying,
+            snapshots=snapshots,
+            acquisitions=acquisitions,
+            backlog=backlog,
+            records=records,
+            held=InnovationRecords(backlog.times_ns.size * bool(snapshots), most_rows),
+            runner=FrameRunner(backlog, live, records, step_ns),
+            stride=stride,
+            rewind_frames=tuning.rewind_frames,
+            replay_steps=tuning.replay_steps,
+        )
+        self._channels = model.channels
 
     @property
     def is_settled(self) -> bool:
         """Whether the live filter holds all the data of the frames that it has run."""
-        return self._shadow_frame is None and self._stale_frame is None
-
-    def add(self, sample_ns: int, channel: int, values: Sequence[float], now_frame: int) -> str | None:
-        """Keep a measurement until its frame is run, or say why not."""
-        frame = frame_of(sample_ns, self._model.setup.step_ns)
-        if sample_ns < self._start_ns or frame <= self.frame - self._model.tuning.rewind_frames:
-            return TOO_LATE
-        if frame > now_frame + _AHEAD_FRAMES:
-            return TOO_EARLY
-        refusal = self._backlog.add(frame, sample_ns, channel, values)
-        if not refusal and frame <= (self.frame if self._shadow_frame is None else self._shadow_frame):
-            self._stale_frame = frame if self._stale_frame is None else min(frame, self._stale_frame)
-        return refusal
-
-    def commit(self, last_frame: int, innovations: list[Innovation]) -> None:
-        """Run the frames up to `last_frame`. Each measurement is reported the first time that it is judged."""
-        while self.frame < last_frame:
-            # Replaying first spares the live filter from judging this frame's data without the late data.
-            self._replay(innovations)
-            self.frame += 1
-            self._run(self.live, self.frame, innovations)
-            if self.live.standing.is_acquiring:
-                self._acquire(innovations)
-
-    def _acquire(self, innovations: list[Innovation]) -> None:
-        assert self._acquisition
-        if self._acquisition.work(self.live, self.frame, lambda other, frame: self._fuse(other, frame, innovations)):
-            self.live.copy(self._acquisition.filter)
-            innovations += self._held
-            self._start_afresh()
-
-    def _start_afresh(self) -> None:
-        """Let no rewind go back past the live filter as it is now."""
-        self._first_frame, self._shadow_frame, self._stale_frame, self._held = self.frame, None, None, []
-        self._start_ns = max(self.live.standing.time_ns, self.frame * self._model.setup.step_ns + 1)
-        for snapshot in self._snapshots[:1]:
-            snapshot.copy(self.live)
-
-    def _replay(self, innovations: list[Innovation]) -> None:
-        for _ in range(self._model.tuning.replay_steps):
-            if self._shadow_frame is None:
-                if self._stale_frame is None:
-                    return
-                strides = (self._stale_frame - 1 - self._first_frame) // self._stride
-                self._shadow.copy(self._snapshots[strides % len(self._snapshots)])
-                self._shadow_frame, self._stale_frame = self._first_frame + strides * self._stride, None
-            self._shadow_frame += 1
-            self._run(self._shadow, self._shadow_frame, self._held)
-            if self._shadow_frame == self.frame:
-                self.live, self._shadow, self._shadow_frame = self._shadow, self.live, None
-                innovations += self._held
-                self._held = []
-
-    def _run(self, filter_: Filter, frame: int, innovations: list[Innovation]) -> None:
-        self._fuse(filter_, frame, innovations)
-        strides, rest = divmod(frame - self._first_frame, self._stride)
-        if self._snapshots and not rest:
-            self._snapshots[strides % len(self._snapshots)].copy(filter_)
-
-    def _fuse(self, filter_: Filter, frame: int, innovations: list[Innovation]) -> None:
-        backlog, rows = self._backlog, self._model.rows
-        for sample_ns, index, place in backlog.of_frame(frame):
-            filter_.advance(sample_ns)
-            verdict, nis = filter_.judge(index, backlog.values[place])
-            if not backlog.reported[place]:
-                backlog.reported[place] = True
-                channel = self._model.channels[index]
-                entry = Innovation(
-                    source=channel.source.name, channel=channel.NAME, sample_ns=sample_ns, verdict=verdict
-                )
-                if nis is not None:
-                    entry.residual, entry.sigma = (
-                        rows.residual[: channel.ROWS].copy(),
-                        rows.sigma[: channel.ROWS].copy(),
-                    )
-                    entry.nis = nis
-                innovations.append(entry)
-        filter_.advance(frame * self._model.setup.step_ns)
+        return self.marks.replay_frame == self.marks.stale_frame == NONE
 
     def save(self, whole: bool) -> dict[str, Any]:
         """Return the live filter and, if `whole`, all else that is needed to go on exactly."""
         saved = {"live": self.live.save(), "frame": self.frame}
         if whole:
-            saved["others"] = [filter_.save() for filter_ in (self._shadow, *self._snapshots)]
-            saved["backlog"], saved["held"] = self._backlog.save(), [asdict(entry) for entry in self._held]
-            saved["acquisition"] = self._acquisition and self._acquisition.save()
-            saved["marks"] = self._first_frame, self._start_ns, self._shadow_frame, self._stale_frame
+            saved["others"] = [filter_.save() for filter_ in (self.replaying, *self.snapshots)]
+            saved["backlog"] = self.backlog.save()
+            saved["held"] = [asdict(entry) for entry in self.held.to_messages(self._channels)]
+            saved["acquisition"] = self.acquisitions[0].save() if self.acquisitions else None
+            saved["marks"] = values_of(self.marks)
         return saved
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -163,12 +145,81 @@ class Timeline:
         self.live.restore(saved["live"])
         self.frame = saved["frame"]
         if "others" in saved:
-            for filter_, other in zip((self._shadow, *self._snapshots), saved["others"], strict=True):
+            for filter_, other in zip((self.replaying, *self.snapshots), saved["others"], strict=True):
                 filter_.restore(other)
-            self._backlog.restore(saved["backlog"])
-            if self._acquisition:
-                self._acquisition.restore(saved["acquisition"])
-            self._held = [Innovation(**entry) for entry in saved["held"]]
-            self._first_frame, self._start_ns, self._shadow_frame, self._stale_frame = saved["marks"]
+            self.backlog.restore(saved["backlog"])
+            for acquisition in self.acquisitions:
+                acquisition.restore(saved["acquisition"])
+            self.held.from_messages([Innovation(**entry) for entry in saved["held"]], self._channels)
+            from_values(self.marks, saved["marks"])
         else:
-            self._start_afresh()
+            forget_history(self)
+
+
+@kernel
+def forget_history(timeline: Timeline) -> None:
+    """Let no rewind go back past the live filter as it is now."""
+    marks = timeline.marks
+    marks.first_frame, marks.replay_frame, marks.stale_frame, timeline.held.count = timeline.frame, NONE, NONE, 0
+    marks.start_ns = max(timeline.live.status.time_ns, timeline.frame * timeline.runner.step_ns + 1)
+    if len(timeline.snapshots):
+        copy_filter(timeline.snapshots[0], timeline.live)
+
+
+@inline_kernel
+def add_measurement(timeline: Timeline, sample_ns: int, channel: int, values: Array, now_frame: int) -> int:
+    """Keep a measurement until its frame is run, or return why not."""
+    marks = timeline.marks
+    if sample_ns < marks.start_ns:
+        return TOO_LATE
+    frame = -(-sample_ns // timeline.runner.step_ns)
+    if frame <= timeline.frame - timeline.rewind_frames:
+        return TOO_LATE
+    if frame > now_frame + AHEAD_FRAMES:
+        return TOO_EARLY
+    verdict = add_to_backlog(timeline.backlog, frame, sample_ns, channel, values)
+    if verdict == ACCEPTED and frame <= (timeline.frame if marks.replay_frame == NONE else marks.replay_frame):
+        marks.stale_frame = frame if marks.stale_frame == NONE else min(frame, marks.stale_frame)
+    return verdict
+
+
+@kernel
+def _run_and_snapshot(timeline: Timeline, filter_: Filter, frame: int, records: InnovationRecords) -> None:
+    run_frame(timeline.runner, filter_, frame, records)
+    since = frame - timeline.marks.first_frame
+    if len(timeline.snapshots) and since % timeline.stride == 0:
+        copy_filter(timeline.snapshots[since // timeline.stride % len(timeline.snapshots)], filter_)
+
+
+@inline_kernel
+def _replay(timeline: Timeline) -> None:
+    marks = timeline.marks
+    for _ in range(timeline.replay_steps):
+        if marks.replay_frame == NONE:
+            if marks.stale_frame == NONE:
+                return
+            strides = (marks.stale_frame - 1 - marks.first_frame) // timeline.stride
+            copy_filter(timeline.replaying, timeline.snapshots[strides % len(timeline.snapshots)])
+            marks.replay_frame, marks.stale_frame = marks.first_frame + strides * timeline.stride, NONE
+        marks.replay_frame += 1
+        _run_and_snapshot(timeline, timeline.replaying, marks.replay_frame, timeline.held)
+        if marks.replay_frame == timeline.frame:
+            copy_filter(timeline.live, timeline.replaying)
+            marks.replay_frame = NONE
+            move_records(timeline.held, timeline.records)
+
+
+@kernel
+def commit(timeline: Timeline, last_frame: int) -> None:
+    """Run the frames up to `last_frame`."""
+    live = timeline.live
+    while timeline.frame < last_frame:
+        _replay(timeline)  # first, so that this frame's data is not edited without the late data
+        timeline.frame += 1
+        _run_and_snapshot(timeline, live, timeline.frame, timeline.records)
+        if live.status.is_acquiring and acquire(
+            timeline.acquisitions[0], timeline.runner, live, timeline.frame, timeline.records
+        ):
+            copy_filter(live, timeline.acquisitions[0].filter)
+            move_records(timeline.held, timeline.records)
+            forget_history(timeline)

@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
-from fsw.estimation.srif import Rows, clear, project, row_product
 from fsw.kernel import kernel
-from fsw.measurements.channel import Channel, normalised
+from fsw.math.srif import clear, project, row_product
+from fsw.measurements.channel import Channel, Measurement, normalised
+from fsw.routines import Bound
+from fsw.structs import Struct
 from fsw.vectors import cross, dot, norm, normals, put, scale, subtract, unit, vector_at
-from interfaces.arrays import Array
 from interfaces.messages import Bearing
 
 _NEAREST_POLE = 0.01
 
 
-class Camera(NamedTuple):
+class Camera(Struct):
     own: int
     target: int
     sigma_rad: float
@@ -23,8 +23,9 @@ class Camera(NamedTuple):
 
 
 @kernel
-def linearise_bearing(camera: Camera, values: Array, state: Array, root: Array, rows: Rows) -> None:
-    own, target, sigma_rad, is_polar = camera
+def linearise_bearing(camera: Camera, measurement: Measurement) -> None:
+    own, target, sigma_rad, is_polar = camera.own, camera.target, camera.sigma_rad, camera.is_polar
+    values, state, rows = measurement.values, measurement.state, measurement.rows
     line = subtract(vector_at(state, target), vector_at(state, own))
     predicted, measured = unit(line), vector_at(values, 0)
     # The residual's length is the angle itself and not its sine, so a beacon seen behind does not look like a hit.
@@ -39,7 +40,7 @@ def linearise_bearing(camera: Camera, values: Array, state: Array, root: Array, 
         put(rows.partials[row], target, scale(1.0 / norm(line), normal))
         put(rows.partials[row], own, scale(-1.0 / norm(line), normal))
         rows.noise[row, row] = (sigma_rad * (level if is_polar and row == 0 and level > _NEAREST_POLE else 1.0)) ** 2
-    if not len(root):
+    if not len(measurement.sqrt_information):
         return
 
     # Errors a along the line and b across it turn it by a further a b / range^2, which counts while both are large.
@@ -48,7 +49,7 @@ def linearise_bearing(camera: Camera, values: Array, state: Array, root: Array, 
     for row, direction in enumerate((across[0], across[1], predicted)):
         put(errors[row], target, scale(1.0 / norm(line), direction))
         put(errors[row], own, scale(-1.0 / norm(line), direction))
-    project(root, errors, 3)
+    project(measurement.sqrt_information, errors, 3)
     for row in range(2):
         for column in range(2):
             together = row_product(errors, row, 2) * row_product(errors, column, 2)
@@ -61,7 +62,7 @@ class BeaconBearing(Channel):
     def read(self, message: Bearing) -> Sequence[float] | None:
         return None if message.direction is None else normalised(message.direction)
 
-    def linearise(self, time_s: float, values: Array, state: Array, root: Array, rows: Rows) -> None:
+    def bind(self) -> Bound:
         noise = self.source.parameters
-        camera = Camera(self.own, self.target, noise["sigma_rad"], bool(noise.get("is_polar")))
-        linearise_bearing(camera, values, state, root, rows)
+        camera = Camera(own=self.own, target=self.target, sigma_rad=noise["sigma_rad"], is_polar=noise.get("is_polar"))
+        return Bound(linearise_bearing, camera)

@@ -3,30 +3,32 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from fsw.dynamics.corrections import Corrections
-from fsw.dynamics.forces import Forces
-from fsw.dynamics.harmonics import Field
-from fsw.estimation.layout import Block, Layout
-from fsw.estimation.omitted import Omitted
-from fsw.estimation.srif import Rows
+from fsw.dynamics.force import Environment
+from fsw.math.srif import MAX_ROWS, Rows
+from fsw.routines import Bound, Routine, link
+from fsw.state.layout import ABSENT, Block, Layout, SetupError
+from fsw.structs import Array1, Array2, Struct
 from interfaces.arrays import Array
 from interfaces.messages import Sample, Source
+from interfaces.plugins import blaming
+
+World = Environment
+"""Its name in release 0.1."""
 
 
-@dataclass
-class World:
-    """The onboard models."""
+class Measurement(Struct):
+    """One measurement, as a channel's kernel receives it."""
 
-    spacecraft: list[str]
-    forces: Forces
-    slopes: tuple[Field, Field]
-    omitted: Omitted
-    shapes: Array
-    corrections: Corrections = field(init=False)
-    """Known once the layout is closed."""
+    time_s: float
+    values: Array1
+    """What `Channel.read` returned."""
+    state: Array1
+    sqrt_information: Array2
+    """For adding second-order terms to the noise. It has no rows if they are to be left out."""
+    rows: Rows
+    """Where the kernel writes the residual, its Jacobian and its noise. The last two start as zeros."""
 
 
 class InvalidSampleError(ValueError):
@@ -34,7 +36,10 @@ class InvalidSampleError(ValueError):
 
 
 class Channel(ABC):
-    """One stream of measurements from one source. Its constructor adds the states that it needs to the layout."""
+    """One stream of measurements from one source. Its constructor adds the states that it needs to the layout.
+
+    It defines `bind`, which returns a kernel, or else `linearise`, which the compiled step calls back in Python.
+    """
 
     NAME: ClassVar[str]
     MESSAGE: ClassVar[type[Sample]]
@@ -48,21 +53,50 @@ class Channel(ABC):
     ambiguity: Block | None = None
     """A bias that starts afresh with each lock. The last of the values then identifies the lock."""
 
-    def __init__(self, source: Source, world: World, layout: Layout) -> None:
+    def __init__(self, source: Source, world: Environment, layout: Layout) -> None:
         self.source, self.world = source, world
-        self.own = 6 * world.spacecraft.index(source.spacecraft)
-        self.target = 6 * world.spacecraft.index(source.target) if source.target else -1
+        self.own = world.orbit_of(source.spacecraft)
+        """Where the orbit of the sensor's spacecraft starts in the state."""
+        self.target = world.orbit_of(source.target) if source.target else ABSENT
 
     @abstractmethod
     def read(self, message: Any) -> Sequence[float] | None:
         """Return the values to keep, or None if the message has none for this channel."""
 
-    @abstractmethod
-    def linearise(self, time_s: float, values: Array, state: Array, root: Array, rows: Rows) -> None:
-        """Fill in the residual, its partials and its noise. The partials and the noise start as zeros.
+    def bind(self) -> Bound:
+        """Return the kernel, which takes its parameters and a `Measurement`. The layout is closed by now."""
+        raise SetupError(f"the channel {type(self).__name__} must define `bind` or `linearise`")
 
-        `root` is for adding second-order terms to the noise. It has no rows if they are to be left out.
-        """
+    def linearise(self, time_s: float, values: Array, state: Array, root: Array, rows: Rows) -> None:
+        """Do what the kernel of `bind` does. The arguments are the fields of a `Measurement`."""
+        function, parameters = self.bind()
+        function(parameters, Measurement(time_s=time_s, values=values, state=state, sqrt_information=root, rows=rows))
+
+
+def new_channel(kind: type[Channel], source: Source, world: Environment, layout: Layout) -> Channel:
+    """Build a registered class, or raise `SetupError` if the filter cannot use it."""
+    if not (isinstance(kind, type) and issubclass(kind, Channel)):
+        raise SetupError(f"{kind!r} is registered as a channel, but is not a subclass of Channel")
+    for name in ("NAME", "MESSAGE", "ROWS", "VALUES"):
+        if not hasattr(kind, name):
+            raise SetupError(f"the channel {kind.__name__} must set {name}")
+    if kind.__abstractmethods__:
+        raise SetupError(f"the channel {kind.__name__} must define `{min(kind.__abstractmethods__)}`")
+    if not (1 <= kind.ROWS <= MAX_ROWS and kind.VALUES >= 1):
+        raise SetupError(f"the channel {kind.__name__} must have 1 to {MAX_ROWS} ROWS, and at least one of VALUES")
+    with blaming(kind):
+        return kind(source, world, layout)
+
+
+def link_channel(channel: Channel, measurement: Measurement) -> Routine:
+    """Return what the filter is to call for a channel."""
+    with blaming(type(channel)):
+        has_kernel = type(channel).linearise is Channel.linearise
+        return link(channel.bind() if has_kernel else Bound(_linearise_in_python, channel), measurement)
+
+
+def _linearise_in_python(channel: Channel, given: Measurement) -> None:
+    channel.linearise(given.time_s, given.values, given.state, given.sqrt_information, given.rows)
 
 
 def within(values: Sequence[float], limit: float) -> Sequence[float]:
@@ -75,7 +109,7 @@ def within(values: Sequence[float], limit: float) -> Sequence[float]:
 def normalised(vector: Array) -> list[float]:
     """Return a vector that should have unit length, without the rounding that a sensor's output may have."""
     values = within(vector.tolist(), 2.0)
-    length = sum(value * value for value in values) ** 0.5
+    length = sum([value * value for value in values]) ** 0.5
     if abs(length - 1.0) > 1e-3:
         raise InvalidSampleError
     return [value / length for value in values]

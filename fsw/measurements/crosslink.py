@@ -2,24 +2,31 @@
 
 from collections.abc import Sequence
 
-from fsw.estimation.layout import Layout, State
-from fsw.estimation.srif import Rows, clear, project, row_product
+from fsw.dynamics.force import Environment
 from fsw.kernel import kernel
-from fsw.measurements.channel import Channel, World, within
+from fsw.math.srif import clear, project, row_product
+from fsw.measurements.channel import Channel, Measurement, within
+from fsw.routines import Bound
+from fsw.state.layout import Layout, State
+from fsw.structs import Struct
 from fsw.vectors import norm, normals, put, scale, subtract, vector_at
-from interfaces.arrays import Array
 from interfaces.messages import Crosslink, Source
 
 _LONGEST_M = 1e12
 UNKNOWN_BIAS_M = 1e6
 
 
+class Ranging(Struct):
+    own: int
+    target: int
+    bias: int
+    sigma_m: float
+
+
 @kernel
-def linearise_range(
-    indices: tuple[int, int, int], sigma_m: float, values: Array, state: Array, root: Array, rows: Rows
-) -> None:
-    """`indices` locates the two orbits and the bias."""
-    own, target, bias = indices
+def linearise_range(ranging: Ranging, measurement: Measurement) -> None:
+    own, target, bias, sigma_m = ranging.own, ranging.target, ranging.bias, ranging.sigma_m
+    values, state, rows = measurement.values, measurement.state, measurement.rows
     line = subtract(vector_at(state, target), vector_at(state, own))
     range_m = norm(line)
     direction = scale(1.0 / range_m, line)
@@ -28,7 +35,7 @@ def linearise_range(
     put(rows.partials[0], own, scale(-1.0, direction))
     rows.partials[0, bias] = 1.0
     rows.noise[0, 0] = sigma_m**2
-    if not len(root):
+    if not len(measurement.sqrt_information):
         return
 
     # An error d across the line lengthens the range by d^2 / (2 range). While the orbits are poorly known that dwarfs
@@ -38,7 +45,7 @@ def linearise_range(
     for row, normal in enumerate(normals(direction)):
         put(across[row], target, normal)
         put(across[row], own, scale(-1.0, normal))
-    project(root, across, 2)
+    project(measurement.sqrt_information, across, 2)
     squares = row_product(across, 0, 0) ** 2 + 2.0 * row_product(across, 0, 1) ** 2 + row_product(across, 1, 1) ** 2
     rows.noise[0, 0] += 0.5 * squares / range_m**2
 
@@ -46,7 +53,7 @@ def linearise_range(
 class Code(Channel):
     NAME, MESSAGE, ROWS, VALUES = "code", Crosslink, 1, 1
 
-    def __init__(self, source: Source, world: World, layout: Layout) -> None:
+    def __init__(self, source: Source, world: Environment, layout: Layout) -> None:
         super().__init__(source, world, layout)
         self._sigma_m = source.parameters[f"{self.NAME}_sigma_m"]
         self._bias = layout.add(State(f"{source.name}.{self.NAME}_bias_m", self._bias_sigma_m()))
@@ -57,14 +64,15 @@ class Code(Channel):
     def read(self, message: Crosslink) -> Sequence[float] | None:
         return None if message.code_m is None else within((message.code_m,), _LONGEST_M)
 
-    def linearise(self, time_s: float, values: Array, state: Array, root: Array, rows: Rows) -> None:
-        linearise_range((self.own, self.target, self._bias.start), self._sigma_m, values, state, root, rows)
+    def bind(self) -> Bound:
+        ranging = Ranging(own=self.own, target=self.target, bias=self._bias.start, sigma_m=self._sigma_m)
+        return Bound(linearise_range, ranging)
 
 
 class Carrier(Code):
     NAME, VALUES = "carrier", 2
 
-    def __init__(self, source: Source, world: World, layout: Layout) -> None:
+    def __init__(self, source: Source, world: Environment, layout: Layout) -> None:
         super().__init__(source, world, layout)
         self.ambiguity = self._bias
 

@@ -5,12 +5,11 @@ Measurements". They take the waves as white noise, which leaves a filter far too
 """
 
 import math
-from typing import NamedTuple
 
-from fsw.dynamics.corrections import ABSENT
-from fsw.estimation.layout import Layout, State
-from fsw.estimation.srif import Rows
 from fsw.kernel import kernel
+from fsw.math.srif import Rows
+from fsw.state.layout import ABSENT, Layout, State
+from fsw.structs import Struct
 from fsw.vectors import orbit_axes, vector_at
 from interfaces.arrays import Array
 from interfaces.constants import GRADIENT_COMPONENTS
@@ -20,7 +19,7 @@ _TINY = 1e-24
 """The prior of what is known to be zero."""
 
 
-class ErrorStates(NamedTuple):
+class ErrorStates(Struct):
     bias: int
     drift: int
     waves: int
@@ -64,7 +63,7 @@ class GradientErrors:
 
     def states(self) -> ErrorStates:
         drift = self._drift.start if self._drift.states else ABSENT
-        return ErrorStates(self._bias.start, drift, self._waves.start, self._harmonics)
+        return ErrorStates(bias=self._bias.start, drift=drift, waves=self._waves.start, harmonics=self._harmonics)
 
 
 @kernel

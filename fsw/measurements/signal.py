@@ -7,10 +7,10 @@ by the Taylor series that came with the measurement. Light is Newtonian, in the 
 import math
 from typing import NamedTuple
 
-from fsw.dynamics.ephemeris import sky_at
-from fsw.dynamics.forces import Forces, pull
+from fsw.dynamics.ephemeris import bodies_at
 from fsw.dynamics.harmonics import GM
 from fsw.dynamics.shape import ANTENNA, antenna_offset
+from fsw.dynamics.total_gravity import Gravity, gravity_acceleration
 from fsw.kernel import inline_kernel, kernel
 from fsw.vectors import Vector, add, add_scaled, dot, norm, put, scale, subtract, unit, vector_at
 from interfaces.arrays import Array
@@ -21,8 +21,8 @@ MODULUS, COUNT, LEGS, HERE, SENSE, STATION, ZENITH, VALUES = 1, 2, 3, 4, 5, 6, 1
 TIME_BIAS, TRANSPONDER, TROPOSPHERE = 0, 1, 2
 """The order of `Ends.delays`."""
 _SIDE_STEP_S, _MOST_SIDE_STEPS = 10.0, 32
-_STEADY_PULL_S = 0.02
-"""Over this, the change of the pull moves even a low Earth orbit by under 2e-8 m."""
+_STEADY_GRAVITY_S = 0.02
+"""Over this, the change of gravity moves even a low Earth orbit by under 2e-8 m."""
 _SHORTEST_COUNT_S = 0.1
 
 
@@ -40,7 +40,7 @@ class Ends(NamedTuple):
 
 @kernel
 def _end_at(
-    forces: Forces, ends: Ends, index: int, offset_s: float, values: Array, state: Array
+    gravity: Gravity, ends: Ends, index: int, offset_s: float, values: Array, state: Array
 ) -> tuple[Vector, Vector]:
     """Return where one end's antenna is, `offset_s` after the state's time, and the velocity of its carrier."""
     if index < 0:
@@ -56,16 +56,16 @@ def _end_at(
     for step in range(steps):  # Nyström's fourth-order rule. The tables start at time 0.
         h = offset_s / steps
         at_s = ends.time_s + step * h
-        first = pull(forces, sky_at(forces.tables, max(0.0, at_s)), position)
+        first = gravity_acceleration(gravity, max(0.0, at_s), position)
         second, third, coasted = first, first, add_scaled(position, h, velocity)
-        if abs(h) > _STEADY_PULL_S:
+        if abs(h) > _STEADY_GRAVITY_S:
             middle = add_scaled(add_scaled(position, h / 2.0, velocity), h * h / 8.0, first)
-            second = pull(forces, sky_at(forces.tables, max(0.0, at_s + h / 2.0)), middle)
-            third = pull(forces, sky_at(forces.tables, max(0.0, at_s + h)), add_scaled(coasted, h * h / 2.0, second))
+            second = gravity_acceleration(gravity, max(0.0, at_s + h / 2.0), middle)
+            third = gravity_acceleration(gravity, max(0.0, at_s + h), add_scaled(coasted, h * h / 2.0, second))
         position = add_scaled(coasted, h * h / 6.0, add_scaled(first, 2.0, second))
         velocity = add_scaled(velocity, h / 6.0, add_scaled(add(first, third), 4.0, second))
     if index == ends.own and ends.target < 0 and norm(vector_at(ends.shape[0], ANTENNA)):
-        sun_m = sky_at(forces.tables, max(0.0, ends.time_s + offset_s)).sun_m
+        sun_m = bodies_at(gravity.ephemeris, max(0.0, ends.time_s + offset_s)).sun_m
         position = add(position, antenna_offset(ends.shape, position, velocity, sun_m))
     return position, velocity
 
@@ -86,23 +86,23 @@ def obliquity(sine: float) -> float:
 
 
 @inline_kernel
-def _pulled(gm_m3ps2: float, position_m: Vector, slope: Vector) -> Vector:
+def _times_gradient(gm_m3ps2: float, position_m: Vector, slope: Vector) -> Vector:
     """Return a point mass's gravity gradient times `slope`."""
     up = unit(position_m)
     return scale(-gm_m3ps2 / norm(position_m) ** 3, add_scaled(slope, -3.0 * dot(up, slope), up))
 
 
 @kernel
-def _add_partials(forces: Forces, index: int, offset_s: float, slope: Vector, state: Array, partials: Array) -> None:
+def _add_partials(gravity: Gravity, index: int, offset_s: float, slope: Vector, state: Array, partials: Array) -> None:
     """Add the partials by an orbit, given the `slope` by its position `offset_s` later.
 
     The gradient's effect on the way is that at the centroid of its weight: a third of the way, and half way.
     """
     if index < 0:
         return
-    gm_m3ps2, position, velocity = forces.field[0, GM], vector_at(state, index), vector_at(state, index + 3)
-    early = _pulled(gm_m3ps2, add_scaled(position, offset_s / 3.0, velocity), slope)
-    midway = _pulled(gm_m3ps2, add_scaled(position, offset_s / 2.0, velocity), slope)
+    gm_m3ps2, position, velocity = gravity.field[0, GM], vector_at(state, index), vector_at(state, index + 3)
+    early = _times_gradient(gm_m3ps2, add_scaled(position, offset_s / 3.0, velocity), slope)
+    midway = _times_gradient(gm_m3ps2, add_scaled(position, offset_s / 2.0, velocity), slope)
     by_position, by_velocity = add_scaled(slope, offset_s**2 / 2.0, early), add_scaled(slope, offset_s**2 / 6.0, midway)
     put(partials, index, add(vector_at(partials, index), by_position))
     put(partials, index + 3, add_scaled(vector_at(partials, index + 3), offset_s, by_velocity))
@@ -110,7 +110,7 @@ def _add_partials(forces: Forces, index: int, offset_s: float, slope: Vector, st
 
 @kernel
 def path(
-    forces: Forces, ends: Ends, tag: tuple[float, float], values: Array, state: Array, partials: Array
+    gravity: Gravity, ends: Ends, tag: tuple[float, float], values: Array, state: Array, partials: Array
 ) -> tuple[float, Vector]:
     """Return the mean length of a signal's legs and its slopes by `ends.delays`, and add to `partials` by the orbits.
 
@@ -120,10 +120,10 @@ def path(
     legs, sense, near_s = int(values[LEGS]), values[SENSE], tag[0] - ends.delays[TIME_BIAS]
     share, slowness = 1.0 / max(1, legs), sense * min(legs, 1) / LIGHT_SPEED_MPS
     guess_s = slowness * min(norm(relative(ends, 0, values, state)), 60.0 * LIGHT_SPEED_MPS)
-    start, start_mps = _end_at(forces, ends, near, near_s, values, state)
+    start, start_mps = _end_at(gravity, ends, near, near_s, values, state)
     total_m = rate_mps = slant = 0.0
     for _ in range(max(1, legs)):
-        guessed, end_mps = _end_at(forces, ends, far, near_s + guess_s, values, state)
+        guessed, end_mps = _end_at(gravity, ends, far, near_s + guess_s, values, state)
         end, flight_s = guessed, guess_s
         for _ in range(3):  # each round gains a factor of c / v
             flight_s = slowness * norm(subtract(end, start))
@@ -131,8 +131,8 @@ def path(
         direction = unit(subtract(end, start))
         total_m += norm(subtract(end, start))
         rate_mps += dot(direction, subtract(end_mps, start_mps))
-        _add_partials(forces, near, near_s, scale(-tag[1] * share, direction), state, partials)
-        _add_partials(forces, far, near_s + flight_s, scale(tag[1] * share, direction), state, partials)
+        _add_partials(gravity, near, near_s, scale(-tag[1] * share, direction), state, partials)
+        _add_partials(gravity, far, near_s + flight_s, scale(tag[1] * share, direction), state, partials)
         if ends.target < 0 and norm(vector_at(values, ZENITH)):
             station_s, upward = (near_s, 1.0) if near < 0 else (near_s + flight_s, -1.0)
             zenith = unit(add_scaled(vector_at(values, ZENITH), station_s, vector_at(values, ZENITH + 3)))
@@ -146,9 +146,9 @@ def path(
 
 
 @kernel
-def path_rate(forces: Forces, ends: Ends, values: Array, state: Array, partials: Array) -> tuple[float, Vector]:
+def path_rate(gravity: Gravity, ends: Ends, values: Array, state: Array, partials: Array) -> tuple[float, Vector]:
     """Return the mean rate of `path` over the count, as `path` does."""
     count_s = max(values[COUNT], _SHORTEST_COUNT_S)
-    last_m, last = path(forces, ends, (count_s / 2.0, 1.0 / count_s), values, state, partials)
-    first_m, first = path(forces, ends, (-count_s / 2.0, -1.0 / count_s), values, state, partials)
+    last_m, last = path(gravity, ends, (count_s / 2.0, 1.0 / count_s), values, state, partials)
+    first_m, first = path(gravity, ends, (-count_s / 2.0, -1.0 / count_s), values, state, partials)
     return (last_m - first_m) / count_s, scale(1.0 / count_s, subtract(last, first))

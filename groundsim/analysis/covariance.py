@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fsw.estimation import srif
-from fsw.lanes import aligned_zeros
+from fsw.math import srif
+from fsw.math.lanes import aligned_zeros
 from groundsim.analysis.nominal import Measurement, NominalFlight, Step
 from groundsim.environment.geometry import orbit_axes
 from groundsim.scenario.schema import Scenario
@@ -21,7 +21,7 @@ def covariance(scenario: Scenario, navigator: str | None = None) -> dict[str, An
     flight = NominalFlight(scenario, navigator)
     model, crafts = flight.model, flight.model.setup.spacecraft
     priors = np.array([state.sigma for state in model.layout.states])
-    root, unused, sigmas = model.layout.first_root(), np.zeros(model.states), np.zeros(model.states)
+    root, unused, sigmas = model.layout.first_sqrt_information(), np.zeros(model.states), np.zeros(model.states)
     rows, blocks = aligned_zeros(model.states, root.shape[1]), np.zeros((len(crafts), 6, 6))
     stride, history = -(-scenario.frames // _HISTORY_POINTS), []
     for event in flight.events():
@@ -29,11 +29,11 @@ def covariance(scenario: Scenario, navigator: str | None = None) -> dict[str, An
             srif.time_update(root, model.transition)
         elif isinstance(event, Measurement):
             if event.new_bias is not None:
-                srif.forget(root, event.new_bias, priors[event.new_bias])
+                srif.reset_state(root, event.new_bias, priors[event.new_bias])
             model.rows.residual[:] = 0.0
             srif.measurement_update(root, unused, model.rows, event.rows)
         elif (scenario.frames - 1 - event.frame) % stride == 0:
-            srif.spread(root, rows[: 6 * len(crafts)], blocks, sigmas)
+            srif.orbit_covariances(root, rows[: 6 * len(crafts)], blocks, sigmas)
             now = {name: _sigmas(blocks[k], flight.state[6 * k : 6 * k + 6]) for k, name in enumerate(crafts)}
             history.append({"time_s": event.frame * scenario.step_ns / NS_PER_S, "spacecraft": now})
     srif.sigmas_of(root, 0, rows, sigmas)

@@ -8,15 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsw.estimation.model import Model
+from fsw.estimation.model import Model, Reading
 from groundsim.environment.world import World
 from groundsim.runtime.simulation import Simulation
 from groundsim.scenario.schema import Scenario
 from groundsim.sensors import EMULATORS
 from groundsim.truth.elements import first_orbit
-from interfaces.arrays import Array
 from interfaces.codec import decode
-from interfaces.messages import OK, EphemerisSegment, FirstEstimate, Message, Sample, Truth
+from interfaces.messages import EphemerisSegment, FirstEstimate, Message, Sample, Truth
 
 _WITHOUT_ERRORS = {"field_start": "known", "mu_error_ppm": 0.0, "srp_guess_m2pkg": None}
 
@@ -68,7 +67,7 @@ class NominalFlight:
         for frame in range(self.scenario.frames):
             for sample_ns, index, values in self._samples():
                 while sample_ns > time_ns:
-                    model.carry(self.state, time_ns, time_ns := model.step_end(time_ns, sample_ns))
+                    model.propagate(self.state, time_ns, time_ns := model.step_end(time_ns, sample_ns))
                     yield Step(time_ns)
                 channel, new_bias = model.channels[index], None
                 model.linearise(index, time_ns, values, self.state, None)
@@ -76,11 +75,11 @@ class NominalFlight:
                     locks[index], new_bias = values[-1], channel.ambiguity.start
                 yield Measurement(channel.ROWS, new_bias)
             while (end_ns := frame * self.scenario.step_ns) > time_ns:
-                model.carry(self.state, time_ns, time_ns := model.step_end(time_ns, end_ns))
+                model.propagate(self.state, time_ns, time_ns := model.step_end(time_ns, end_ns))
                 yield Step(time_ns)
             yield FrameDone(frame)
 
-    def _samples(self) -> list[tuple[int, int, Array]]:
+    def _samples(self) -> list[Reading]:
         packets, record = self._simulation.open()
         self._load([decode(part) for part in packets[self.name][:-1]])
         # A count reaches the navigator after its tag, so passes are taken from the record.
@@ -91,14 +90,7 @@ class NominalFlight:
                 if isinstance(truth, Truth) and (sample := emulator.measure(truth)):
                     sample.source, sample.sample_ns = name, truth.sample_ns
                     samples.append(sample)
-        readings = [
-            (sample.sample_ns, index, np.array(values))
-            for index, channel in enumerate(self.model.channels)
-            for sample in samples
-            if sample.source == channel.source.name and sample.status == OK and isinstance(sample, channel.MESSAGE)
-            if (values := channel.read(sample)) is not None
-        ]
-        return sorted(readings, key=lambda reading: reading[:2])
+        return self.model.valid_readings(samples)
 
     def _load(self, messages: list[Message]) -> None:
         for message in messages:

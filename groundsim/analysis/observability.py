@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from groundsim.analysis.gramian import Gramian, since_start
+from groundsim.analysis.information import Gramian, since_start
 from groundsim.analysis.nominal import Measurement, NominalFlight, Step
 from groundsim.scenario.schema import Scenario
 from interfaces.arrays import Array
@@ -29,12 +29,12 @@ def observability(scenario: Scenario, navigator: str | None = None) -> dict[str,
             from_start = since_start(model.transition.partials[:, :states], from_start)
         elif isinstance(event, Measurement):
             if event.new_bias is not None:
-                gramian.forget(event.new_bias)
+                gramian.reset_state(event.new_bias)
             rows, count = slice(event.rows), count + event.rows
             gramian.add(since_start(model.rows.partials[rows, :states], from_start), model.rows.noise[rows, rows])
     names = [state.name for state in model.layout.states]
     head = {"format": OBSERVABILITY_FORMAT, "scenario": scenario.name, "navigator": flight.name, "measurements": count}
-    return head | _describe(gramian.root, names)
+    return head | _describe(gramian.sqrt_information, names)
 
 
 def _describe(root: Array, names: list[str]) -> dict[str, Any]:

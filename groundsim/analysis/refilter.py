@@ -9,9 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from fsw.estimation.model import Model
-from fsw.estimation.timeline import Timeline
-from fsw.measurements.channel import InvalidSampleError
+from fsw.navigator import Navigator
 from groundsim.analysis.results import Run
 from groundsim.environment.world import World
 from groundsim.errors import InputError
@@ -26,31 +24,13 @@ _LOG_LAG_FRAMES = 1200
 """More than a sample can be behind the ground's frame in the log."""
 
 
-class Reading(NamedTuple):
-    time_ns: int
-    channel: int
-    values: list[float]
-
-
 class Recorded(NamedTuple):
     """One frame of a log."""
 
     frame: int
-    readings: list[Reading]
+    samples: list[Sample]
     truth: Array | None
     """A row for each spacecraft of the scenario."""
-
-
-def readings_of(model: Model, sample: Sample) -> Iterator[Reading]:
-    """Yield what each channel takes from a sample, if that is valid."""
-    for index, channel in enumerate(model.channels):
-        if channel.source.name == sample.source and isinstance(sample, channel.MESSAGE):
-            try:
-                values = channel.read(sample)
-            except InvalidSampleError:
-                continue
-            if values is not None:
-                yield Reading(sample.sample_ns, index, list(values))
 
 
 class Refilter:
@@ -62,11 +42,8 @@ class Refilter:
         uplink.check()
         self.first = uplink.estimate_of(0, _first_orbits(run, navigator))
         setup = replace(uplink.setup, tuning=replace(uplink.setup.tuning, rewind_frames=0, lag_frames=0))
-        self.model = Model(setup, uplink.gravity, self.first)
-        for segment in uplink.segments_at(0):
-            self.model.ephemeris.load(segment)
-        self._timeline = Timeline(self.model, 0)
-        self.filter = self._timeline.live
+        self._navigator = Navigator([setup, uplink.gravity, self.first, *uplink.segments_at(0)])
+        self.model, self.filter = self._navigator.model, self._navigator.filter
         self.rows = [list(scenario.spacecraft).index(craft) for craft in setup.spacecraft]
         """Where its spacecraft are among the scenario's."""
 
@@ -80,10 +57,10 @@ class Refilter:
             while frame < self.run.summary["frames"] and frame * step_ns + wait_ns < logged_ns:
                 for segment in self.uplink.refresh(frame * step_ns):
                     self.model.ephemeris.load(segment)
-                readings: list[Reading] = []
+                due: list[Sample] = []
                 while samples and samples[0][0] <= frame * step_ns:
-                    readings += readings_of(self.model, heapq.heappop(samples)[2])
-                yield Recorded(frame, readings, truths.pop(frame, None))
+                    due.append(heapq.heappop(samples)[2])
+                yield Recorded(frame, due, truths.pop(frame, None))
                 frame += 1
             if isinstance(message, Orbits):
                 truths[message.frame] = message.orbits.reshape(-1, 6)
@@ -92,11 +69,7 @@ class Refilter:
 
     def fuse(self, recorded: Recorded) -> list[Innovation]:
         """Take the filter through the next frame."""
-        innovations: list[Innovation] = []
-        for reading in recorded.readings:
-            self._timeline.add(*reading, recorded.frame)
-        self._timeline.commit(recorded.frame, innovations)
-        return innovations
+        return self._navigator.step(recorded.frame * self.model.setup.step_ns, recorded.samples).innovations
 
 
 def _logged(run: Run) -> Iterator[tuple[int, Sample | Orbits]]:

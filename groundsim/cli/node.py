@@ -22,6 +22,9 @@ def node(
         str | None, typer.Option(metavar="ADDRESS", help="Where a navigator listens for sensors.")
     ] = None,
     checkpoints: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Where a navigator keeps them.")] = None,
+    plugin: Annotated[
+        list[str] | None, typer.Option(metavar="MODULE|FILE", help="A plug-in that is not installed. Repeatable.")
+    ] = None,
 ) -> None:
     """Run one of navloop's own nodes by hand, on this machine or another."""
     if role is Role.NAVIGATOR:
@@ -30,4 +33,5 @@ def node(
         from groundsim.sensors.node import main
 
     options = {"connect": connect, "keys": keys, "scenario": scenario, "listen": listen, "checkpoints": checkpoints}
-    raise typer.Exit(main([*(f"--{key}={value}" for key, value in options.items() if value), "--", name]))
+    pairs = [*options.items(), *(("plugin", entry) for entry in plugin or ())]
+    raise typer.Exit(main([*(f"--{key}={value}" for key, value in pairs if value), "--", name]))

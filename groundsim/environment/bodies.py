@@ -1,23 +1,81 @@
-"""The bodies that a spacecraft can orbit. The gravitational parameters are those of DE440."""
+"""The bodies that a spacecraft can orbit, as data. The gravitational parameters are those of DE440."""
 
 from typing import NamedTuple
+
+from groundsim.environment.axes import Axes, KernelAxes, builtin_kernel
+from groundsim.environment.earth_axes import to_terrestrial
+from groundsim.environment.gravity import EGM2008, GRGM1200A, FieldModel
+from groundsim.environment.timescales import Epoch
+from interfaces import plugins
+from interfaces.arrays import Array
+from interfaces.atmosphere import EARTH_ATMOSPHERE
+from interfaces.messages.uplink import Atmosphere
 
 SUN_GM_M3PS2 = 1.32712440041279e20
 
 
 class Body(NamedTuple):
     name: str
+    """The name under which it is registered."""
     radius_m: float
     """The sphere that blocks light and radio, that altitudes count from, and that ends a run if it is hit."""
     gm_m3ps2: float
     influence_m: float
     """Beyond this the body no longer governs an orbit."""
     third_body: str
+    """The registered body that perturbs an orbit besides the Sun."""
     love_number: float
-    """k2: that of GRGM1200A, and the IERS Conventions' mean over the three orders."""
+    """k2, for solid tides."""
+    naif_id: int
+    """Its number in an SPK kernel."""
+    axes: Axes
+    """Unless the scenario names a PCK kernel."""
+    field: FieldModel | None = None
+    """Unless the scenario names a gravity file. With neither, the body is a point mass."""
+    atmosphere: Atmosphere | None = None
+    pck_codes: tuple[int, ...] = ()
+    """The numbers that its axes may have in a PCK kernel, besides `naif_id`."""
+    inertial_frame: str = "ICRF"
+    """What an exported file calls the inertial axes about this body."""
+    permanent_tide: float = 0.0
+    """The mean over time of the tides on it, as a C20. With 0, a gravity file must be free of tides."""
+    has_mean_earth_axes: bool = False
+    """Some gravity files are in those axes, and are refused."""
+    has_stations: bool = False
+    """The ground stations stand on it, so their elevation masks already say when it hides a spacecraft."""
 
 
-BODIES = {
-    "moon": Body("moon", 1_737_400.0, 4.902800118e12, 66e6, "earth", 0.024116),
-    "earth": Body("earth", 6_378_137.0, 3.98600435507e14, 925e6, "moon", 0.30),
-}
+def _lunar_principal_axes(epoch: Epoch, times_s: Array) -> Array:
+    return KernelAxes(builtin_kernel("moon_pa_de440_200625.bpc", "PCK"), MOON.name, MOON.pck_codes)(epoch, times_s)
+
+
+MOON = Body(
+    name="moon",
+    radius_m=1_737_400.0,
+    gm_m3ps2=4.902800118e12,
+    influence_m=66e6,
+    third_body="earth",
+    love_number=0.024116,  # that of GRGM1200A
+    naif_id=301,
+    axes=_lunar_principal_axes,
+    field=GRGM1200A,
+    pck_codes=tuple(range(31_000, 31_100)),
+    has_mean_earth_axes=True,
+)
+EARTH = Body(
+    name="earth",
+    radius_m=6_378_137.0,
+    gm_m3ps2=3.98600435507e14,
+    influence_m=925e6,
+    third_body="moon",
+    love_number=0.30,  # the IERS Conventions' mean over the three orders
+    naif_id=399,
+    axes=lambda epoch, times_s: to_terrestrial(*epoch.tt(times_s)),
+    field=EGM2008,
+    atmosphere=EARTH_ATMOSPHERE,
+    pck_codes=(3000,),
+    inertial_frame="GCRF",
+    permanent_tide=4.4228e-8 * -0.31460,  # IERS Conventions (2010), 6.2.2
+    has_stations=True,
+)
+BODIES: plugins.Registry[Body] = plugins.BODIES

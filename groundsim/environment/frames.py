@@ -7,11 +7,13 @@ import erfa
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from groundsim.environment.bodies import EARTH, MOON
+from groundsim.environment.chebyshev import SEGMENT_S, fit_series, node_times_s
 from groundsim.environment.sky import Sky
 from interfaces.arrays import Array
 
 FRAMES = ("ICRF", "GCRF", "EME2000", "ITRF", "MOON_PA")
-BODY_FIXED = {"ITRF": "earth", "MOON_PA": "moon"}
+BODY_FIXED = {"ITRF": EARTH.name, "MOON_PA": MOON.name}
 _SPELLINGS = {
     "ICRF": r"ICRF[-_ ]?[123]?|ICRS",
     "GCRF": r"GCRF|GCRS",
@@ -19,8 +21,7 @@ _SPELLINGS = {
     "ITRF": r"ITRF[-_ ]?(\d\d|\d{4})?",
     "MOON_PA": r"MOON[-_ ]PA([-_ ]?DE\d{3})?",
 }
-_PIECE_S, _TERMS = 7200.0, 14
-_NODES = chebyshev.chebpts1(_TERMS)
+_TERMS = 14
 
 
 def frame_named(name: str) -> str | None:
@@ -50,15 +51,13 @@ def from_run(sky: Sky, centre: str, frame: str, times_s: Array, orbits: Array) -
 
 def _with_rates(axes: Callable[[Array], Array], times_s: Array) -> tuple[Array, Array]:
     """Fit the axes two hours at a time. That gives their whole rate, and spares a nutation series for each state."""
-    pieces = np.floor(times_s / _PIECE_S)
+    pieces = np.floor(times_s / SEGMENT_S)
     order = np.argsort(pieces, kind="stable")
     turn, rate = np.zeros((2, len(times_s), 9))
     for rows in np.split(order, np.flatnonzero(np.diff(pieces[order])) + 1) if len(order) else ():
         piece = pieces[rows[0]]
-        values = axes((piece + (_NODES + 1.0) / 2.0) * _PIECE_S).reshape(_TERMS, 9)
-        series = np.einsum("nt,ns->ts", chebyshev.chebvander(_NODES, _TERMS - 1), values) * (2.0 / _TERMS)
-        series[0] /= 2.0
-        x = 2.0 * (times_s[rows] / _PIECE_S - piece) - 1.0
+        series = fit_series(axes(node_times_s(piece, _TERMS)).reshape(_TERMS, 9), _TERMS)
+        x = 2.0 * (times_s[rows] / SEGMENT_S - piece) - 1.0
         turn[rows] = chebyshev.chebval(x, series).T
-        rate[rows] = chebyshev.chebval(x, chebyshev.chebder(series)).T * (2.0 / _PIECE_S)
+        rate[rows] = chebyshev.chebval(x, chebyshev.chebder(series)).T * (2.0 / SEGMENT_S)
     return turn.reshape(-1, 3, 3), rate.reshape(-1, 3, 3)

@@ -1,6 +1,7 @@
 """The built-in gravity fields: GRGM1200A for the Moon and EGM2008 for the Earth. Only the degrees needed are read."""
 
 import struct
+from collections.abc import Callable
 from functools import lru_cache
 from importlib.resources import files
 from itertools import islice
@@ -9,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from interfaces.arrays import Array
+from interfaces.plugins import BODIES
 
-FIELD_NAMES = {"moon": "GRGM1200A", "earth": "EGM2008"}
-FILE_DEGREES = {"moon": 1200, "earth": 2190}
 MAX_DEGREE = 1200
 """Above this, the kernel's scaled functions overflow near the poles."""
 _EGM2008_GM_M3PS2, _EGM2008_RADIUS_M = 3.986004415e14, 6_378_136.3
@@ -52,9 +52,20 @@ class GravityField(NamedTuple):
         return field
 
 
+class FieldModel(NamedTuple):
+    """A published field. `read` returns it up to a degree, which is at most `degree`."""
+
+    name: str
+    degree: int
+    read: Callable[[int], GravityField]
+
+
 @lru_cache(maxsize=4)
 def builtin_field(body: str, degree: int) -> GravityField:
-    field = _read_lunar(degree) if body == "moon" else _read_terrestrial(degree)
+    """Return a registered body's own field, or that of a point mass if it has none."""
+    own = BODIES[body]
+    zeros = np.zeros((2, degree + 1, degree + 1))
+    field: GravityField = own.field.read(degree) if own.field else GravityField(own.gm_m3ps2, own.radius_m, *zeros)
     field.cosine[0, 0] = 1.0
     field.cosine.flags.writeable = field.sine.flags.writeable = False
     return field
@@ -82,3 +93,6 @@ def _read_terrestrial(degree: int) -> GravityField:
                     target[order:, order] = np.frombuffer(file.read(8 * wanted), "<f8")
                 file.seek(8 * (top + 1 - order - wanted), 1)
     return GravityField(_EGM2008_GM_M3PS2, _EGM2008_RADIUS_M, cosine, sine)
+
+
+GRGM1200A, EGM2008 = FieldModel("GRGM1200A", 1200, _read_lunar), FieldModel("EGM2008", 2190, _read_terrestrial)

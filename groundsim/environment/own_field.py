@@ -13,9 +13,6 @@ from groundsim.formats.gravity import read_gravity
 from groundsim.formats.source import stamp
 from interfaces.clock import NS_PER_S
 
-_PERMANENT_TIDE = 4.4228e-8 * -0.31460
-"""The mean over time of the Sun's and the Moon's tide on the Earth, as a C20: IERS Conventions (2010), 6.2.2."""
-
 
 @lru_cache(maxsize=2)
 def _read(path: Path, degree: int, _: object) -> GravityFile:
@@ -28,7 +25,7 @@ def field_from(path: Path, degree: int, body: Body, epoch: Epoch, has_tides: boo
     if abs(model.gm_m3ps2 / body.gm_m3ps2 - 1.0) > 0.01 or abs(model.radius_m / body.radius_m - 1.0) > 0.01:
         sizes = f"GM = {model.gm_m3ps2:.6g} m3/s2 and radius {model.radius_m:.0f} m"
         raise InputError(f"{path}: with {sizes}, it is not a field of the {name}; check 'body'")
-    if body.name == "moon" and "mean" in (axes := model.axes or "") and "principal" not in axes:
+    if body.has_mean_earth_axes and "mean" in (axes := model.axes or "") and "principal" not in axes:
         raise InputError(f"{path}: it says that it is in mean-Earth axes; a field must be in the principal axes")
     cosine, sine = model.coefficients(instant_of(epoch) / NS_PER_S / DAY_S)
     if model.kept >= 2:
@@ -39,6 +36,7 @@ def field_from(path: Path, degree: int, body: Body, epoch: Epoch, has_tides: boo
 def _counted_twice(model: GravityFile, body: Body, has_tides: bool) -> float:
     """Return the part of C20 that the third bodies' pull, or the solid tides, add again."""
     direct, bulge = model.tide_system == "mean_tide", has_tides and model.tide_system in ("mean_tide", "zero_tide")
-    if (direct or bulge) and body.name != "earth":
-        raise InputError(f"{model.path}: its tide_system is {model.tide_system}; a lunar field must be tide_free here")
-    return _PERMANENT_TIDE * (direct + bulge * body.love_number)
+    if (direct or bulge) and not body.permanent_tide:
+        wanted = f"a field of the {body.name.capitalize()} must be tide_free here"
+        raise InputError(f"{model.path}: its tide_system is {model.tide_system}; {wanted}")
+    return body.permanent_tide * (direct + bulge * body.love_number)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from groundsim.environment.bodies import BODIES, SUN_GM_M3PS2
-from groundsim.environment.gravity import FIELD_NAMES, FILE_DEGREES, MAX_DEGREE, GravityField, builtin_field
+from groundsim.environment.gravity import MAX_DEGREE, GravityField, builtin_field
 from groundsim.environment.own_field import field_from
 from groundsim.environment.sky import Sky
 from groundsim.environment.timescales import parse_epoch
@@ -30,13 +30,13 @@ class World:
         degrees = {"truth.degree": scenario.truth.degree}
         degrees |= {f"navigators.{name}.degree": table.degree or 0 for name, table in scenario.navigators.items()}
         for key, degree in degrees.items():
-            if degree > FILE_DEGREES[scenario.body] and not scenario.truth.gravity:
-                top = f"{FIELD_NAMES[scenario.body]} ends at degree {FILE_DEGREES[scenario.body]}"
+            if (model := self.body.field) and degree > model.degree and not scenario.truth.gravity:
+                top = f"{model.name} ends at degree {model.degree}"
                 raise InputError(f"{key}: {degree} is above the file's; {top}, and at most {MAX_DEGREE} can be used")
             if degree > MAX_DEGREE:
                 raise InputError(f"{key}: {degree} is above the limit; use at most {MAX_DEGREE}")
-        if scenario.truth.drag and scenario.body != "earth":
-            raise InputError("truth.drag: only the Earth has an atmosphere here; set it to false")
+        if scenario.truth.drag and not self.body.atmosphere:
+            raise InputError(f"truth.drag: the {self.body.name.capitalize()} has no atmosphere here; set it to false")
         self.field = _study_field(scenario, self._read_field(degrees))
         self.love_number = self.body.love_number * scenario.truth.tides
         self.third_body_gm_m3ps2 = BODIES[self.body.third_body].gm_m3ps2 * scenario.truth.third_body

@@ -127,6 +127,7 @@ class ProcessFleet:
         scenario = self._scenario
         module = "fsw.node" if name in scenario.navigators else "groundsim.sensors.node"
         command = [sys.executable, "-P", child.__file__, str(os.getpid()), module, "--child", "--connect", self.address]
+        command += [f"--plugin={plugin}" for plugin in scenario.plugins or ()]
         if scenario.ground.keys:
             command += ["--keys", scenario.ground.keys]
         if name in scenario.navigators:

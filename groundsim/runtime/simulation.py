@@ -1,7 +1,6 @@
 """The simulated world, frame by frame: truth for the sensors, and tables and tracking for the navigators."""
 
 from collections import Counter
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,13 +13,12 @@ from groundsim.runtime.uplink import Uplink
 from groundsim.scenario.disturbances import NODE_FAULTS
 from groundsim.scenario.files import file_digests, recordings_of, under_key
 from groundsim.seeds import stream
-from groundsim.tracking.passes import doppler_point
-from groundsim.tracking.two_way import Tracker
+from groundsim.tracking.tracker import Tracker
 from groundsim.truth.propagator import Propagator
 from interfaces.arrays import Array
 from interfaces.bus import Packet
 from interfaces.codec import Author, encode
-from interfaces.messages import GROUND, OK, FrameEnd, Message, Orbits, Sample, SensorSetup, Truth
+from interfaces.messages import GROUND, OK, FrameEnd, Message, Orbits, SensorSetup, Truth
 
 
 class Frame(NamedTuple):
@@ -53,7 +51,7 @@ class Simulation:
                 recording.check(self._origin)
         emulated = {name: table for name, table in scenario.sensors.items() if name not in self._recordings}
         self._schedules = [(n, s.phase_ns, scenario.period_of(n), scenario.end_ns) for n, s in emulated.items()]
-        self._trackers = {n: Tracker(world, n, self._truth) for n, p in scenario.passes.items() if p.observables}
+        self._trackers = {n: Tracker(world, n, self._truth) for n in scenario.passes}
         self._pass_links = {
             name: [
                 (
@@ -168,18 +166,10 @@ class Simulation:
                 )
                 frame.packets[name].append(self.author.write(truth))
                 continue
-            for point in self._points(name, time_ns, orbits[own]):
+            for point in self._trackers[name].measure(time_ns, orbits[own]):
                 frame.record.append((name, data := encode(point)))
                 for _, link in self._pass_links[name] if point.status == OK else ():
                     link.post(point.publish_ns, data, self._pass_counts[name])
-
-    def _points(self, name: str, time_ns: int, orbit: Array) -> Sequence[Sample]:
-        if name in self._trackers:
-            return self._trackers[name].measure(time_ns, orbit)
-        scenario, table = self.scenario, self.scenario.passes[name]
-        return [
-            doppler_point(self.world.sky, scenario.seed, name, table, time_ns, orbit, scenario.sites[table.station])
-        ]
 
     def _release_passes(self, now_ns: int, frame: Frame) -> None:
         for name, links in self._pass_links.items():

@@ -8,7 +8,7 @@ import numpy as np
 from fsw.estimation.acquisition import acquisition_span
 from fsw.estimation.model import Model, SetupError
 from fsw.estimation.timeline import memory_bytes, reach_frames
-from groundsim.environment.sky import SEGMENT_NS
+from groundsim.environment.chebyshev import SEGMENT_NS
 from groundsim.environment.world import World
 from groundsim.errors import InputError, suggest
 from groundsim.scenario.loading import Overrides, load_scenario
@@ -17,12 +17,13 @@ from groundsim.scenario.schema import Scenario
 from groundsim.seeds import stream
 from groundsim.tracking.calibration import calibration_of
 from groundsim.truth.elements import first_orbit
-from groundsim.truth.vehicle import manoeuvre_of, vehicle_of
+from groundsim.truth.vehicle import force_of, manoeuvre_of, vehicle_of
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 from interfaces.messages import EphemerisSegment, FirstEstimate, GravityTable, Message, NavigatorSetup, Source, Tuning
 from interfaces.messages.uplink import Process
 from interfaces.node import INBOX_PACKETS
+from interfaces.plugins import PluginError, blaming
 
 MEMORY_LIMIT_BYTES = 2 * 2**30
 _AHEAD_NS = 3600 * NS_PER_S
@@ -40,7 +41,7 @@ class Uplink:
         orbits = np.array([first_orbit(self._world, name) for name in self._world.scenario.spacecraft])
         try:
             needed = memory_bytes(Model(self.setup, self.gravity, self._first_estimate(0, orbits)))
-        except SetupError as error:
+        except (SetupError, PluginError) as error:
             raise InputError(f"navigators.{self._name}: {error}") from None
         if needed > MEMORY_LIMIT_BYTES:
             size = f"its rewind ring would take {needed / 2**30:.1f} GB, and the limit is {MEMORY_LIMIT_BYTES >> 30} GB"
@@ -123,6 +124,8 @@ def _setup(world: World, name: str) -> NavigatorSetup:
         love_number=world.love_number,
         vehicles=[vehicle_of(scenario.spacecraft[craft], table.use_plates, table.use_antenna) for craft in crafts],
         manoeuvres=[*map(manoeuvre_of, announced)],
+        forces=[force_of(force, entry) for force, entry in scenario.forces_of(name).items()] or None,
+        atmosphere=world.body.atmosphere if scenario.truth.drag else None,
     )
 
 
@@ -165,19 +168,22 @@ def _process(table: ParameterTable) -> Process:
         sigma=table.sigma or 0.0,
         time_s=(table.half_life_ns or 0) / NS_PER_S / math.log(2.0),
         short_sigma=table.short_sigma or 0.0,
-        walk_rts=table.walk_rts if table.model in ("random_walk", "vasicek") else 0.0,
+        walk_rts=table.driving_walk_rts,
+        settings=table.settings,
     )
 
 
 def _source(scenario: Scenario, navigator: str, name: str) -> Source:
     table = scenario.assumed_by(navigator, name)
+    with blaming(type(table)):
+        parameters = {key: float(value) for key, value in table.parameters().items()}
     return Source(
         name=name,
         kind=table.kind,
         spacecraft=table.spacecraft,
         target="".join(table.involved[1:]),
         period_ns=scenario.period_of(name),
-        parameters=table.parameters() | calibration_of(scenario, table),
+        parameters=parameters | calibration_of(scenario, table),
     )
 
 

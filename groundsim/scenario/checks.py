@@ -7,6 +7,7 @@ from pydantic import ValidationError
 
 from groundsim.errors import InputError, suggest
 from groundsim.scenario.disturbances import NODE_FAULTS, Fault
+from groundsim.scenario.force import ForceTable
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.table import format_duration
 from interfaces.clock import NS_PER_S, frame_of
@@ -37,6 +38,10 @@ def check_references(scenario: Scenario) -> None:
     check_sources(scenario)
     _check_tracking(scenario)
     _check_manoeuvres(scenario)
+    for name, force in (scenario.forces or {}).items():
+        _require(f"forces.{name}.spacecraft", force.spacecraft, scenario.spacecraft, "spacecraft")
+        if name in scenario.sources:
+            raise InputError(f"forces.{name}: a sensor or a pass has this name; choose another")
     for name in scenario.navigators:
         _check_navigator(scenario, name)
     for name in scenario.links:
@@ -108,12 +113,15 @@ def _check_navigator(scenario: Scenario, name: str) -> None:
         _require(f"{key}.sources", source, scenario.sources, "sensor or pass")
         if missing := [craft for craft in scenario.sources[source].involved if craft not in estimated]:
             raise InputError(f"{key}.sources: {source!r} involves {missing[0]!r}; add that to its 'spacecraft'")
+    forces = {n: f for n, f in (scenario.forces or {}).items() if f.modelled and f.spacecraft in estimated}
     for source, changes in scenario.navigators[name].assume.items():
-        _require(f"{key}.assume", source, used, "source of this navigator")
+        _require(f"{key}.assume", source, [*used, *forces], "source of this navigator")
+        table = forces.get(source) or scenario.sources[source]
+        own_keys = [known for known in table.to_data() if known not in ForceTable.model_fields]
         for changed in changes:
-            _require(f"{key}.assume.{source}", changed, scenario.sources[source].NOISE_KEYS, "noise key")
+            _require(f"{key}.assume.{source}", changed, getattr(table, "NOISE_KEYS", own_keys), "noise key")
         try:
-            scenario.assumed_by(name, source)
+            type(table).model_validate(table.to_data() | changes)
         except ValidationError as failure:
             error = failure.errors()[0]
             raise InputError(
@@ -151,8 +159,8 @@ def _check_fault(scenario: Scenario, key: str, fault: Fault) -> None:
     if fault.node not in scenario.sensors:
         raise InputError(f"{key}.kind: {fault.node!r} is a navigator, which can only be stalled or killed")
     sensor, period_ns = scenario.sensors[fault.node], scenario.period_of(fault.node)
-    if fault.kind == "cycle_slip" and sensor.kind != "crosslink":
-        raise InputError(f"{key}.kind: only a crosslink has a carrier to slip, and {fault.node!r} is a {sensor.kind}")
+    if fault.kind == "cycle_slip" and not sensor.HAS_CARRIER:
+        raise InputError(f"{key}.kind: {fault.node!r} is a {sensor.kind}, which has no carrier to slip")
     first_ns = sensor.phase_ns + max(0, frame_of(fault.start_ns - sensor.phase_ns, period_ns)) * period_ns
     if first_ns > scenario.end_ns or not fault.covers(first_ns):
         raise InputError(f"{key}: {fault.node!r} takes no sample while this fault lasts; lengthen or move it")

@@ -16,7 +16,7 @@ from groundsim.scenario.files import complete
 from groundsim.scenario.letter_case import SCENARIO, Shape, as_released, lower_keys
 from groundsim.scenario.requirements import Requirements
 from groundsim.scenario.schema import SCENARIO_FORMAT, Scenario
-from groundsim.sensors import EMULATORS
+from interfaces.plugins import PluginError, load_plugins
 
 Overrides: TypeAlias = Mapping[str, Any] | Iterable[str | tuple[str, Any]]
 """Values by dotted key, or texts of the form `dotted.key=value`."""
@@ -47,6 +47,7 @@ def resolve_scenario(tree: dict[str, Any], overrides: Overrides, folder: Path, s
     try:
         for key in _PATH_KEYS:
             _resolve_path(tree, key.split("."), folder)
+        _load_plugins(tree)
         scenario = _validate_with_files(tree, existing)
         check_references(scenario)
     except InputError as error:
@@ -86,6 +87,7 @@ def _read_tree(path: Path, depth: int) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     if tree.get("format", SCENARIO_FORMAT) != SCENARIO_FORMAT:
         raise InputError(f"{path}: format: this release reads format {SCENARIO_FORMAT}, not {tree['format']!r:.20}")
+    _locate_plugins(tree, path.parent)
     if (parent := tree.pop("extends", None)) is None:
         return tree
     if not isinstance(parent, str) or depth >= _DEEPEST_EXTENDS:
@@ -95,7 +97,25 @@ def _read_tree(path: Path, depth: int) -> dict[str, Any]:
     except InputError as error:
         raise InputError(f"{path}: extends: {error}") from None
     base = _read_tree(parent_path, depth + 1)
+    if isinstance(base.get("plugins"), list) and isinstance(tree.get("plugins"), list):
+        tree["plugins"] = base["plugins"] + [name for name in tree["plugins"] if name not in base["plugins"]]
     return dict(_merge({key: value for key, value in base.items() if key not in ("name", "description")}, tree))
+
+
+def _locate_plugins(tree: dict[str, Any], folder: Path) -> list[str]:
+    """Make the paths of plug-in files absolute. A value of the wrong type is left for the schema to refuse."""
+    names = [tree["plugins"]] if isinstance(tree.get("plugins"), str) else tree.get("plugins")
+    if not (isinstance(names, list) and all(isinstance(name, str) and name for name in names)):
+        return []
+    tree["plugins"] = located = [str((folder / name).absolute()) if name.endswith(".py") else name for name in names]
+    return located
+
+
+def _load_plugins(tree: dict[str, Any]) -> None:
+    try:
+        load_plugins(_locate_plugins(tree, Path()))
+    except PluginError as error:
+        raise InputError(f"plugins: {error}") from error.__cause__
 
 
 def _merge(base: Any, changes: Any, shape: Shape = SCENARIO) -> Any:
@@ -176,12 +196,7 @@ def _validate(tree: dict[str, Any], existing: dict[str, list[str]]) -> Scenario:
     except ValidationError as failure:
         error = failure.errors()[0]
     place = [str(part) for part in error["loc"] if part != "[key]"]
-    if place[:1] == ["sensors"] and len(place) > 2 and place[2] in EMULATORS:
-        del place[2]  # pydantic names the kind that it tried
-    if error["type"].startswith("union_tag"):
-        place, cause = [*place, "kind"], suggest(str(error.get("ctx", {}).get("tag", "")), EMULATORS)
-    else:
-        cause = describe(error)
+    cause = describe(error)
     if len(place) > 1 and place[0] in existing and place[1] not in existing[place[0]]:
         cause += f" ({place[1]!r} is new; if you meant an existing one, {suggest(place[1], existing[place[0]])})"
     raise InputError(f"{'.'.join(place)}: {cause}" if place else cause)

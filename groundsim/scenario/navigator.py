@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from groundsim.scenario.kinds import ProcessName
 from groundsim.scenario.table import AnyCase, Entry, Name, NodeTable, Period, Share, Sigma, Size
 from interfaces.clock import NS_PER_S
 
@@ -15,8 +16,9 @@ class ParameterTable(Entry):
 
     states: Name
     """The name of an estimated parameter, such as `lro.srp_m2pkg`. `*` stands for anything."""
-    model: Annotated[Literal["constant", "random_walk", "gauss_markov", "vasicek"], AnyCase]
-    """`constant`; `random_walk`; `gauss_markov`, which fades to the first value; or `vasicek`, to an estimated mean."""
+    model: ProcessName
+    """`constant`; `random_walk`; `gauss_markov`, which decays to the first value; `vasicek`, which decays to an
+    estimated mean; or a plug-in's state block."""
     sigma: Annotated[float, Field(ge=1e-24, le=1e12)] | None = None
     """The prior: for `gauss_markov` also the lasting scatter, for `vasicek` that of the mean. Default: the state's."""
     half_life_ns: Period | None = None
@@ -25,6 +27,8 @@ class ParameterTable(Entry):
     """For `vasicek`: the scatter about the mean."""
     walk_rts: Size = 0.0
     """For `random_walk`, and for the mean of `vasicek`: the walk per root second."""
+    settings: dict[str, float] | None = None
+    """For a plug-in's state block: its own numbers."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -33,6 +37,11 @@ class ParameterTable(Entry):
             if not given.get(key):
                 raise ValueError(f"the model {self.model!r} needs a {key!r} above zero")
         return self
+
+    @property
+    def driving_walk_rts(self) -> float:
+        """`walk_rts`, unless the model takes none. An extending file may have left the key behind."""
+        return 0.0 if self.model in ("constant", "gauss_markov") else self.walk_rts
 
 
 class NavigatorTable(NodeTable):
@@ -43,7 +52,7 @@ class NavigatorTable(NodeTable):
     sources: list[Name] | None = None
     """The sensors and passes that it uses. Default: all that involve only its spacecraft."""
     assume: dict[Name, dict[str, Any]] = Field(default_factory=dict)
-    """By source, noise keys that it takes to differ from the truth, such as `assume.camera.sigma_arcsec = 10`."""
+    """By source or force, keys that it takes to differ from the truth, such as `assume.camera.sigma_arcsec = 10`."""
     degree: Annotated[int, Field(ge=0)] | None = None
     """Degree and order of the onboard field. Default: that of the truth."""
     position_error_m: Size = 100.0

@@ -7,15 +7,16 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from groundsim.errors import InputError, suggest
 from groundsim.scenario.disturbances import Fault, Link
+from groundsim.scenario.force import ForceTable
 from groundsim.scenario.ground import Ground
+from groundsim.scenario.kinds import AnyForce, AnySensor, BodyName
 from groundsim.scenario.log import LogTable
 from groundsim.scenario.navigator import NavigatorTable
+from groundsim.scenario.recorded import RecordedTable
 from groundsim.scenario.requirements import Requirements
+from groundsim.scenario.sensor import SensorTable
 from groundsim.scenario.spacecraft import ManoeuvreTable, Spacecraft, TruthTable
-from groundsim.scenario.table import AnyCase, Name, NodeTable, Period, Table
-from groundsim.sensors import AnySensor
-from groundsim.sensors.emulator import SensorTable
-from groundsim.sensors.recorded import RecordedTable
+from groundsim.scenario.table import AnyCase, FilePath, Name, NodeTable, Period, Table
 from groundsim.tracking.stations import STATIONS, Station
 from groundsim.tracking.table import PassTable, PlanningTable, StationTable
 from interfaces.clock import NS_PER_S
@@ -57,8 +58,10 @@ class Scenario(Table):
     """Default: the file's name."""
     description: str = ""
     """One line for `navloop scenarios`."""
-    body: Annotated[Literal["moon", "earth"], AnyCase] = "moon"
-    """`moon` or `earth`; or `auto`, the centre of the first OEM, which is the default if there is one."""
+    plugins: list[FilePath] | None = None
+    """Python modules, or files that end in `.py`, which register further models. They are run as code."""
+    body: BodyName = "moon"
+    """`moon`, `earth` or a plug-in's; or `auto`, the centre of the first OEM, which is the default if there is one."""
     epoch: Annotated[str, BeforeValidator(_epoch_text)] = "2024-03-01T00:00:00"
     """The start, in UTC; or `auto`, the first time that the data files share, which is the default with an OEM."""
     duration_ns: Period = 86_400 * NS_PER_S
@@ -81,6 +84,7 @@ class Scenario(Table):
     requirements: Requirements | None = None
     spacecraft: dict[Name, Spacecraft]
     sensors: dict[Name, AnySensor] = Field(default_factory=dict)
+    forces: dict[Name, AnyForce] | None = None
     manoeuvres: dict[Name, ManoeuvreTable] = Field(default_factory=dict)
     stations: dict[Name, StationTable] = Field(default_factory=dict)
     passes: dict[Name, PassTable] = Field(default_factory=dict)
@@ -89,10 +93,12 @@ class Scenario(Table):
     links: dict[Name, Link] = Field(default_factory=dict)
     faults: dict[Name, Fault] = Field(default_factory=dict)
 
-    @field_validator("spacecraft", "sensors", "manoeuvres", "stations", "passes", "navigators", "links", "faults")
+    @field_validator(
+        "spacecraft", "sensors", "forces", "manoeuvres", "stations", "passes", "navigators", "links", "faults"
+    )
     @classmethod
-    def _drop_disabled(cls, entries: dict[str, Any]) -> dict[str, Any]:
-        return {name: entry for name, entry in entries.items() if entry.enabled}
+    def _drop_disabled(cls, entries: dict[str, Any] | None) -> dict[str, Any] | None:
+        return entries and {name: entry for name, entry in entries.items() if entry.enabled}
 
     @property
     def frames(self) -> int:
@@ -163,6 +169,15 @@ class Scenario(Table):
         """Return a source's table as a navigator believes it to be."""
         table, changes = self.sources[source], self.navigators[navigator].assume.get(source)
         return type(table).model_validate(table.to_data() | changes) if changes else table
+
+    def forces_of(self, navigator: str) -> dict[str, ForceTable]:
+        """Return the plug-ins' forces that a navigator models, as it believes them to be."""
+        assumed, crafts = self.navigators[navigator].assume, self.spacecraft_of(navigator)
+        return {
+            name: type(table).model_validate(table.to_data() | assumed[name]) if name in assumed else table
+            for name, table in (self.forces or {}).items()
+            if table.modelled and table.spacecraft in crafts
+        }
 
     def links_from(self, source: str) -> dict[str, Link]:
         """Return, by navigator, the link that a source's messages cross. A perfect path has none."""

@@ -16,6 +16,7 @@ class CrosslinkTable(PairSensorTable):
     """Ranges between two spacecraft. The central body can block them, and the carrier then locks anew."""
 
     NOISE_KEYS: ClassVar[tuple[str, ...]] = ("carrier_sigma_m", "code_sigma_m", "code_bias_sigma_m")
+    HAS_CARRIER: ClassVar[bool] = True
 
     kind: Literal["crosslink"]
     carrier_sigma_m: Sigma = 0.005
@@ -24,6 +25,10 @@ class CrosslinkTable(PairSensorTable):
     """White noise on the code range."""
     code_bias_sigma_m: Size = 1.5
     """The code's calibration bias is drawn once with this sigma."""
+
+    @property
+    def tdm_message(self) -> type[Crosslink]:
+        return Crosslink
 
     def parameters(self) -> dict[str, float]:
         return {key: getattr(self, key) for key in self.NOISE_KEYS}

@@ -1,4 +1,4 @@
-"""What every sensor's table and emulator provide."""
+"""What every sensor's emulator provides."""
 
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Generic, TypeVar
@@ -6,44 +6,10 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from groundsim.environment.bodies import Body
-from groundsim.scenario.table import Duration, Name, NodeTable, Period
+from groundsim.scenario.sensor import PairSensorTable, SensorTable
 from interfaces.messages import Sample, Truth
 
-
-class SensorTable(NodeTable):
-    """Keys of every sensor."""
-
-    NOISE_KEYS: ClassVar[tuple[str, ...]]
-    """The keys that a navigator may assume to be different."""
-    NEEDS_GRADIENT: ClassVar[bool] = False
-
-    kind: str
-    """`crosslink`, `camera`, `gradiometer`, `recorded_crosslink` or `recorded_station`."""
-    spacecraft: Name
-    """The spacecraft that carries it."""
-    period_ns: Period | None = None
-    """The time between samples. Default: one frame."""
-    phase_ns: Duration = 0
-    """The time of the first sample."""
-
-    @property
-    def involved(self) -> tuple[str, ...]:
-        """The spacecraft that carries it, and then its target if it has one."""
-        return (self.spacecraft,)
-
-    @abstractmethod
-    def parameters(self) -> dict[str, float]:
-        """Return its noise as the navigator's model wants it, in SI units."""
-
-
-class PairSensorTable(SensorTable):
-    target: Name
-    """The spacecraft that it observes."""
-
-    @property
-    def involved(self) -> tuple[str, ...]:
-        return self.spacecraft, self.target
-
+__all__ = ["Emulator", "PairSensorTable", "SensorTable"]
 
 Settings = TypeVar("Settings", bound=SensorTable)
 Reading = TypeVar("Reading", bound=Sample)
@@ -74,3 +40,7 @@ class Emulator(ABC, Generic[Settings, Reading]):
     @abstractmethod
     def offset(self, sample: Reading, sigmas: float) -> None:
         """Add an error of so many noise sigmas to a good sample, for a fault."""
+
+    def slip(self, slip_m: float) -> None:
+        """Make the carrier jump, for a `cycle_slip` fault. Only a sensor whose table has `HAS_CARRIER` is asked to."""
+        raise NotImplementedError(f"{type(self).__name__} must define `slip`")

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from groundsim.scenario.disturbances import Fault
-from groundsim.sensors.crosslink import CrosslinkEmulator
 from groundsim.sensors.emulator import Emulator
 from interfaces.codec import decode, encode
 from interfaces.messages import OK, Message, Truth
@@ -25,7 +24,7 @@ class FaultySensor:
         """Return the sample, or None while the sensor is off."""
         active = [fault for fault in self.faults if fault.covers(truth.sample_ns)]
         for fault in active:
-            if fault.slip_m and fault.start_ns > self._sampled_ns and isinstance(self._emulator, CrosslinkEmulator):
+            if fault.slip_m and fault.start_ns > self._sampled_ns:
                 self._emulator.slip(fault.slip_m)
         self._sampled_ns = truth.sample_ns
         sample = self._emulator.measure(truth)

@@ -1,14 +1,14 @@
 """A station's biases and delays: as a navigator is told them, and as they really are."""
 
 from groundsim.scenario.schema import Scenario
+from groundsim.scenario.sensor import SensorTable
 from groundsim.seeds import stream
-from groundsim.sensors.emulator import SensorTable
 from groundsim.tracking.table import CALIBRATION_KEYS, Calibration, PassTable
 
 
 def calibration_of(scenario: Scenario, table: SensorTable | PassTable) -> dict[str, float]:
     """Return the values and sigmas of a source, if it is a station that has any."""
-    if not isinstance(table, Calibration) or table.kind == "doppler":
+    if not isinstance(table, Calibration) or (isinstance(table, PassTable) and not table.observables):
         return {}
     craft = scenario.spacecraft[table.spacecraft]
     keys = {key: getattr(table, key) or 0.0 for key in CALIBRATION_KEYS}

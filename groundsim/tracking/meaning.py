@@ -10,7 +10,7 @@ from groundsim.environment.dates import Instants
 from groundsim.formats.ccsds import Block
 from groundsim.formats.source import problem
 from groundsim.formats.tdm import CORRECTION_KEYS, DELAY_KEYS, TdmSegment
-from groundsim.sensors.recorded import RecordedTable
+from groundsim.scenario.recorded import RecordedTable
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 from interfaces.constants import LIGHT_SPEED_MPS

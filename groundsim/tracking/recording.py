@@ -7,16 +7,17 @@ import numpy as np
 
 from groundsim.environment.dates import Instants, utc_of
 from groundsim.environment.sky import Sky
+from groundsim.environment.station_motion import StationTrack, place_of
 from groundsim.errors import InputError
 from groundsim.formats.ccsds_writer import plain
 from groundsim.formats.source import problem, stamp
 from groundsim.formats.tdm import TdmSegment, read_tdm
+from groundsim.scenario.recorded import OBSERVABLES, Observable, RecordedStationTable, RecordedTable
 from groundsim.scenario.schema import Scenario
-from groundsim.sensors.recorded import OBSERVABLES, Observable, RecordedStationTable, RecordedTable
 from groundsim.tracking.meaning import Track, path_of, tracks_of
-from groundsim.tracking.passes import antenna_at, antenna_change_at, place_of, zenith_at
+from groundsim.tracking.stations import STATIONS
 from groundsim.truth.pieces import read_pieces
-from interfaces.clock import NS_PER_S, frame_of
+from interfaces.clock import frame_of
 from interfaces.messages.samples import Tracking
 
 _MODULUS_SIGMAS = 50.0
@@ -32,6 +33,7 @@ class Recording:
     def __init__(self, scenario: Scenario, name: str) -> None:
         self._scenario, self._name, self._table = scenario, name, scenario.recorded[name]
         self.path = Path(self._table.tdm)
+        self._station: StationTrack | None = None
         self._tracks = tracks = _find_tracks(scenario, self._table)
         track = np.repeat(np.arange(len(tracks)), [len(track.lines) for track in tracks])
         kind = np.array([OBSERVABLES.index(track.meaning.observable) for track in tracks])[track]
@@ -82,12 +84,14 @@ class Recording:
         table, meaning = self._table, self._tracks[self._track[row]].meaning
         sample = Tracking(value=float(self._values[row]), **meaning._asdict())
         if isinstance(table, RecordedStationTable):
-            place_m = np.array(table.station_itrf_m) if table.station_itrf_m else place_of(table.station.upper())
-            sample.station_orbit = antenna_at(sky, place_m, time_ns / NS_PER_S)[0]
+            place_m = np.array(table.station_itrf_m or place_of(STATIONS[table.station.upper()]))
+            self._station = self._station or StationTrack(sky, place_m)
+            motion = self._station.at(time_ns)
+            sample.station_orbit = motion[:6]
             if meaning.legs or meaning.count_s:
-                sample.station_change = antenna_change_at(sky, place_m, time_ns / NS_PER_S)
+                sample.station_change = motion[6:12]
             if place_m.any():  # the geocentre has none
-                sample.station_zenith = zenith_at(sky, place_m, time_ns / NS_PER_S)
+                sample.station_zenith = motion[12:]
         return sample
 
     def _fullest(self, origin: int) -> int:

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from groundsim.scenario.table import AnyCase, Duration, Entry, Name, Period, Sigma, Size, Table
 from interfaces.clock import NS_PER_S
-from interfaces.messages.samples import LONGEST_COUNT_S
+from interfaces.messages.samples import LONGEST_COUNT_S, Doppler, Sample, Tracking
 
 StationName = Annotated[Name, AfterValidator(str.upper)]
 Observables = Annotated[list[Annotated[Literal["range", "doppler"], AnyCase]], Field(min_length=1, max_length=2)]
@@ -123,6 +123,10 @@ class PassTable(Service, Entry):
     @property
     def kind(self) -> str:
         return "station" if self.observables else "doppler"
+
+    @property
+    def tdm_message(self) -> type[Sample]:
+        return Tracking if self.observables else Doppler
 
     @property
     def involved(self) -> tuple[str, ...]:

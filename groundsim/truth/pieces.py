@@ -86,7 +86,7 @@ def check_segment(segment: OemSegment) -> Piece:
 def _place(block: Block) -> tuple[str, str]:
     centre, frame = block.word("CENTER_NAME").lower(), frame_named(block.word("REF_FRAME"))
     if centre not in BODIES:
-        raise block.refusal("CENTER_NAME", "only EARTH and MOON can be used")
+        raise block.refusal("CENTER_NAME", f"only {' and '.join(sorted(map(str.upper, BODIES)))} can be used")
     if frame is None:
         raise block.refusal("REF_FRAME", f"this frame cannot be used; convert to one of {', '.join(FRAMES)}")
     if BODY_FIXED.get(frame, centre) != centre:

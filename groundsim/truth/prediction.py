@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from groundsim.environment.bodies import BODIES
 from groundsim.environment.dates import dates_of, instant_of, utc_of
 from groundsim.environment.frames import from_run
 from groundsim.environment.world import World
@@ -42,7 +43,8 @@ def predict(
     instants = np.unique(np.concatenate([piece.instants for piece in pieces]))
     if degree is None:
         degree = read_gravity(gravity, TruthTable().degree).kept if gravity else TruthTable().degree
-    truth = {"degree": degree, "tides": True, "drag": pieces[0].centre == "earth", "gravity": gravity and str(gravity)}
+    has_air = BODIES[pieces[0].centre].atmosphere is not None
+    truth = {"degree": degree, "tides": True, "drag": has_air, "gravity": gravity and str(gravity)}
     tree = {
         "name": "propagate",
         "epoch": utc_of(instants[0]),

@@ -9,19 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from fsw.dynamics.ephemeris import Ephemeris, sky_at
-from fsw.dynamics.forces import Forces, pull_and_gradient
-from fsw.dynamics.harmonics import pack_field
-from fsw.dynamics.integrator import step_orbits
-from fsw.dynamics.shape import pack_shapes
+from fsw.dynamics.ephemeris import bodies_at
+from fsw.dynamics.total_gravity import gravity_gradient
+from groundsim.environment.chebyshev import SEGMENT_NS
 from groundsim.environment.geometry import orbit_axes
-from groundsim.environment.sky import SEGMENT_NS
 from groundsim.environment.world import World
 from groundsim.errors import InputError, RunError
-from groundsim.seeds import stream
+from groundsim.truth.dynamics import TrueDynamics
 from groundsim.truth.elements import first_orbit
 from groundsim.truth.stepping import CheckedSteps, Impact
-from groundsim.truth.vehicle import executed, vehicle_of
+from groundsim.truth.vehicle import executed
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 from interfaces.messages.samples import LONGEST_COUNT_S
@@ -36,26 +33,16 @@ class Propagator:
     def __init__(self, world: World) -> None:
         scenario = world.scenario
         self._world, self._step_ns = world, scenario.truth.integrator_step_ns
-        self._ephemeris = Ephemeris(SEGMENT_NS, 4)
-        field = pack_field(*world.field.truncated(scenario.truth.degree))
-        others = world.third_body_gm_m3ps2, world.sun_gm_m3ps2, world.body.radius_m, world.love_number
-        self.forces = Forces(field, self._ephemeris.tables, *others)
-        nominal = [(craft.srp_m2pkg, craft.drag_m2pkg) for craft in scenario.spacecraft.values()]
-        shares = [
-            1.0 + stream(scenario.seed, "spacecraft", name).normal(size=2) * (craft.srp_error, craft.drag_error)
-            for name, craft in scenario.spacecraft.items()
-        ]
-        is_on = scenario.truth.radiation_pressure, scenario.truth.drag
-        self.coefficients_m2pkg = np.array(nominal) * np.maximum(shares, 0.0) * is_on
-        """For each spacecraft, that of radiation pressure and that of drag."""
         self._grid_ns, self._on_grid = 0, np.array([first_orbit(world, name) for name in scenario.spacecraft])
         read = world.trajectories if scenario.truth.known else {}
         self._read = {row: read[name] for row, name in enumerate(scenario.spacecraft) if name in read}
         self._flown = np.array([row for row in range(len(self._on_grid)) if row not in self._read], int)
-        self.shapes = pack_shapes([vehicle_of(craft) for craft in scenario.spacecraft.values()])
+        dynamics = TrueDynamics(world, self._flown.tolist())
+        self.environment, self.coefficients_m2pkg = dynamics.environment, dynamics.coefficients_m2pkg
+        self._gravity, self._ephemeris = self.environment.gravity, self.environment.gravity.ephemeris
         self._rows = self._flown if self._read else slice(None)
         has_drag = (self.coefficients_m2pkg[self._rows, 1] > 0.0).tolist()
-        self._steps = CheckedSteps(self._integrate, world.field.gm_m3ps2, world.body.radius_m, has_drag)
+        self._steps = CheckedSteps(dynamics.integrate, world.field.gm_m3ps2, world.body.radius_m, has_drag)
         self._impulses: dict[int, list[tuple[int, Array]]] = {}
         for name, table in scenario.manoeuvres.items():
             row = list(scenario.spacecraft).index(table.spacecraft)
@@ -83,13 +70,13 @@ class Propagator:
 
     def bodies_at(self, time_ns: int) -> tuple[Array, Array]:
         """Return the Sun and the third body at the time that was last asked for."""
-        sky = sky_at(self.forces.tables, time_ns / NS_PER_S)
-        return np.array(sky.sun_m), np.array(sky.third_body_m)
+        bodies = bodies_at(self._ephemeris, time_ns / NS_PER_S)
+        return np.array(bodies.sun_m), np.array(bodies.third_body_m)
 
     def gradient_at(self, time_ns: int, orbit: Array) -> Array:
         """Return the inertial gravity gradient, by rows, at the time that was last asked for."""
-        sky = sky_at(self.forces.tables, time_ns / NS_PER_S)
-        return np.array(pull_and_gradient(self.forces, sky, tuple(orbit[:3].tolist()))[1]).ravel()
+        bodies = bodies_at(self._ephemeris, time_ns / NS_PER_S)
+        return np.array(gravity_gradient(self._gravity, bodies, tuple(orbit[:3].tolist()))).ravel()
 
     def save(self) -> list[Any]:
         return [self._grid_ns, self._on_grid]
@@ -120,9 +107,6 @@ class Propagator:
         if impact := self._steps.move(moved, start_ns, step_ns, span_ns // step_ns):
             raise RunError(self._in_words(impact))
         orbits[self._rows] = moved
-
-    def _integrate(self, orbits: Array, grid: tuple[int, int, int]) -> tuple[int, int]:
-        return step_orbits(self.forces, self.shapes[self._rows], self.coefficients_m2pkg[self._rows], orbits, grid)
 
     def _in_words(self, impact: Impact) -> str:
         name, body = list(self._world.scenario.spacecraft)[self._flown[impact.row]], self._world.body.name.capitalize()

@@ -1,14 +1,16 @@
-"""A spacecraft's shape and its manoeuvres, as messages, and each manoeuvre as it is really made."""
+"""A spacecraft's shape, forces and manoeuvres, as messages, and each manoeuvre as it is really made."""
 
 import math
 
 import numpy as np
 
-from fsw.estimation.manoeuvres import error_axes, impulse_of
+from fsw.dynamics.manoeuvres import error_axes, impulse_of
+from groundsim.scenario.force import ForceTable
 from groundsim.scenario.spacecraft import ManoeuvreTable, Spacecraft
 from groundsim.seeds import stream
 from interfaces.arrays import Array
-from interfaces.messages.uplink import Manoeuvre, Vehicle
+from interfaces.messages.uplink import ForceSetup, Manoeuvre, Vehicle
+from interfaces.plugins import blaming
 
 
 def vehicle_of(craft: Spacecraft, with_plates: bool = True, with_antenna: bool = True) -> Vehicle:
@@ -23,6 +25,14 @@ def vehicle_of(craft: Spacecraft, with_plates: bool = True, with_antenna: bool =
         ]
         vehicle.plates = np.array(rows).ravel()
     return vehicle
+
+
+def force_of(name: str, table: ForceTable, seed: int | None = None) -> ForceSetup:
+    """Return a plug-in's force as a navigator is told it or, with the scenario's seed, as it is in truth."""
+    with blaming(type(table)):
+        given = table.parameters() if seed is None else table.true_parameters(stream(seed, "force", name))
+        parameters = {key: float(value) for key, value in given.items()}
+    return ForceSetup(name=name, kind=table.kind, spacecraft=table.spacecraft, parameters=parameters)
 
 
 def manoeuvre_of(table: ManoeuvreTable) -> Manoeuvre:

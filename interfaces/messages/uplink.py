@@ -19,7 +19,7 @@ class Source:
     """A sensor or tracking pass that the navigator uses."""
 
     name: Annotated[str, "The `source` of its messages."]
-    kind: Annotated[str, "`crosslink`, `camera`, `gradiometer`, `doppler`, `station` or a recorded kind."]
+    kind: Annotated[str, "`crosslink`, `camera`, `gradiometer`, `doppler`, `station`, a recorded kind or a plug-in's."]
     spacecraft: Annotated[str, "The spacecraft that carries it, or that is tracked."]
     target: Annotated[str, "The spacecraft that it observes, or empty."] = ""
     period_ns: Annotated[int, "The time between its samples."]
@@ -31,11 +31,33 @@ class Process:
     """How some parameters change. Each field means what it does in a navigator's `parameters` in a scenario."""
 
     states: Annotated[str, "The name of a state, in which `*` stands for anything."]
-    model: Annotated[str, "`constant`, `random_walk`, `gauss_markov` or `vasicek`."]
+    model: Annotated[str, "`constant`, `random_walk`, `gauss_markov`, `vasicek`, or a plug-in's state block."]
     sigma: Annotated[float, "The prior, or for `vasicek` that of the long-term mean. 0 keeps the state's own."] = 0.0
     time_s: Annotated[float, "The time in which it fades by a factor of e."] = 0.0
     short_sigma: Annotated[float, "For `vasicek`: its scatter about the long-term mean."] = 0.0
     walk_rts: Annotated[float, "The random walk of the state, or of its long-term mean, per root second."] = 0.0
+    settings: Annotated[dict[str, float] | None, "For a plug-in's state block: its own numbers."] = None
+
+
+@record
+class ForceSetup:
+    """A plug-in's force on one spacecraft."""
+
+    name: Annotated[str, "Its name in the scenario. The names of its states start with this."]
+    kind: Annotated[str, "The kind under which it is registered."]
+    spacecraft: Annotated[str, "The spacecraft that it acts on."]
+    parameters: Annotated[dict[str, float], "Its numbers. Each name ends in its SI unit."]
+
+
+@record
+class Atmosphere:
+    """A mean atmosphere that turns with the central body. The density is exponential between the heights."""
+
+    radius_m: Annotated[float, "The equatorial radius of the ellipsoid from which heights count."]
+    flattening: Annotated[float, "The flattening of that ellipsoid."]
+    spin_radps: Annotated[float, "The rate at which it turns about the body's z axis."]
+    heights_km: Annotated[Array, "At least two, rising."]
+    densities_kgpm3: Annotated[Array, "One for each height."]
 
 
 @record
@@ -115,6 +137,8 @@ class NavigatorSetup(Message):
     love_number: Annotated[float, "k2 of the central body, or 0 if solid tides are left out."] = 0.0
     vehicles: Annotated[list[Vehicle] | None, "One for each spacecraft. Without them, each is a sphere."] = None
     manoeuvres: Annotated[list[Manoeuvre] | None, "Those that are announced."] = None
+    forces: Annotated[list[ForceSetup] | None, "Forces from plug-ins, besides the built-in ones."] = None
+    atmosphere: Annotated[Atmosphere | None, "Where there is drag. Without it, the Earth's applies."] = None
 
 
 @record

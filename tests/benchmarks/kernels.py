@@ -7,7 +7,7 @@ from scipy.linalg import lapack, solve_triangular
 
 from fsw.dynamics.gravity import acceleration
 from fsw.dynamics.harmonics import pack_field
-from fsw.estimation import srif
+from fsw.math import srif
 from groundsim.environment.gravity import builtin_field
 from tests.benchmarks._timing import best_us
 from tests.figures import Figure
@@ -80,7 +80,7 @@ def srif_figure():
     partials[:, :12], partials[[0, 1], [20, 21]] = rng.normal(size=(ROWS, 12)), 1.0
 
     root, state, step, rows = (
-        srif.new_root(np.ones(STATES)),
+        srif.new_sqrt_information(np.ones(STATES)),
         np.zeros(STATES),
         srif.new_transition(STATES, CHANGING, NOISES),
         srif.new_rows(STATES),

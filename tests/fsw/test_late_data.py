@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fsw import Navigator
-from fsw.estimation.filter import Filter
+from fsw.estimation.timeline import AHEAD_FRAMES, most_frames_run
 from interfaces.messages import NavigatorSetup, Sample
 from tests.support import fault, fly, inputs_of
 
@@ -69,22 +69,58 @@ def test_data_older_than_the_ring_is_counted_and_not_used(recording):
     assert np.array_equal(navigator.committed[1], deaf.committed[1])
 
 
-def test_a_rewind_does_a_bounded_amount_of_work_in_each_frame(recording, monkeypatch):
+def frames_run(navigator, frame, messages=()):
+    assert navigator.step(frame * STEP, messages).estimate.sample_ns == frame * STEP
+    return navigator.core.timeline.runner.frames_run
+
+
+def test_a_rewind_does_a_bounded_amount_of_work_in_each_frame(recording):
     uplink, samples = recording
     navigator = tuned(uplink, rewind_frames=60, replay_steps=4)
     deliver(navigator, [], 50)
-    frames_run, advance = [], Filter.advance
-    monkeypatch.setattr(
-        Filter, "advance", lambda self, to_ns: (frames_run.append(-(-to_ns // STEP)), advance(self, to_ns))
-    )
-    work = []
-    for frame in range(50, 70):
-        frames_run.clear()
-        estimate = navigator.step(frame * STEP, [message for _, message in samples] if frame == 50 else []).estimate
-        assert estimate.sample_ns == frame * STEP
-        work.append(len(set(frames_run)))
-    assert max(work) == 5
+    work = [frames_run(navigator, frame, [m for _, m in samples] if frame == 50 else []) for frame in range(50, 70)]
+    assert max(work) == most_frames_run(navigator.setup.tuning) == 5
     assert navigator.is_settled
+
+
+def test_a_rewind_during_acquisition_reaches_the_bound_and_no_more(recording):
+    uplink, samples = recording
+    navigator = tuned(uplink, rewind_frames=60, replay_steps=4, acquisition_frames=20, acquisition_steps=6)
+    work = [frames_run(navigator, frame, [m for due, m in samples if due + 15 == frame]) for frame in range(120)]
+    assert max(work) == most_frames_run(navigator.setup.tuning) == 11
+    assert work[-1] == 1
+    assert not navigator.filter.status.is_acquiring
+
+
+def verdicts_of(report):
+    return [entry.verdict for entry in report.innovations if entry.channel == "bearing"]
+
+
+@pytest.fixture
+def bearing(recording):
+    return next(m for _, m in recording[1] if m.TYPE == "bearing" and m.status == "ok")
+
+
+def test_a_sample_from_the_far_future_is_refused_and_displaces_nothing(recording, bearing):
+    navigator = Navigator(recording[0])
+    ring = len(navigator.core.timeline.backlog.frames)
+    furthest, beyond, same_slot = (
+        replace(bearing, sample_ns=frame * STEP) for frame in (AHEAD_FRAMES, AHEAD_FRAMES + 1, AHEAD_FRAMES + ring)
+    )
+    assert verdicts_of(navigator.step(0, [furthest, beyond, same_slot])) == ["too_early"] * 2
+    assert len(verdicts_of(navigator.step(AHEAD_FRAMES * STEP))) == 1
+
+
+def test_a_flood_overflows_its_own_places_and_no_other_channels(recording, bearing):
+    uplink, samples = recording
+    others = [message for frame, message in samples if frame == 1 and message.TYPE != "bearing"]
+    flood = [replace(bearing, sample_ns=STEP - k) for k in range(700)]
+    report = Navigator(uplink).step(STEP, others + flood)
+    assert verdicts_of(report).count("overflow") == len(flood) - 3
+    assert len(verdicts_of(report)) == len(flood)
+    kept = [entry for entry in report.innovations if entry.channel != "bearing"]
+    assert len(kept) >= len(others) > 0
+    assert {entry.verdict for entry in kept} == {"fused"}
 
 
 def test_skipping_frames_gives_the_same_estimate(recording):

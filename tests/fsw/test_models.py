@@ -12,9 +12,9 @@ from fsw import Navigator
 from fsw.dynamics.corrections import coefficient_terms
 from fsw.dynamics.gravity import acceleration_and_gradient
 from fsw.dynamics.harmonics import pack_field
-from fsw.estimation import srif
-from fsw.estimation.editing import gate_for
-from fsw.estimation.omitted import Omitted, roughness
+from fsw.dynamics.omitted import Omitted, roughness
+from fsw.math import srif
+from fsw.math.chi_square import gate_for
 from groundsim.environment.geometry import orbit_axes
 from groundsim.environment.gravity import builtin_field
 from tests.peers import slope
@@ -44,7 +44,7 @@ def test_the_transition_is_the_derivative_of_the_step(changes):
     changing, steps = model.layout.changing, steps_for(model)
 
     def carried(start):
-        model.carry(moved := start.copy(), 0, 60 * SECOND)
+        model.propagate(moved := start.copy(), 0, 60 * SECOND)
         return moved[:changing]
 
     expected = slope(carried, state, steps)
@@ -65,7 +65,11 @@ def test_measurement_partials_are_derivatives(name, short_run):
         navigator.step(now_ns, messages)
         if now_ns and (good := [m for m in messages if m.source == channel.source.name and m.status == "ok"]):
             break
-    state, root, values = navigator.committed[1], srif.new_root(np.ones(model.states)), np.array(channel.read(good[0]))
+    state, root, values = (
+        navigator.committed[1],
+        srif.new_sqrt_information(np.ones(model.states)),
+        np.array(channel.read(good[0])),
+    )
 
     def predicted(at):
         model.linearise(index, now_ns, values, at, root)
@@ -89,7 +93,7 @@ def test_the_markov_noise_equals_van_loans():
         "navigators.*.markov_shared": 0.5,
     }
     model, state = model_of(changes)
-    model.carry(state, 0, 10 * SECOND)
+    model.propagate(state, 0, 10 * SECOND)
     ours = model.transition.noise @ model.transition.noise.T
     dynamics, density = np.array([[0, 1, 0], [0, 0, 1], [0, 0, -0.01]]), np.diag([0, 0, 2 * 1e-10 * 0.01])
     block = expm(10.0 * np.block([[-dynamics, density], [np.zeros((3, 3)), dynamics.T]]))
@@ -110,7 +114,8 @@ def test_roughness_is_the_variance_of_the_omitted_field():
     ups /= np.linalg.norm(ups, axis=1, keepdims=True)
     samples = [acceleration_and_gradient(packed, tuple(r * up)) for up in ups]
     pulls, tensors = (np.array(column) for column in zip(*samples, strict=True))
-    rough = roughness(Omitted(field.gm_m3ps2, field.radius_m, 41, field.power[41:]), (r, 0.0, 0.0), (0.0, 1600.0, 0.0))
+    omitted = Omitted(gm_m3ps2=field.gm_m3ps2, radius_m=field.radius_m, first_degree=41, power=field.power[41:])
+    rough = roughness(omitted, (r, 0.0, 0.0), (0.0, 1600.0, 0.0))
     assert np.mean(np.einsum("ki,ki->k", pulls, ups) ** 2) / rough.acceleration_m2ps4 == pytest.approx(1.0, rel=0.1)
     assert np.mean(pulls**2) * 3 / rough.acceleration_m2ps4 == pytest.approx(2.0, rel=0.1)
     assert np.mean(np.einsum("ki,kij,kj->k", ups, tensors, ups) ** 2) / rough.gradient_ps4 == pytest.approx(
@@ -126,18 +131,18 @@ def test_the_gate_is_a_chi_square_quantile(scalars):
 def test_corrections_give_the_field_with_those_coefficients():
     model, state = model_of({"navigators.*.estimate_degree": 24})
     state[model.published :] = np.random.default_rng(5).normal(size=model.states - model.published) * 1e-6
-    model.carry(state, 0, SECOND)
+    model.propagate(state, 0, SECOND)
     field = builtin_field("moon", 24).padded(0)
     for (n, m, is_sine), change in zip(coefficient_terms(24), state[model.published :], strict=True):
         (field.sine if is_sine else field.cosine)[n, m] += change
-    assert model.world.forces.field == pytest.approx(pack_field(*field), rel=1e-12, abs=1e-13)
+    assert model.world.gravity.field == pytest.approx(pack_field(*field), rel=1e-12, abs=1e-13)
 
 
 def test_markov_accelerations_scale_with_altitude_as_in_psiakis_equation_33():
     model = Navigator(groundsim.first_uplink("gravity-recovery-psiaki", overrides={"duration": "1h"})).model
     state = np.array([state.value for state in model.layout.states])
     height = np.linalg.norm(state[:3]) / 1.89e6
-    model.carry(state, 0, SECOND)
+    model.propagate(state, 0, SECOND)
     kept = np.exp(-1.0 / (175.0 * height**1.5))
     assert (model.states, model.transition.partials[12, 12]) == (188, pytest.approx(kept, rel=1e-12))
     assert np.linalg.norm(model.transition.noise[12]) == pytest.approx(

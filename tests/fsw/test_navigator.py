@@ -1,5 +1,8 @@
+import copy
+import pickle
 import subprocess
 import sys
+from collections import Counter
 from dataclasses import replace
 
 import numba
@@ -12,42 +15,68 @@ from fsw import Navigator
 from fsw.dynamics.ephemeris import MissingEphemerisError
 from fsw.estimation.model import SetupError
 from fsw.kernel import kernel
+from fsw.node import NavigatorNode
 from interfaces.checkpoint import CheckpointError, pack_state, unpack_state
-from interfaces.codec import decode, encode
-from interfaces.messages import Bearing, Crosslink, Doppler, Gradient, Truth
+from interfaces.codec import Author, decode, encode
+from interfaces.messages import GROUND, Bearing, Crosslink, Doppler, FrameEnd, Gradient, Truth
+from interfaces.node import Context, Input
 from tests.support import ROOT, fault, fly, inputs_of
 
 WATCH = """
-import sys
+import sys, tracemalloc
 import numba, numpy as np
 from numba.core import event
-from numba.core.runtime import rtsys, _nrt_python
-import groundsim, fsw
+import groundsim, fsw.navigator
 from fsw.kernel import KERNELS
+from fsw.measurements import bearing
+from fsw.routines import Bound
 from tests.support import inputs_of
 
 uplink, frames = inputs_of(groundsim.load(sys.argv[1]))
-navigator = fsw.Navigator(uplink)
-control = numba.njit(lambda: np.ones(3))
-control()
-_nrt_python.memsys_enable_stats()
-loaded, before = [len(k.signatures) for k in KERNELS], rtsys.get_allocation_stats()
-with event.install_recorder("numba:compile") as compiled:
-    for now_ns, messages in frames:
-        navigator.step(now_ns, messages)
-after = rtsys.get_allocation_stats()
-control()
-print(after.alloc - before.alloc, len(compiled.buffer), loaded == [len(k.signatures) for k in KERNELS])
-print(rtsys.get_allocation_stats().alloc > after.alloc)
+step, peaks = fsw.navigator.step, []
+
+def watched(*arguments):
+    tracemalloc.start()
+    result = step(*arguments)
+    peaks.append(tracemalloc.get_traced_memory()[1])
+    tracemalloc.stop()
+    return result
+
+def most_bytes():
+    fsw.navigator.step = step
+    navigator = fsw.Navigator(uplink)
+    fsw.navigator.step, peaks[:], loaded = watched, [], [len(k.signatures) for k in KERNELS]
+    with event.install_recorder("numba:compile") as compiled:
+        for now_ns, messages in frames:
+            navigator.step(now_ns, messages)
+    print(max(peaks), len(compiled.buffer), int(loaded != [len(k.signatures) for k in KERNELS]))
+
+most_bytes()
+
+@numba.njit
+def allocating(camera, measurement):
+    measurement.rows.residual[0] = np.sort(np.full(len(measurement.state), np.nan))[0]
+
+bind = bearing.BeaconBearing.bind
+bearing.BeaconBearing.bind = lambda self: Bound(allocating, bind(self).parameters)
+most_bytes()
 """
+RETURNED_BYTES = 128
+"""Python's integers for what the call returns."""
 
 
-def test_a_step_allocates_nothing_and_compiles_nothing(tmp_path):
-    """In a new process, so that no other test has warmed it up. The run has rewinds, a lag, a slip and Doppler."""
+def test_the_compiled_step_allocates_nothing_and_compiles_nothing(tmp_path):
+    """In a new process, so that no other test has warmed it up. The run has rewinds, a lag, a slip and Doppler.
+
+    Python's, numpy's and numba's allocators are all traced. A model that allocates one small array is the control.
+    """
     changes = {"links.slow.delay": "35s", "navigators.*.lag_frames": 1, "passes.goldstone.start": "3m"}
     run = fly(tmp_path, changes | fault("cycle_slip", "crosslink", slip_m=50.0))
     printed = subprocess.run([sys.executable, "-c", WATCH, run.folder], cwd=ROOT, capture_output=True, text=True)
-    assert printed.stdout.split() == ["0", "0", "True", "True"], printed.stderr
+    assert printed.returncode == 0, printed.stderr
+    (most_bytes, *compiled), (control_bytes, *_) = (map(int, line.split()) for line in printed.stdout.splitlines())
+    assert most_bytes <= RETURNED_BYTES < control_bytes
+    assert compiled == [0, 0]
 
 
 WATCH_GROUND = """
@@ -102,6 +131,33 @@ def test_the_navigator_is_never_sent_truth(short_run):
     assert Truth.TYPE not in types
     assert "orbits" not in types
     assert {"crosslink", "bearing", "gradient", "doppler", "gravity_table", "ephemeris_segment"} <= types
+
+
+def test_a_sensor_cannot_speak_for_another_or_for_the_ground(short_run):
+    uplink, frames = inputs_of(short_run)
+    now_ns, messages = frames[0]
+    ranges = next(message for message in messages if isinstance(message, Crosslink))
+    segment = next(message for message in uplink if message.TYPE == "ephemeris_segment")
+    forged = replace(segment, source="camera", coefficients=0.0 * segment.coefficients)
+
+    def step(*inputs):
+        context = Context(Author("nav-a"), uplink[0], uplink, Counter())
+        node = NavigatorNode(context)
+        sent = node.step(FrameEnd(frame=0, sample_ns=now_ns), [Input(peer, m, encode(m)) for peer, m in inputs])
+        consumed = decode(sent.packets[GROUND][0]).messages
+        return len(consumed), context.counts["unexpected"], node.navigator.model.ephemeris.series[0].any()
+
+    assert step(("crosslink", ranges)) == (1, 0, True)
+    assert step(("camera", ranges), ("camera", forged)) == (0, 2, True)
+
+
+def test_a_navigator_can_be_copied_and_pickled(short_run):
+    uplink, frames = inputs_of(short_run)
+    navigator = Navigator(uplink)
+    for now_ns, messages in frames[:20]:
+        navigator.step(now_ns, messages)
+    copies = [copy.deepcopy(navigator), pickle.loads(pickle.dumps(navigator)), navigator]
+    assert len({encode(each.step(*frames[20]).estimate) for each in copies}) == 1
 
 
 def test_a_saved_navigator_goes_on_exactly_in_the_middle_of_a_rewind(short_run):

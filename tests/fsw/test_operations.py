@@ -8,12 +8,12 @@ from scipy.linalg import expm
 
 import groundsim
 from fsw import Navigator
-from fsw.dynamics.radiation import radiation_push, shape_push
+from fsw.dynamics.radiation import sphere_acceleration, srp_acceleration
 from fsw.estimation.model import Model, SetupError
 from groundsim.environment.geometry import orbit_axes
 from groundsim.environment.world import World
 from groundsim.scenario.loading import load_scenario
-from groundsim.tracking.two_way import Tracker
+from groundsim.tracking.tracker import Tracker
 from groundsim.truth.propagator import Propagator
 from groundsim.truth.vehicle import executed
 from tests import orekit_tracking
@@ -82,7 +82,7 @@ def test_the_transition_through_a_burn_with_plates_is_the_derivative_of_the_step
     assert model.step_end(0, 60 * SECOND) == 30 * SECOND
 
     def carried(start):
-        model.carry(moved := start.copy(), 0, 30 * SECOND)
+        model.propagate(moved := start.copy(), 0, 30 * SECOND)
         return moved[:changing]
 
     expected = slope(carried, state, steps)
@@ -95,8 +95,8 @@ def test_a_burns_noise_is_the_scatter_of_its_execution_and_comes_once():
     quiet = {"navigators.nav.white_noise_mps_rts": 0, "navigators.nav.markov_sigma_mps2": 0}
     model, state, _ = model_of(BURN | quiet)
     coasting, before = model_of(quiet)[:2]
-    coasting.carry(before, 0, 30 * SECOND)
-    model.carry(state, 0, 30 * SECOND)
+    coasting.propagate(before, 0, 30 * SECOND)
+    model.propagate(state, 0, 30 * SECOND)
     noise, table = orbit_axes(before[:6]) @ model.transition.noise[3:6], load_scenario("lro", BURN).manoeuvres["unload"]
     errors = np.array([executed(seed, "unload", table) for seed in range(3000)]) - table.delta_v_rtn_mps
     whitened = np.linalg.solve(np.linalg.cholesky(noise @ noise.T), errors.T)
@@ -104,7 +104,7 @@ def test_a_burns_noise_is_the_scatter_of_its_execution_and_comes_once():
     along = np.array(table.delta_v_rtn_mps) / (size_mps := np.linalg.norm(table.delta_v_rtn_mps))
     assert np.linalg.norm(along @ noise) == pytest.approx(np.hypot(0.01 * size_mps, 0.01))
     assert (noise**2).sum() == pytest.approx(3e-4 + size_mps**2 * (1e-4 + 2 * np.radians(0.2) ** 2))
-    model.carry(state, 30 * SECOND, 60 * SECOND)
+    model.propagate(state, 30 * SECOND, 60 * SECOND)
     assert not model.transition.noise[3:6].any()
 
 
@@ -124,9 +124,9 @@ def test_a_parameter_model_steps_as_van_loans_method_says(kind):
     dynamics, size = np.array(dynamics), len(own)
     block = expm(10.0 * np.block([[-dynamics, np.diag(density)], [np.zeros((size, size)), dynamics.T]]))
     kept = block[size:, size:].T
-    assert covariance_of(model.layout.first_root())[np.ix_(own, own)] == pytest.approx(np.array(prior))
+    assert covariance_of(model.layout.first_sqrt_information())[np.ix_(own, own)] == pytest.approx(np.array(prior))
     state[own] += (departure := [0.1, 0.03][:size])
-    model.carry(state, 0, 10 * SECOND)
+    model.propagate(state, 0, 10 * SECOND)
     assert state[own] == pytest.approx(-0.01 + kept @ departure)
     noise = model.transition.noise[own] if own[0] < model.layout.changing else np.zeros((1, 1))
     # What the mean's walk adds to the state within one step is left out.
@@ -147,7 +147,7 @@ def test_plates_agree_with_orekit(attitude):
     truth, craft, date = Propagator(World(scenario)), scenario.spacecraft["lro"], orekit_tracking.date_of(scenario, 0)
     sun_m = np.array([1.1e11, -0.6e11, 0.8e11])
     orbit = np.array([1.2e6, 0.3e6, 1.3e6, -900.0, 1100.0, 700.0])
-    sphere = np.array(radiation_push(tuple(orbit[:3]), tuple(sun_m), 1.7e6))
+    sphere = np.array(sphere_acceleration(tuple(orbit[:3]), tuple(sun_m), 1.7e6))
     to_sun, theirs = Vector3D(*-sphere), orekit_tracking.orbit_of(orbit, gcrf, date, 4.9e12)
     law = {
         "nadir": LofOffset(gcrf, LOFType.LVLH_CCSDS),
@@ -164,7 +164,7 @@ def test_plates_agree_with_orekit(attitude):
         absorbed = 1.0 - plate.specular - plate.diffuse
         panels.add(FixedPanel(normal, plate.area_m2, False, 0.0, 0.0, absorbed, plate.specular))
     expected = BoxAndSolarArraySpacecraft(panels).radiationPressureAcceleration(state, Vector3D(*sphere), [1.0])
-    push = shape_push(truth.shapes[0], tuple(orbit[:3]), tuple(orbit[3:]), tuple(sun_m), 1.7e6)
+    push = srp_acceleration(truth.environment.shapes[0], tuple(orbit[:3]), tuple(orbit[3:]), tuple(sun_m), 1.7e6)
     assert craft.srp_m2pkg * np.array(push) == pytest.approx(np.array(expected.toArray()), rel=1e-9, abs=0)
 
 
@@ -175,9 +175,9 @@ def test_off_axis_noise_is_across_the_suns_line_and_none_in_eclipse():
     to_sun, noises = sun_m / np.linalg.norm(sun_m), []
     for side in (1.0, -1.0):
         state[:6] = *(side * 1.8e6 * to_sun), *np.cross(to_sun, [0.0, 0.0, 1650.0])
-        model.carry(state, 0, 60 * SECOND)
+        model.propagate(state, 0, 60 * SECOND)
         noises.append(model.transition.noise[3:6].copy())
-    change_mps = 2.0 * 60.0 * 0.018 * np.linalg.norm(radiation_push(tuple(1.8e6 * to_sun), tuple(sun_m), 1.7e6))
+    change_mps = 2.0 * 60.0 * 0.018 * np.linalg.norm(sphere_acceleration(tuple(1.8e6 * to_sun), tuple(sun_m), 1.7e6))
     assert noises[0] @ noises[0].T / change_mps**2 == pytest.approx(np.eye(3) - np.outer(to_sun, to_sun), abs=1e-3)
     assert not noises[1].any()
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from filterpy.kalman import KalmanFilter
 
-from fsw.estimation import srif
+from fsw.math import srif
 
 
 def covariance(root):
@@ -15,7 +15,7 @@ def fuse(root, state, partials, measured, noise):
     rows = srif.new_rows(size)
     rows.partials[:count, :size], rows.noise[:count, :count] = partials, noise
     rows.residual[:count] = measured - partials @ state
-    nis = srif.weigh(root, rows, count)
+    nis = srif.compute_nis(root, rows, count)
     srif.measurement_update(root, state, rows, count)
     return nis, rows.sigma[:count]
 
@@ -33,7 +33,7 @@ def random_step(rng, size, changing, noises):
 def test_it_equals_a_kalman_filter(size, changing, noises):
     rng = np.random.default_rng(size)
     sigma = rng.uniform(0.5, 3.0, size)
-    root, state, theirs = srif.new_root(sigma), np.zeros(size), KalmanFilter(size, 3)
+    root, state, theirs = srif.new_sqrt_information(sigma), np.zeros(size), KalmanFilter(size, 3)
     theirs.x, theirs.P = np.zeros(size), np.diag(sigma**2)
     for _ in range(12):
         step, transition = random_step(rng, size, changing, noises)
@@ -54,7 +54,7 @@ def test_it_equals_a_kalman_filter(size, changing, noises):
 
 def test_it_equals_batch_least_squares():
     rng, size = np.random.default_rng(2), 21
-    root, state, from_start = srif.new_root(np.full(size, 10.0)), np.zeros(size), np.eye(size)
+    root, state, from_start = srif.new_sqrt_information(np.full(size, 10.0)), np.zeros(size), np.eye(size)
     design, data = [np.eye(size) / 10.0], [np.zeros(size)]
     for _ in range(30):
         step, transition = random_step(rng, size, 6, 0)
@@ -70,7 +70,7 @@ def test_it_equals_batch_least_squares():
 
 
 def test_a_transition_with_a_zero_on_its_diagonal_is_inverted():
-    root, step = srif.new_root(np.array([1.0, 3.0])), srif.new_transition(2, 2, 0)
+    root, step = srif.new_sqrt_information(np.array([1.0, 3.0])), srif.new_transition(2, 2, 0)
     step.partials[:, :2] = [[0.0, 1.0], [-1.0, 0.0]]
     srif.time_update(root, step)
     assert covariance(root) == pytest.approx(np.diag([9.0, 1.0]))
@@ -79,10 +79,10 @@ def test_a_transition_with_a_zero_on_its_diagonal_is_inverted():
 @pytest.mark.parametrize("state", [0, 7, 19])
 def test_forgetting_one_state_leaves_the_others_as_they_were(state):
     rng = np.random.default_rng(3)
-    root = srif.new_root(np.ones(20))
+    root = srif.new_sqrt_information(np.ones(20))
     fuse(root, np.zeros(20), rng.normal(size=(6, 20)), np.zeros(6), 0.01 * np.eye(6))
     expected = covariance(root)
     expected[state], expected[:, state] = 0.0, 0.0
     expected[state, state] = 25.0
-    srif.forget(root, state, 5.0)
+    srif.reset_state(root, state, 5.0)
     assert covariance(root) == pytest.approx(expected, abs=1e-11)

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from fsw.dynamics.ephemeris import Ephemeris, sky_at
-from fsw.dynamics.radiation import radiation_push, sunlit_share
-from groundsim.environment.sky import SEGMENT_NS, Sky
+from fsw.dynamics.ephemeris import Ephemeris, bodies_at
+from fsw.dynamics.radiation import sphere_acceleration, sunlit_share
+from groundsim.environment.chebyshev import SEGMENT_NS
+from groundsim.environment.sky import Sky
 from groundsim.environment.timescales import parse_epoch
 from groundsim.environment.world import World
 from groundsim.scenario.loading import load_scenario
-from groundsim.tracking.passes import doppler_point, station_at
-from groundsim.tracking.table import PassTable
+from groundsim.tracking.tracker import Tracker
 from groundsim.truth.propagator import Propagator
 from interfaces.constants import ASTRONOMICAL_UNIT_M
 from tests.peers import brahe_gravity, ephemeris_time, slope, spice
@@ -25,7 +25,7 @@ SECOND = 10**9
 def uplinked(sky, time_s):
     ephemeris = Ephemeris(SEGMENT_NS, 3)
     ephemeris.load(sky.segment(int(time_s * SECOND // SEGMENT_NS)))
-    return sky_at(ephemeris.tables, time_s)
+    return bodies_at(ephemeris, time_s)
 
 
 def spice_m(target, time, centre="MOON"):
@@ -70,7 +70,7 @@ def test_radiation_pressure_and_the_shadow_agree_with_brahe():
         shares.append(sunlit_share(tuple(position_m), tuple(sun_m), brahe.R_EARTH))
         assert shares[-1] == pytest.approx(brahe.eclipse_conical(position_m, sun_m), abs=0.002)
         theirs = brahe.accel_solar_radiation_pressure(position_m, sun_m, 1.0, 1.0, 1.0, 1361.0 / 299792458.0)
-        assert radiation_push(tuple(position_m), tuple(sun_m), brahe.R_EARTH) == pytest.approx(
+        assert sphere_acceleration(tuple(position_m), tuple(sun_m), brahe.R_EARTH) == pytest.approx(
             shares[-1] * theirs, abs=1e-15
         )
     assert (shares[0], shares[-1]) == (1.0, 0.0)
@@ -116,7 +116,9 @@ def test_the_pair_flies_the_papers_geometry():
 
 
 def test_doppler_agrees_with_spice_and_brahe_and_says_why_it_is_missing():
-    sky, epoch = Sky("moon", parse_epoch("2024-03-01")), brahe_epoch(2024, 3, 1, 0, 0)
+    table = {"station": "DSS-14", "sigma_mps": 1e-9, "elevation_mask_deg": 10.0}
+    world = World(load_scenario("lunar-pair", pair({"passes.goldstone": table, "epoch": "2024-03-01"})))
+    sky, epoch, tracker = world.sky, brahe_epoch(2024, 3, 1, 0, 0), Tracker(world, "goldstone", Propagator(world))
     site_m = brahe.position_geodetic_to_ecef(np.array([243.1105, 35.4259, 1001.4]), brahe.AngleFormat.DEGREES)
 
     def station_m(time_s):
@@ -124,9 +126,8 @@ def test_doppler_agrees_with_spice_and_brahe_and_says_why_it_is_missing():
         return turned + spice_m("EARTH", ephemeris_time(sky, time_s[0]))
 
     def point(time_s, side):
-        near = 1.9e6 * side * (site := station_at(sky, "DSS-14", time_s)[0][:3]) / np.linalg.norm(site)
-        table = PassTable(station="DSS-14", spacecraft="a", start=0, sigma_mps=1e-9)
-        return near, doppler_point(sky, 1, "pass", table, int(time_s) * SECOND, np.append(near, [100.0, 1600.0, 0.0]))
+        near = 1.9e6 * side * (site := station_m([time_s])) / np.linalg.norm(site)
+        return near, tracker.measure(int(time_s) * SECOND, np.append(near, [100.0, 1600.0, 0.0]))[0]
 
     near, seen = point(36000.0, 1)
     moving = slope(

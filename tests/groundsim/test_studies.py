@@ -10,7 +10,7 @@ import pytest
 import groundsim
 from groundsim.analysis.covariance import covariance
 from groundsim.analysis.field import field_report, read_field
-from groundsim.analysis.gramian import Gramian
+from groundsim.analysis.information import Gramian
 from groundsim.analysis.observability import observability
 from groundsim.environment.world import World
 from groundsim.scenario.loading import load_scenario
@@ -118,9 +118,11 @@ def test_the_gramian_forgets_a_bias_as_a_new_column_would():
     gramian, wide = Gramian(3), np.column_stack([rows, rows[:, 2]])
     wide[:700, 2] = wide[700:, 3] = 0.0
     gramian.add(rows[:700])
-    gramian.forget(2)
+    gramian.reset_state(2)
     gramian.add(rows[700:])
-    assert np.linalg.inv(gramian.root.T @ gramian.root) == pytest.approx(np.linalg.inv(wide.T @ wide)[:3, :3])
+    assert np.linalg.inv(gramian.sqrt_information.T @ gramian.sqrt_information) == pytest.approx(
+        np.linalg.inv(wide.T @ wide)[:3, :3]
+    )
 
 
 def test_the_covariance_is_the_one_that_a_run_ends_with(short_run):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
 from groundsim.analysis.batch.problem import Problem
-from groundsim.analysis.gramian import Gramian
+from groundsim.analysis.information import Gramian
 from interfaces.arrays import Array
 
 Mask = NDArray[np.bool_]
@@ -57,7 +57,7 @@ def iterate(problem: Problem, method: str, estimate: Array, spread: Array, held:
         count += 1
     pull = np.append(np.zeros(curved), ((problem.prior - estimate) / problem.sigmas)[free])
     gramian.add(np.column_stack([np.eye(len(pull)), pull]))
-    root, right = gramian.root[curved:-1, curved:-1], gramian.root[curved:-1, -1]
+    root, right = gramian.sqrt_information[curved:-1, curved:-1], gramian.sqrt_information[curved:-1, -1]
     inverse = solve_triangular(root, np.eye(len(free))) * problem.sigmas[free, None]
     improved, covariance = estimate.copy(), np.diag(problem.sigmas**2)
     improved[free] += inverse @ right

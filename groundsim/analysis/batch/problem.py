@@ -8,9 +8,8 @@ import numpy as np
 
 from fsw.estimation.model import Model
 from groundsim.analysis.batch.walks import Walks
-from groundsim.analysis.gramian import since_start
 from groundsim.analysis.histories import messages_of
-from groundsim.analysis.refilter import readings_of
+from groundsim.analysis.information import since_start
 from groundsim.analysis.results import Run
 from groundsim.errors import InputError
 from groundsim.formats.log import read_log
@@ -21,7 +20,6 @@ from interfaces.messages import (
     FUSED,
     GROUND,
     MESSAGE_TYPES,
-    OK,
     TOO_LATE,
     EphemerisSegment,
     FirstEstimate,
@@ -36,7 +34,7 @@ MOST_LOCKS = 500
 """Each lock of a carrier is one more unknown."""
 
 
-class Reading(NamedTuple):
+class BatchReading(NamedTuple):
     time_ns: int
     channel: int
     values: Array
@@ -59,7 +57,7 @@ class Problem:
         if all(values is None for values in found.values()):
             raise InputError(f"{run.log}: it holds no measurement for {name!r} in this span")
         states = list(self.model.layout.states)
-        self.readings: list[Reading] = []
+        self.readings: list[BatchReading] = []
         locks: dict[int, tuple[float, int]] = {}
         for (time_ns, index), values in sorted(found.items()):
             ambiguity, lock = self.model.channels[index].ambiguity, None
@@ -72,7 +70,7 @@ class Problem:
                     bias = ambiguity.states[0]
                     states.append(bias._replace(name=f"{bias.name}.{len(states) - self.model.states}"))
                 lock = locks[index][1]
-            self.readings.append(Reading(time_ns, index, values, lock))
+            self.readings.append(BatchReading(time_ns, index, values, lock))
         if len(states) > self.model.states + MOST_LOCKS:
             raise InputError(
                 f"{run.log}: its carriers lock more than {MOST_LOCKS} times; shorten the span with --duration"
@@ -86,7 +84,7 @@ class Problem:
         self.moving = np.flatnonzero([self.model.moves_orbits(index) for index in range(len(states))])
         """The unknowns on which the orbits depend. The measurements are linear in all the others."""
 
-    def flight(self, starts: Array, steps: bool = False) -> Iterator[tuple[Reading | None, int, Array, Array]]:
+    def flight(self, starts: Array, steps: bool = False) -> Iterator[tuple[BatchReading | None, int, Array, Array]]:
         """Fly each row of `starts`. At each reading yield it, the time, the states, and the first one's partials by
         its start. With `steps`, also yield after each step, with no reading; `model.transition` is then that step's.
         """
@@ -96,7 +94,7 @@ class Problem:
             while time_ns < reading.time_ns:
                 end_ns = model.step_end(time_ns, reading.time_ns)
                 for state in states[::-1]:
-                    model.carry(state, time_ns, end_ns)
+                    model.propagate(state, time_ns, end_ns)
                 time_ns, from_start = end_ns, since_start(model.transition.partials[:, : model.states], from_start)
                 if steps:
                     yield None, time_ns, states, from_start
@@ -106,11 +104,11 @@ class Problem:
             states[:, self.walks.states] = starts[0, self.walks.states] + walked
             yield reading, time_ns, states, from_start
 
-    def residual(self, reading: Reading, state: Array) -> Array:
+    def residual(self, reading: BatchReading, state: Array) -> Array:
         self.model.linearise(reading.channel, reading.time_ns, reading.values, state, None)
         return self.model.rows.residual[: self.model.channels[reading.channel].ROWS].copy()
 
-    def linearise(self, reading: Reading, state: Array, from_start: Array) -> tuple[Array, Array, Array]:
+    def linearise(self, reading: BatchReading, state: Array, from_start: Array) -> tuple[Array, Array, Array]:
         """Return a reading's residual, its partials by the unknowns, and its noise."""
         model, residual = self.model, self.residual(reading, state)
         rows, partials = slice(len(residual)), np.zeros((len(residual), len(self.prior)))
@@ -134,13 +132,12 @@ class Problem:
             if (
                 record.route.receiver != GROUND
                 or not isinstance(sample, Sample)
-                or sample.status != OK
                 or not 0 <= sample.sample_ns <= last_ns
             ):
                 continue
-            for time_ns, index, values in readings_of(self.model, sample):
+            for time_ns, index, values in self.model.valid_readings([sample]):
                 is_rejected = (sample.source, channels[index].NAME, time_ns) in rejected
-                found[time_ns, index] = None if is_rejected else np.array(values)
+                found[time_ns, index] = None if is_rejected else values
         return found
 
 

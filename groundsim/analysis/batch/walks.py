@@ -5,8 +5,8 @@ A walk becomes a chain of straight pieces, whose rises are the unknowns. Its wan
 
 import numpy as np
 
-from fsw.estimation.layout import State
 from fsw.estimation.model import Model
+from fsw.state.layout import State
 from interfaces.arrays import Array
 
 _PIECES = 6

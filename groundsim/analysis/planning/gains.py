@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from groundsim.analysis.information import folded, shifted, solved, substituted, without
+from groundsim.analysis.information import shifted, solved, substituted, triangularised, without
 from groundsim.analysis.planning.offer import Offer, Pass
 from groundsim.analysis.planning.window import Node, Window
 from interfaces.arrays import Array
@@ -41,7 +41,7 @@ class Outcome(NamedTuple):
 
 
 def _outcome(*rows: Array) -> Outcome:
-    goal = folded(np.vstack(rows))[-6:, -7:]
+    goal = triangularised(np.vstack(rows))[-6:, -7:]
     factor = solved(goal)[1]
     return Outcome(factor @ factor.T, -np.log(np.abs(np.diag(goal))).sum(), np.linalg.norm(goal[:, -1]) / math.sqrt(6))
 
@@ -71,7 +71,7 @@ def inflate(window: Window) -> None:
     """Add to the noise of each time's offered measurements the prior's uncertainty of them. This is equation 36."""
     known = window.prior
     for node in window.nodes:
-        known = folded(np.vstack([_arrive(known, node), *node.own]))
+        known = triangularised(np.vstack([_arrive(known, node), *node.own]))
         factor = solved(known)[1]
         for station, rows in node.offered.items():
             spread = rows[:, :-1] @ factor

@@ -10,17 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
+from fsw.estimation.model import Reading
 from groundsim.analysis import information
 from groundsim.analysis.planning.offer import Offer
-from groundsim.analysis.refilter import Reading, Recorded, Refilter, readings_of
+from groundsim.analysis.refilter import Recorded, Refilter
 from groundsim.errors import InputError
 from groundsim.runtime.run import run
 from groundsim.scenario.loading import scenario_text
-from groundsim.tracking.two_way import Tracker
+from groundsim.tracking.tracker import Tracker
 from groundsim.truth.propagator import Propagator
 from interfaces.arrays import Array
 from interfaces.messages import FUSED, OK
-from interfaces.messages.samples import Tracking
 
 MEMORY_LIMIT_BYTES = 2 * 2**30
 
@@ -72,7 +72,7 @@ class Window:
         elif now_ns > offer.table.start_ns:
             fused = {(entry.source, entry.channel, entry.sample_ns) for entry in innovations if entry.verdict == FUSED}
             readings: dict[int, list[Reading]] = {}
-            for reading in recorded.readings:
+            for reading in ground.model.valid_readings(recorded.samples):
                 channel = ground.model.channels[reading.channel]
                 if (channel.source.name, channel.NAME, reading.time_ns) in fused:
                     readings.setdefault(reading.time_ns, []).append(reading)
@@ -91,13 +91,13 @@ class Window:
 
     def _begin(self) -> None:
         live, offer = self._ground.filter, self._offer
-        if live.standing.is_acquiring:
+        if live.status.is_acquiring:
             raise InputError(f"planning.start: {offer.navigator!r} is still acquiring then; start the window later")
-        self._reference, self.prior = live.state.copy(), live.root[:, : self.states + 1].copy()
+        self._reference, self.prior = live.state.copy(), live.sqrt_information[:, : self.states + 1].copy()
         self._locks = {index: health.lock for index, health in enumerate(live.health)}
         spacing_ns = min(offer.table.period_ns, offer.scenario.step_ns)
         nodes = (max(offer.end_ns, offer.goal_ns) - offer.table.start_ns) // spacing_ns
-        if nodes * (2000 + 32 * live.model.layout.changing * self.states) > MEMORY_LIMIT_BYTES:
+        if nodes * (2000 + 32 * self._ground.model.layout.changing * self.states) > MEMORY_LIMIT_BYTES:
             raise InputError(f"planning.window: it would take over {MEMORY_LIMIT_BYTES >> 30} GB; shorten it")
         self._add_node(Node(offer.table.start_ns))
         if not offer.table.counted_ns:
@@ -105,7 +105,7 @@ class Window:
 
     def _step(self, end_ns: int) -> None:
         model, changing = self._ground.model, self._ground.model.layout.changing
-        model.carry(self._reference, self.nodes[-1].time_ns, end_ns)
+        model.propagate(self._reference, self.nodes[-1].time_ns, end_ns)
         partials, noise = model.transition.partials[:, : self.states].copy(), model.transition.noise.copy()
         inverse = np.linalg.inv(partials[:, :changing])
         back = np.hstack([inverse, -inverse @ partials[:, changing:]]), -inverse @ noise
@@ -119,7 +119,7 @@ class Window:
 
     def _rows(self, reading: Reading) -> Array:
         model = self._ground.model
-        model.linearise(reading.channel, reading.time_ns, np.array(reading.values), self._reference, None)
+        model.linearise(reading.channel, reading.time_ns, reading.values, self._reference, None)
         rows = information.measured(model.rows, model.channels[reading.channel].ROWS, self.states)
         rows[:, -1] *= self._from_truth
         return rows
@@ -136,11 +136,11 @@ class Window:
     def _add_offered(self) -> None:
         node, orbit = self.nodes[-1], self._reference[self.orbit : self.orbit + 6].copy()
         for station, tracker in self._trackers.items():
-            points: list[Tracking] = (tracker.measure if self._from_truth else tracker.sight)(node.time_ns, orbit)
+            points = (tracker.two_way_points if self._from_truth else tracker.sight)(node.time_ns, orbit)
             if points[0].status == OK and points[0].station_orbit is not None:
                 for point in points:
                     point.value = point.value or 0.0
-                readings = (reading for point in points for reading in readings_of(self._ground.model, point))
+                readings = self._ground.model.valid_readings(points)
                 node.offered[station] = np.vstack([*map(self._rows, readings)])
                 line, motion = (orbit - points[0].station_orbit).reshape(2, 3)
                 node.geometry[station] = (range_m := float(np.linalg.norm(line))), float(line @ motion) / range_m

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from groundsim.analysis.smoothing.series import Peaks, thinned
+from groundsim.analysis.smoothing.series import new_envelope, series_of, thinned
 from groundsim.scenario.schema import Scenario
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
@@ -38,7 +38,7 @@ def consistency_over(times_s: Array, ratios: Array) -> dict[str, Any]:
 
 class _Ratios:
     def __init__(self, end_s: float) -> None:
-        self.peaks, self.verdicts, self.sums = Peaks(0.0, end_s), Counter[str](), np.zeros(4)
+        self.peaks, self.verdicts, self.sums = new_envelope(end_s), Counter[str](), np.zeros(4)
 
 
 class ResidualRatios:
@@ -69,6 +69,6 @@ class ResidualRatios:
                 "mean": mean,
                 "rms": None if square is None else math.sqrt(square),
                 "share_under_3": share,
-                "series": channel.peaks.series(),
+                "series": series_of(channel.peaks),
             }
         return found

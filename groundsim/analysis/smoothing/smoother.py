@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fsw.estimation.filter import Filter
-from groundsim.analysis.information import folded, measured, shifted, solved, substituted, without
+from fsw.estimation.model import Model
+from groundsim.analysis.information import measured, shifted, solved, substituted, triangularised, without
 from groundsim.analysis.smoothing.tape import Tape
 from interfaces.arrays import Array
 
-_STEP, _MEASUREMENT, _FORGETTING, _MARK = range(4)
+_STEP, _MEASUREMENT, _RESET, _MARK = range(4)
 
 
 class Solution(NamedTuple):
@@ -27,30 +28,30 @@ class Solution(NamedTuple):
 class Smoother:
     """Watches a filter from now on. What it sees goes to `tape`."""
 
-    def __init__(self, forward: Filter, tape: Tape) -> None:
-        self._filter, self._model, self._tape = forward, forward.model, tape
-        forward.witness = self
+    def __init__(self, forward: Filter, model: Model, tape: Tape) -> None:
+        self._filter, self._model, self._tape = forward, model, tape
+        forward.observe(self)
 
-    def stepped(self) -> None:
+    def propagated(self) -> None:
         step = self._model.transition
         self._tape.write(_STEP, step.partials[:, : self._model.states], step.noise)
 
-    def fusing(self, rows: int) -> None:
+    def updating(self, rows: int) -> None:
         self._rows, self._before = measured(self._model.rows, rows, self._model.states), self._filter.state.copy()
 
-    def fused(self) -> None:
+    def updated(self) -> None:
         self._tape.write(_MEASUREMENT, self._filter.state - self._before, self._rows)
 
-    def forgot(self, state: int, sigma: float) -> None:
-        self._tape.write(_FORGETTING, np.array([state, sigma]))
+    def reset(self, state: int, sigma: float) -> None:
+        self._tape.write(_RESET, np.array([state, sigma]))
 
     def mark(self) -> None:
         """Ask for the smoothed estimate of the filter's present time."""
-        self._tape.write(_MARK, self._filter.state, self._filter.root[:, : self._model.states + 1])
+        self._tape.write(_MARK, self._filter.state, self._filter.sqrt_information[:, : self._model.states + 1])
 
     def backwards(self) -> Iterator[tuple[Solution, Solution]]:
         """Stop watching, and yield the filtered and the smoothed solution of each mark, from the last to the first."""
-        self._filter.witness = None
+        self._filter.observe(None)
         states, changing = self._model.states, self._model.layout.changing
         future = np.zeros((0, states + 1))
         for kind, values in self._tape.backwards():
@@ -59,9 +60,9 @@ class Smoother:
                 future = substituted(future, partials.reshape(changing, states), noise.reshape(changing, -1))
             elif kind == _MEASUREMENT:
                 future = np.vstack([shifted(future, -values[:states]), values[states:].reshape(-1, states + 1)])
-            elif kind == _FORGETTING:
+            elif kind == _RESET:
                 future = without(future, int(values[0]), values[1])
             else:
                 state, past = values[:states], values[states:].reshape(states, states + 1)
-                change, factor = solved(folded(np.vstack([past, future])))
+                change, factor = solved(triangularised(np.vstack([past, future])))
                 yield Solution(state, solved(past)[1]), Solution(state + change, factor)

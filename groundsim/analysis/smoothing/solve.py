@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fsw.estimation.filter import Filter, Standing
 from fsw.estimation.model import Model
+from fsw.math.lanes import aligned_zeros
+from fsw.math.srif import time_update
 from groundsim.analysis.histories import OrbitHistory
 from groundsim.analysis.information import solved
 from groundsim.analysis.refilter import Refilter
@@ -111,15 +112,15 @@ def smooth(
         for recorded in ground.frames():
             for entry in ground.fuse(recorded):
                 residuals.add(entry)
-            if not ground.filter.standing.is_acquiring:  # until then its covariance means little
-                smoother = smoother or Smoother(ground.filter, Tape(scratch))
+            if not ground.filter.status.is_acquiring:  # until then its covariance means little
+                smoother = smoother or Smoother(ground.filter, ground.model, Tape(scratch))
                 if (last - recorded.frame) % stride == 0:
                     smoother.mark()
                     times_ns.append(recorded.frame * scenario.step_ns)
                     truths.append(no_truth if recorded.truth is None else recorded.truth)
         if not smoother:
             raise InputError(f"{run.log}: the run ends while {name!r} is still acquiring; make a longer one")
-        if not (np.isfinite(ground.filter.state).all() and np.isfinite(ground.filter.root).all()):
+        if not (np.isfinite(ground.filter.state).all() and np.isfinite(ground.filter.sqrt_information).all()):
             raise RunError(f"the filter of {name!r} ran away, and its numbers are no longer finite")
         tables = [_Table(ground.model, len(times_ns)) for _ in range(2)]
         for back, solutions in enumerate(smoother.backwards(), 1):
@@ -132,23 +133,24 @@ def smooth(
 
 def _predict(ground: Refilter, last_truth: Array, span_ns: int, points: int) -> Arc:
     """Carry the last estimate on with its process noise and announced manoeuvres, and the truth too if it can be."""
-    world, start_ns = ground.world, ground.filter.standing.time_ns
+    world, start_ns = ground.world, ground.filter.status.time_ns
     step_ns = max(ground.model.setup.step_ns, _SHORTEST_PREDICTION_STEP_NS)
     model = Model(replace(ground.model.setup, step_ns=step_ns), ground.uplink.gravity, ground.first)
-    ahead = Filter(model, Standing(start_ns, start_ns))
-    ahead.copy_estimate(ground.filter)
+    state, root, now_ns = ground.filter.state.copy(), aligned_zeros(*ground.filter.sqrt_information.shape), start_ns
+    root[:] = ground.filter.sqrt_information
     stride_ns = step_ns * math.ceil(span_ns / step_ns / (points - 1))
     times_ns = [*range(start_ns, start_ns + span_ns, stride_ns), start_ns + span_ns]
     table, truths = _Table(model, len(times_ns)), np.full((len(times_ns), *last_truth.shape), np.nan)
     for row, time_ns in enumerate(times_ns):
-        while ahead.standing.time_ns < time_ns:
-            now_ns = ahead.standing.time_ns
+        while now_ns < time_ns:
             end_ns = model.step_end(now_ns, time_ns)
             if not model.ephemeris.covers(now_ns, end_ns):
                 for segment in ground.uplink.segments_at(end_ns):
                     model.ephemeris.load(segment)
-            ahead.advance(end_ns)
-        table.put(row, Solution(ahead.state, solved(ahead.root[:, : model.states + 1])[1]))
+            model.propagate(state, now_ns, end_ns)
+            time_update(root, model.transition)
+            now_ns = end_ns
+        table.put(row, Solution(state, solved(root[:, : model.states + 1])[1]))
     if np.isfinite(last_truth).all() and not any(craft.oem for craft in world.scenario.spacecraft.values()):
         truth = Propagator(world)
         truth.restore([start_ns, last_truth])

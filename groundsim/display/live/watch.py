@@ -108,8 +108,7 @@ class Watch:
     def _choices(self) -> dict[str, Any]:
         scenario, kinds = self._scenario, get_args(Fault.model_fields["kind"].annotation)
         faults = {
-            name: [k for k in kinds if k != "cycle_slip" or s.kind == "crosslink"]
-            for name, s in scenario.sensors.items()
+            name: [k for k in kinds if k != "cycle_slip" or s.HAS_CARRIER] for name, s in scenario.sensors.items()
         }
         faults |= {name: list(NODE_FAULTS) for name in scenario.navigators}
         return {

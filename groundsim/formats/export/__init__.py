@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from groundsim.analysis.results import load
+from groundsim.environment.bodies import BODIES
 from groundsim.environment.dates import SCALES
 from groundsim.environment.frames import BODY_FIXED, FRAMES
 from groundsim.errors import InputError
@@ -34,7 +35,7 @@ def export(
         raise InputError(f"{'--frame' if frame else '--xml'}: it means nothing to --format {form}; remove it")
     result = load(run)
     body = result.scenario.body
-    axes = (frame or ("GCRF" if body == "earth" else "ICRF")).upper()
+    axes = (frame or BODIES[body].inertial_frame).upper()
     if axes not in (frames := [name for name in FRAMES if BODY_FIXED.get(name, body) == body]):
         raise InputError(f"--frame {frame}: about the {body.capitalize()}, choose from {', '.join(frames)}")
     folder = Path(out) if out else result.folder / "export"

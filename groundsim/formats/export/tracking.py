@@ -6,18 +6,17 @@ from typing import Any
 import tomli_w
 
 from groundsim.analysis.histories import messages_of
+from groundsim.environment.station_motion import place_of
 from groundsim.formats.ccsds_writer import Observations, plain, tdm_lines
 from groundsim.formats.export.request import Files, Request
 from groundsim.runtime.folder import file_name
 from groundsim.scenario.disturbances import NODE_FAULTS
+from groundsim.scenario.recorded import OBSERVABLES
 from groundsim.scenario.schema import Scenario
-from groundsim.sensors.recorded import OBSERVABLES
 from groundsim.tracking.meaning import CARRIER_TRACK, Meaning
-from groundsim.tracking.passes import place_of
 from interfaces.messages import OK, Crosslink, Doppler, Sample
 from interfaces.messages.samples import Tracking
 
-_MESSAGES: dict[str, type[Sample]] = {"crosslink": Crosslink, "doppler": Doppler, "station": Tracking}
 _RENAMED = {
     "code_sigma_m": "range_sigma_m",
     "code_bias_sigma_m": "range_bias_sigma_m",
@@ -30,7 +29,7 @@ _NOT_FOR_A_PLAYER = (*_PASS_KEYS, "phase", "clock_offset", "clock_drift_ppm", "e
 def tdm_files(request: Request) -> Files:
     scenario, files, players = request.run.scenario, Files(), {}
     for name, table in scenario.sources.items():
-        kind = Tracking if name in scenario.recorded else _MESSAGES.get(table.kind)
+        kind = table.tdm_message
         series: dict[Meaning, dict[int, float]] = {}
         for _, sample in messages_of(request.run.log, kind, name) if kind else ():
             for meaning, value in _readings(sample):

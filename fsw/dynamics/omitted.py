@@ -8,15 +8,15 @@ import math
 from typing import NamedTuple
 
 from fsw.kernel import kernel
+from fsw.structs import Array1, Struct
 from fsw.vectors import Vector, cross, dot, norm
-from interfaces.arrays import Array
 
 
-class Omitted(NamedTuple):
+class Omitted(Struct):
     gm_m3ps2: float
     radius_m: float
     first_degree: int
-    power: Array
+    power: Array1
 
 
 class Roughness(NamedTuple):
@@ -36,9 +36,10 @@ def roughness(omitted: Omitted, position_m: Vector, velocity_mps: Vector) -> Rou
     ratio = min(1.0, (omitted.radius_m / r) ** 2)
     fading = (omitted.gm_m3ps2 / (r * r)) ** 2 * ratio**omitted.first_degree
     acceleration = gradient = weighted = 0.0
-    for index in range(len(omitted.power)):
-        degree = float(omitted.first_degree + index)
-        term = fading * omitted.power[index] * (degree + 1.0) ** 2
+    power, first_degree = omitted.power, omitted.first_degree
+    for index in range(len(power)):
+        degree = float(first_degree + index)
+        term = fading * power[index] * (degree + 1.0) ** 2
         acceleration += term
         gradient += term * ((degree + 2.0) / r) ** 2
         weighted += term * degree

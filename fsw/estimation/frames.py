@@ -1,0 +1,70 @@
+"""One frame of one copy of the filter: the unit of work that rewinds and acquisition are counted in."""
+
+from fsw.estimation.backlog import Backlog, sort_frame
+from fsw.estimation.filter import Filter
+from fsw.estimation.innovations import InnovationRecords, record
+from fsw.estimation.updates import advance, process_measurement
+from fsw.kernel import inline_kernel, kernel
+from fsw.routines import Bound, Routine, link, run
+from fsw.structs import NONE, Struct
+
+
+class FrameJob(Struct):
+    filter: Filter
+    frame: int
+    """Its measurements are processed, unless it is `NONE`."""
+    end_ns: int
+    records: InnovationRecords
+
+
+class FrameRunner(Struct):
+    """The frame's code is called through a pointer, so that it is compiled once and not into each of its callers."""
+
+    job: FrameJob
+    routine: Routine
+    step_ns: int
+    frames_run: int
+    """By all copies of the filter, in the present step."""
+
+    def __init__(self, backlog: Backlog, filter_: Filter, records: InnovationRecords, step_ns: int) -> None:
+        job = FrameJob(filter=filter_, records=records)
+        super().__init__(job=job, routine=link(Bound(_do_job, backlog), job), step_ns=step_ns)
+
+
+@kernel
+def _do_job(backlog: Backlog, job: FrameJob) -> None:
+    filter_, tables, slot = job.filter, job.filter.tables, job.frame % len(backlog.frames)
+    count = 0 if job.frame == NONE else sort_frame(backlog, job.frame)
+    for position in range(count + 1):
+        place = backlog.order[position] if position < count else 0
+        time_ns = backlog.times_ns[slot, place] if position < count else job.end_ns
+        advance(filter_, time_ns)
+        if position < count:
+            channel = backlog.channel_of[place]
+            verdict, nis = process_measurement(filter_, channel, backlog.values[slot, place])
+            if not backlog.reported[slot, place]:  # each is reported the first time that it is processed
+                backlog.reported[slot, place] = True
+                record(
+                    job.records,
+                    (channel, time_ns, verdict),
+                    nis,
+                    tables.measurement.rows,
+                    tables.channels[channel].rows,
+                )
+
+
+@inline_kernel
+def run_frame(runner: FrameRunner, filter_: Filter, frame: int, records: InnovationRecords) -> None:
+    """Process a frame's measurements in order of time, and propagate to its end."""
+    job = runner.job
+    job.filter, job.frame, job.end_ns, job.records = filter_, frame, frame * runner.step_ns, records
+    runner.frames_run += 1
+    run(runner.routine)
+
+
+@kernel
+def predict(runner: FrameRunner, filter_: Filter, to_ns: int) -> None:
+    """Propagate with no measurements."""
+    job = runner.job
+    job.filter, job.frame, job.end_ns = filter_, NONE, to_ns
+    run(runner.routine)

@@ -1,0 +1,85 @@
+"""The fixed records that measurements leave in a step, and the `Innovation` messages that Python makes of them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fsw.estimation.editing import VERDICTS
+from fsw.kernel import kernel
+from fsw.math.srif import Rows
+from fsw.measurements.channel import Channel
+from fsw.structs import Array2, Integers2, Struct
+from interfaces.messages import Innovation
+
+CHANNEL, SAMPLE_NS, VERDICT = range(3)
+
+
+class InnovationRecords(Struct):
+    count: int
+    headers: Integers2
+    """For each: the channel, the sample's time and the verdict."""
+    numbers: Array2
+    """For each: the NIS, or NaN if it was never compared with the filter; the residuals; and their sigmas."""
+
+    def __init__(self, capacity: int, most_rows: int) -> None:
+        """Only a step that works off a long backlog touches more than the first page of this memory."""
+        super().__init__(headers=np.zeros((capacity, 3), np.int64), numbers=np.zeros((capacity, 1 + 2 * most_rows)))
+
+    def to_messages(self, channels: Sequence[Channel]) -> list[Innovation]:
+        count, innovations = self.count, []
+        numbers = self.numbers[:count].copy()
+        for row, (index, sample_ns, verdict) in enumerate(self.headers[:count].tolist()):
+            channel, nis = channels[index], numbers.item(row, 0)
+            entry = Innovation(
+                source=channel.source.name, channel=channel.NAME, sample_ns=sample_ns, verdict=VERDICTS[verdict]
+            )
+            if not math.isnan(nis):
+                middle = 1 + channel.ROWS
+                entry.residual, entry.sigma, entry.nis = (
+                    numbers[row, 1:middle],
+                    numbers[row, middle : 2 * middle - 1],
+                    nis,
+                )
+            innovations.append(entry)
+        return innovations
+
+    def from_messages(self, innovations: Sequence[Innovation], channels: Sequence[Channel]) -> None:
+        names = [(channel.source.name, channel.NAME) for channel in channels]
+        for row, entry in enumerate(innovations):
+            self.headers[row] = (
+                names.index((entry.source, entry.channel)),
+                entry.sample_ns,
+                VERDICTS.index(entry.verdict),
+            )
+            known = entry.nis is not None and entry.residual is not None and entry.sigma is not None
+            numbers = np.hstack([entry.nis, entry.residual, entry.sigma]) if known else [math.nan]  # type: ignore[list-item]
+            self.numbers[row, : len(numbers)] = numbers
+        self.count = len(innovations)
+
+
+@kernel
+def record(records: InnovationRecords, header: tuple[int, int, int], nis: float, rows: Rows, count: int) -> None:
+    """Add a record, with `count` residuals and sigmas."""
+    row = records.count
+    if row < len(records.headers):
+        records.count += 1
+        for column in range(3):
+            records.headers[row, column] = header[column]
+        records.numbers[row, 0] = nis
+        for index in range(count):
+            records.numbers[row, 1 + index], records.numbers[row, 1 + count + index] = (
+                rows.residual[index],
+                rows.sigma[index],
+            )
+
+
+@kernel
+def move_records(source: InnovationRecords, target: InnovationRecords) -> None:
+    for row in range(min(source.count, len(target.headers) - target.count)):
+        for column in range(source.headers.shape[1]):
+            target.headers[target.count, column] = source.headers[row, column]
+        for column in range(source.numbers.shape[1]):
+            target.numbers[target.count, column] = source.numbers[row, column]
+        target.count += 1
+    source.count = 0

@@ -1,0 +1,1 @@
+"""Fault detection, isolation and recovery: the navigator's mode and its events."""

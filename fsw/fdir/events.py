@@ -1,0 +1,56 @@
+"""The numbered events of a step, and the `Event` messages that Python makes of them."""
+
+from fsw.estimation.model import Model
+from fsw.kernel import inline_kernel
+from fsw.structs import Array2, Struct
+from interfaces.messages import Event
+
+MODES = ("nominal", "degraded", "coasting", "acquiring", "diverged")
+NOMINAL, DEGRADED, COASTING, ACQUIRING, DIVERGED = range(len(MODES))
+FAULTS = ("", "stuck", "inconsistent")
+
+KINDS = (
+    *("outlier", "sensor_isolated", "sensor_readmitted", "cycle_slip", "new_lock"),
+    *("sensor_silent", "sensor_heard", "divergence", "mode"),
+)
+OUTLIER, ISOLATED, READMITTED, CYCLE_SLIP, NEW_LOCK, SILENT, HEARD, DIVERGENCE, MODE = range(len(KINDS))
+
+
+class EventRecords(Struct):
+    count: int
+    table: Array2
+    """For each: its kind; its channel, source or mode; and the NIS, the fault, the widening or the mode before."""
+
+    def to_messages(self, model: Model, now_ns: int) -> list[Event]:
+        return [
+            Event(sample_ns=now_ns, publish_ns=now_ns, kind=KINDS[int(kind)], subject=subject, detail=detail)
+            for kind, index, number in self.table[: self.count].tolist()
+            for subject, detail in [_describe(model, int(kind), int(index), number)]
+        ]
+
+
+def _describe(model: Model, kind: int, index: int, number: float) -> tuple[str, str]:
+    """Return an event's subject and detail."""
+    if kind == MODE:
+        return MODES[index], f"was {MODES[int(number)]}"
+    if kind == DIVERGENCE:
+        return "", f"the sensors disagree with the filter; sigmas reset to {number:g} times the first"
+    if kind in (SILENT, HEARD):
+        return model.setup.sources[index].name, ""
+    channel = model.channels[index]
+    if kind == OUTLIER:
+        return channel.source.name, f"{channel.NAME}, normalised innovation squared {number:.3g}"
+    details = {
+        ISOLATED: f"{channel.NAME} is {FAULTS[int(number)]}",
+        READMITTED: channel.NAME,
+        CYCLE_SLIP: "the carrier jumped with no new lock",
+        NEW_LOCK: "the carrier's bias starts afresh",
+    }
+    return channel.source.name, details[kind]
+
+
+@inline_kernel
+def add_event(records: EventRecords, kind: int, index: int, number: float) -> None:
+    row = records.table[records.count]
+    row[0], row[1], row[2] = kind, index, number
+    records.count += 1

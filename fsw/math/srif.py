@@ -1,0 +1,327 @@
+"""A square-root information filter on the error of the current estimate.
+
+`root` here is the square-root information matrix: the upper-triangular R, with covariance inv(R) inv(R)'.
+ Its rows are padded to whole groups of lanes, and
+column n is the right-hand side. States that change with time come first, so a time update touches only their d rows
+and costs O(d^2 n). A measurement update folds m rows in by Householder reflections in O(m n^2). Neither forms a
+covariance. The method is Bierman's, as in section IV of Psiaki, "Absolute Orbit and Gravity Determination using
+Relative Position Measurements Between Two Satellites".
+"""
+
+import math
+
+import numpy as np
+
+from fsw.kernel import inline_kernel, kernel
+from fsw.math.lanes import LANES, aligned_zeros, load, padded, splat, store, total
+from fsw.structs import Array1, Array2, Struct
+from interfaces.arrays import Array
+
+MAX_ROWS = 6
+"""The most scalars in one measurement."""
+
+
+class Transition(Struct):
+    """The state transition over one step: new changing states = partials x (all old states) + noise x (unit noise)."""
+
+    partials: Array2
+    """The changing states' rows of the state transition matrix."""
+    noise: Array2
+    """A square root of the process noise covariance, with one column for each independent noise."""
+    square: Array2
+    """This and the rest are work space."""
+    stack: Array2
+    reflector: Array1
+
+
+class Rows(Struct):
+    """One linearised measurement. A model fills the first three fields, and `compute_nis` fills `sigma`."""
+
+    partials: Array2
+    """The Jacobian of the predicted measurement by the state."""
+    residual: Array1
+    """The measured value less the predicted one."""
+    noise: Array2
+    """The covariance of the measurement's error."""
+    sigma: Array1
+    """The predicted standard deviation of each residual."""
+    covariance: Array2
+    """This and the rest are work space."""
+    projected: Array2
+    reflector: Array1
+
+
+def row_width(states: int) -> int:
+    """Return the length of a row of `root`."""
+    return padded(states + 1)
+
+
+def new_sqrt_information(sigma: Array) -> Array:
+    """Return the square-root information of independent errors."""
+    root = aligned_zeros(len(sigma), row_width(len(sigma)))
+    np.fill_diagonal(root, 1.0 / sigma)
+    return root
+
+
+def new_transition(states: int, changing: int, noises: int) -> Transition:
+    width = row_width(states)
+    return Transition(
+        partials=aligned_zeros(changing, width),
+        noise=np.zeros((changing, noises)),
+        square=aligned_zeros(changing, padded(changing)),
+        stack=aligned_zeros(changing + 1, padded(noises) + width),
+        reflector=np.zeros(changing),
+    )
+
+
+def new_rows(states: int, count: int = MAX_ROWS) -> Rows:
+    width = row_width(states)
+    return Rows(
+        partials=aligned_zeros(count, width),
+        residual=np.zeros(count),
+        noise=np.zeros((count, count)),
+        sigma=np.zeros(count),
+        covariance=np.zeros((count, count)),
+        projected=aligned_zeros(count, width),
+        reflector=np.zeros(count),
+    )
+
+
+@inline_kernel
+def clear(matrix: Array) -> None:
+    for row in range(matrix.shape[0]):
+        for column in range(matrix.shape[1]):
+            matrix[row, column] = 0.0
+
+
+@inline_kernel
+def _add_row(target: Array, row: int, factor: float, source: Array, other: int, start: int) -> None:
+    """Add `factor` times a row of `source` to a row of `target`, from the group of lanes that holds `start`."""
+    for at in range(start - start % LANES, target.shape[1], LANES):
+        store(target, row, at, load(target, row, at) + factor * load(source, other, at))
+
+
+@inline_kernel
+def _scale_row(matrix: Array, row: int, factor: float) -> None:
+    for at in range(0, matrix.shape[1], LANES):
+        store(matrix, row, at, factor * load(matrix, row, at))
+
+
+@inline_kernel
+def _reflect(top: Array, pivot: int, block: Array, first: int, last: int, column: int, reflector: Array) -> None:
+    """Zero `column` in rows `first` to `last` - 1 of `block`, against row `pivot` of `top`.
+
+    All these rows must be zero to the left of `column`.
+    """
+    below = 0.0
+    for row in range(first, last):
+        reflector[row] = block[row, column]
+        below += reflector[row] * reflector[row]
+    if below == 0.0:
+        return
+    corner = top[pivot, column]
+    length = -math.copysign(math.sqrt(corner * corner + below), corner)
+    head = corner - length
+    gain = 1.0 / (length * head)
+    for at in range(column - column % LANES, top.shape[1], LANES):
+        overlap = head * load(top, pivot, at)
+        for row in range(first, last):
+            overlap += reflector[row] * load(block, row, at)
+        overlap *= gain
+        store(top, pivot, at, load(top, pivot, at) + head * overlap)
+        for row in range(first, last):
+            store(block, row, at, load(block, row, at) + reflector[row] * overlap)
+    top[pivot, column] = length
+    for row in range(first, last):
+        block[row, column] = 0.0
+
+
+@kernel
+def _invert_step(step: Transition) -> None:
+    """Write the old changing states in terms of the noise and the new states, into the rows of `step.stack`."""
+    square, stack, partials, noise = step.square, step.stack, step.partials, step.noise
+    changing, noises = noise.shape
+    offset = stack.shape[1] - partials.shape[1]
+    clear(stack)
+    for row in range(changing):
+        for at in range(0, partials.shape[1], LANES):
+            store(stack, row, offset + at, -1.0 * load(partials, row, at))
+        for column in range(noises):
+            stack[row, column] = -noise[row, column]
+        for column in range(changing):
+            square[row, column] = partials[row, column]
+            stack[row, offset + column] = 1.0 if row == column else 0.0
+    # Gauss-Jordan. Spacecraft do not act on each other, so most entries are zero and are passed over.
+    for column in range(changing):
+        best = column
+        for row in range(column + 1, changing):
+            if abs(square[row, column]) > abs(square[best, column]):
+                best = row
+        if best != column:  # adding the best row serves as well as swapping with it
+            sign = math.copysign(1.0, square[best, column] * square[column, column])
+            _add_row(square, column, sign, square, best, 0)
+            _add_row(stack, column, sign, stack, best, 0)
+        inverse = 1.0 / square[column, column]
+        _scale_row(square, column, inverse)
+        _scale_row(stack, column, inverse)
+        for row in range(changing):
+            factor = square[row, column]
+            if row != column and factor != 0.0:
+                _add_row(square, row, -factor, square, column, 0)
+                _add_row(stack, row, -factor, stack, column, 0)
+
+
+@kernel
+def time_update(root: Array, step: Transition) -> None:
+    """Propagate `root` over one step."""
+    _invert_step(step)
+    stack, reflector = step.stack, step.reflector
+    changing, noises = step.noise.shape
+    offset = stack.shape[1] - root.shape[1]
+    for row in range(changing):  # in place: a row of the product needs only the rows from itself down
+        for at in range(0, stack.shape[1], LANES):
+            product = splat(0.0)
+            for inner in range(row, changing):
+                product += root[row, inner] * load(stack, inner, at)
+            store(stack, row, at, product)
+        for column in range(changing):
+            root[row, column] = 0.0
+        for at in range(0, root.shape[1], LANES):
+            store(stack, row, offset + at, load(stack, row, offset + at) + load(root, row, at))
+    for column in range(noises):  # each noise has a unit prior, held in the spare last row, and is then forgotten
+        for at in range(0, stack.shape[1], LANES):
+            store(stack, changing, at, splat(0.0))
+        stack[changing, column] = 1.0
+        _reflect(stack, changing, stack, 0, changing, column, reflector)
+    for row in range(changing):
+        _reflect(stack, row, stack, row + 1, changing, offset + row, reflector)
+        for at in range(0, root.shape[1], LANES):
+            store(root, row, at, load(stack, row, offset + at))
+
+
+@kernel
+def project(root: Array, rows: Array, count: int) -> None:
+    """Replace the first `count` rows H by H inv(R). Their inner products are then the entries of H P H'."""
+    for state in range(root.shape[0]):
+        inverse = 1.0 / root[state, state]
+        for row in range(count):
+            share = rows[row, state] * inverse
+            if share != 0.0:
+                for at in range(state - state % LANES, root.shape[1], LANES):
+                    later = load(root, state, at)
+                    store(rows, row, at, load(rows, row, at) - share * later)
+                rows[row, state] = share
+
+
+@inline_kernel
+def row_product(rows: Array, first: int, second: int) -> float:
+    products = splat(0.0)
+    for at in range(0, rows.shape[1], LANES):
+        products += load(rows, first, at) * load(rows, second, at)
+    return float(total(products))
+
+
+@inline_kernel
+def cholesky(matrix: Array, count: int) -> None:
+    """Overwrite the lower triangle with its Cholesky factor."""
+    for row in range(count):
+        for column in range(row + 1):
+            rest = matrix[row, column]
+            for inner in range(column):
+                rest -= matrix[row, inner] * matrix[column, inner]
+            matrix[row, column] = math.sqrt(max(rest, 1e-300)) if row == column else rest / matrix[column, column]
+
+
+@kernel
+def compute_nis(root: Array, rows: Rows, count: int) -> float:
+    """Fill `rows.sigma`, and return the normalised innovation squared. The filter is not changed."""
+    for row in range(count):
+        for at in range(0, root.shape[1], LANES):
+            store(rows.projected, row, at, load(rows.partials, row, at))
+    project(root, rows.projected, count)
+    for row in range(count):
+        for column in range(row + 1):
+            rows.covariance[row, column] = rows.noise[row, column] + row_product(rows.projected, row, column)
+        rows.sigma[row] = math.sqrt(rows.covariance[row, row])
+    cholesky(rows.covariance, count)
+    whitened, nis = rows.reflector, 0.0
+    for row in range(count):
+        rest = rows.residual[row]
+        for inner in range(row):
+            rest -= rows.covariance[row, inner] * whitened[inner]
+        whitened[row] = rest / rows.covariance[row, row]
+        nis += whitened[row] ** 2
+    return nis
+
+
+@kernel
+def measurement_update(root: Array, state: Array, rows: Rows, count: int) -> None:
+    """Fuse a measurement into `root` and `state`. This uses up `rows.partials` and `rows.noise`."""
+    states, block, reflector = root.shape[0], rows.partials, rows.reflector
+    cholesky(rows.noise, count)
+    for row in range(count):
+        block[row, states] = rows.residual[row]
+        for inner in range(row):
+            _add_row(block, row, -rows.noise[row, inner], block, inner, 0)
+        _scale_row(block, row, 1.0 / rows.noise[row, row])
+    for column in range(states):
+        _reflect(root, column, block, 0, count, column, reflector)
+
+    correction = rows.projected
+    for at in range(0, root.shape[1], LANES):
+        store(correction, 0, at, splat(0.0))
+    for row in range(states - 1, -1, -1):
+        known = splat(0.0)
+        for at in range(root.shape[1] - LANES, row - LANES, -LANES):
+            known += load(root, row, at) * load(correction, 0, at)
+        correction[0, row] = (root[row, states] - total(known)) / root[row, row]
+        root[row, states] = 0.0
+        state[row] += correction[0, row]
+
+
+@kernel
+def multiply_rows(matrix: Array, count: int, vector: Array, product: Array) -> None:
+    """Write the first `count` rows of `matrix` times `vector` into `product`."""
+    for row in range(count):
+        product[row] = 0.0
+        for column in range(len(vector)):
+            product[row] += matrix[row, column] * vector[column]
+
+
+@kernel
+def reset_state(root: Array, state: int, sigma: float) -> None:
+    """Give one state a fresh, independent prior. What is known of the others stays exactly as it was."""
+    # Givens rotations gather all that involves this state into its own row, which is then replaced.
+    for row in range(state - 1, -1, -1):
+        length = math.hypot(root[row, state], root[state, state])
+        cosine, sine = root[state, state] / length, root[row, state] / length
+        for at in range(row - row % LANES, root.shape[1], LANES):
+            kept, gathered = load(root, row, at), load(root, state, at)
+            store(root, row, at, cosine * kept - sine * gathered)
+            store(root, state, at, sine * kept + cosine * gathered)
+        root[row, state] = 0.0
+    for column in range(root.shape[1]):
+        root[state, column] = 0.0
+    root[state, state] = 1.0 / sigma
+
+
+@kernel
+def sigmas_of(root: Array, first: int, rows: Array, sigmas: Array) -> None:
+    """Find the standard deviations of one state for each of `rows`, from state `first` on."""
+    clear(rows)
+    for row in range(len(rows)):
+        rows[row, first + row] = 1.0
+    project(root, rows, len(rows))
+    for row in range(len(rows)):
+        sigmas[row] = math.sqrt(row_product(rows, row, row))
+
+
+@kernel
+def orbit_covariances(root: Array, rows: Array, covariances: Array, sigmas: Array) -> None:
+    """Find the standard deviations of the first states, and the 6 x 6 covariances of the orbits that lead them."""
+    sigmas_of(root, 0, rows, sigmas)
+    for craft in range(len(covariances)):
+        for row in range(6):
+            for column in range(row + 1):
+                entry = row_product(rows, 6 * craft + row, 6 * craft + column)
+                covariances[craft, row, column] = covariances[craft, column, row] = entry

@@ -1,0 +1,1 @@
+"""The state vector: its layout, and the blocks that say how its parts change with time."""

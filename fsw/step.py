@@ -1,0 +1,108 @@
+"""A whole frame of the navigator in one compiled call, on memory that is laid out at start-up."""
+
+import math
+import struct
+from collections.abc import Sequence
+
+import numpy as np
+
+from fsw.estimation.editing import ACCEPTED, DUPLICATE, INVALID
+from fsw.estimation.innovations import record
+from fsw.estimation.model import Model
+from fsw.estimation.output import Output, publish
+from fsw.estimation.timeline import CATCH_UP_FRAMES, Timeline, add_measurement, commit
+from fsw.fdir.monitor import Monitor, review_health, review_outliers
+from fsw.kernel import inline_kernel, kernel
+from fsw.state.layout import SetupError
+from fsw.structs import Array2, Integers2, Struct
+
+INBOX_ROWS = 256
+"""A step with more readings than this takes them in over several calls."""
+_SAMPLE_NS, _CHANNEL, _SAMPLE, _CONTENT, _HEADER = range(5)
+VALUES, INVALID_VALUES, NO_VALUES = range(3)
+"""What a row of the inbox holds. One with no values only shows that its source is alive."""
+
+
+class Core(Struct):
+    """All the memory of one navigator."""
+
+    timeline: Timeline
+    monitor: Monitor
+    output: Output
+    lag_frames: int
+    inbox: Integers2
+    """A row for each reading: its time, its channel, the number of its sample, and its content."""
+    inbox_values: Array2
+    """The same rows as floats. The values follow those four words."""
+
+    def __init__(self, model: Model, start_ns: int) -> None:
+        width = _HEADER + max((channel.VALUES for channel in model.channels), default=0)
+        inbox = np.zeros((INBOX_ROWS + len(model.channels), width), np.int64)
+        timeline = Timeline(model, start_ns, refusals=len(inbox))
+        super().__init__(
+            timeline=timeline,
+            monitor=Monitor(model, start_ns, len(timeline.records.headers)),
+            output=Output(model, start_ns),
+            lag_frames=model.tuning.lag_frames,
+            inbox=inbox,
+            inbox_values=inbox.view(np.float64),
+        )
+        self._channels, self._memory, self._row_bytes = model.channels, inbox.data.cast("B"), 8 * width
+        self._packers = [struct.Struct(f"{_HEADER}q{channel.VALUES}d").pack_into for channel in model.channels]
+
+    def post(self, row: int, sample: int, time_ns: int, channel: int, values: Sequence[float] | int) -> None:
+        """Write one row of the inbox. In place of values, it may have `INVALID_VALUES` or `NO_VALUES`."""
+        if isinstance(values, int):
+            struct.pack_into(f"{_HEADER}q", self._memory, row * self._row_bytes, time_ns, channel, sample, values)
+            return
+        try:
+            self._packers[channel](self._memory, row * self._row_bytes, time_ns, channel, sample, VALUES, *values)
+        except struct.error:
+            kind = type(self._channels[channel])
+            if len(values) == kind.VALUES:
+                raise
+            raise SetupError(
+                f"{kind.__name__}.read returned {len(values)} values, and VALUES is {kind.VALUES}"
+            ) from None
+
+
+@inline_kernel
+def _take_in(core: Core, readings: int, now_ns: int, now_frame: int) -> int:
+    """Return how many samples had been received before."""
+    timeline, tables, duplicates, last_duplicate = core.timeline, core.timeline.live.tables, 0, -1
+    for row in range(readings):
+        header = core.inbox[row]
+        time_ns, index, channel = header[_SAMPLE_NS], header[_CHANNEL], tables.channels[header[_CHANNEL]]
+        core.monitor.sources[channel.source].heard_ns = now_ns
+        if header[_CONTENT] == NO_VALUES or header[_SAMPLE] == last_duplicate:
+            continue
+        verdict = INVALID
+        if header[_CONTENT] == VALUES:
+            values = core.inbox_values[row][_HEADER : _HEADER + channel.values]
+            verdict = add_measurement(timeline, time_ns, index, values, now_frame)
+        if verdict == DUPLICATE:
+            duplicates, last_duplicate = duplicates + 1, header[_SAMPLE]
+        elif verdict != ACCEPTED:
+            record(timeline.records, (index, time_ns, verdict), math.nan, tables.measurement.rows, channel.rows)
+    return duplicates
+
+
+@kernel
+def step(core: Core, now_ns: int, readings: int, is_last: bool) -> tuple[int, int, int, int, int, int]:
+    """Take in the first rows of the inbox. If they are the last of this step, run the filter and publish its estimate.
+
+    Return the numbers of innovation records, events and duplicates, the mode, the estimate's time, and whether the
+    field is due. The records last until the next call.
+    """
+    timeline, monitor = core.timeline, core.monitor
+    timeline.records.count = monitor.events.count = timeline.runner.frames_run = 0
+    now_frame = now_ns // timeline.runner.step_ns
+    commit(timeline, now_frame - core.lag_frames - CATCH_UP_FRAMES)  # after a long gap, this makes room in the ring
+    duplicates, has_field = _take_in(core, readings, now_ns, now_frame), False
+    if is_last:
+        commit(timeline, now_frame - core.lag_frames)
+    review_outliers(monitor, timeline.live, timeline.records)
+    if is_last:
+        review_health(monitor, timeline.live, now_ns)
+        has_field = publish(core.output, timeline.runner, timeline.live, now_ns)
+    return timeline.records.count, monitor.events.count, duplicates, monitor.mode, core.output.time_ns, int(has_field)

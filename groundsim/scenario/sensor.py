@@ -1,0 +1,50 @@
+"""The keys that every sensor's table has. Each kind of sensor derives its own table from these."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+from groundsim.scenario.table import Duration, Name, NodeTable, Period
+from interfaces.messages import Sample
+
+
+class SensorTable(NodeTable):
+    """Keys of every sensor."""
+
+    NOISE_KEYS: ClassVar[tuple[str, ...]] = ()
+    """The keys that a navigator may assume to be different."""
+    NEEDS_GRADIENT: ClassVar[bool] = False
+    """Whether its `Truth` must hold the gravity gradient."""
+    HAS_CARRIER: ClassVar[bool] = False
+    """Whether a `cycle_slip` fault applies to it. Its emulator then defines `slip`."""
+
+    kind: str
+    """`crosslink`, `camera`, `gradiometer`, `recorded_crosslink`, `recorded_station`, or a plug-in's."""
+    spacecraft: Name
+    """The spacecraft that carries it."""
+    period_ns: Period | None = None
+    """The time between samples. Default: one frame."""
+    phase_ns: Duration = 0
+    """The time of the first sample."""
+
+    @property
+    def involved(self) -> tuple[str, ...]:
+        """The spacecraft that carries it, and then its target if it has one."""
+        return (self.spacecraft,)
+
+    @property
+    def tdm_message(self) -> type[Sample] | None:
+        """Its message, if that can be exported as a TDM and played back."""
+        return None
+
+    @abstractmethod
+    def parameters(self) -> dict[str, float]:
+        """Return its noise as the navigator's model wants it, in SI units."""
+
+
+class PairSensorTable(SensorTable):
+    target: Name
+    """The spacecraft that it observes."""
+
+    @property
+    def involved(self) -> tuple[str, ...]:
+        return self.spacecraft, self.target

@@ -1,0 +1,69 @@
+"""The forces on the true spacecraft: the navigators' own models, with the true parameters."""
+
+import numpy as np
+
+from fsw.dynamics.ephemeris import Ephemeris
+from fsw.dynamics.force import Environment
+from fsw.dynamics.integrator import build_forces, builtin_forces, new_integrator, step_orbits
+from fsw.routines import CallbackError, reraise
+from fsw.state.layout import Layout, State
+from groundsim.environment.chebyshev import SEGMENT_NS
+from groundsim.environment.world import World
+from groundsim.seeds import stream
+from groundsim.truth.vehicle import force_of, vehicle_of
+from interfaces.arrays import Array
+
+
+class TrueDynamics:
+    """Propagates the spacecraft whose rows in the scenario are `flown`."""
+
+    def __init__(self, world: World, flown: list[int]) -> None:
+        scenario, names = world.scenario, list(world.scenario.spacecraft)
+        self.environment = environment = Environment(
+            names,
+            [vehicle_of(craft) for craft in scenario.spacecraft.values()],
+            world.field.truncated(scenario.truth.degree),
+            Ephemeris(SEGMENT_NS, 4),
+            world.body.atmosphere,
+            third_body_gm_m3ps2=world.third_body_gm_m3ps2,
+            sun_gm_m3ps2=world.sun_gm_m3ps2,
+            surface_radius_m=world.body.radius_m,
+            love_number=world.love_number,
+        )
+        self.coefficients_m2pkg = _true_coefficients(world)
+        """For each spacecraft, that of radiation pressure and that of drag."""
+        srp, drag = (
+            [{"m2pkg": value, "sigma_m2pkg": 0.0, "walk_m2pkg_rts": 0.0} if value else {} for value in column]
+            for column in self.coefficients_m2pkg.T.tolist()
+        )
+        others = [force_of(name, table, scenario.seed) for name, table in (scenario.forces or {}).items()]
+        layout = Layout(estimates=False)
+        layout.add(*[State("orbit", 0.0)] * (6 * len(names)), driven=True)
+        forces = build_forces([*builtin_forces(names, srp, drag), *others], environment, layout)
+        layout.close()
+        self._integrator = integrator = new_integrator(environment, forces, layout, 0)
+        integrator.spacecraft = [integrator.spacecraft[row] for row in flown]
+        self._state, self._radius_m = np.array([state.value for state in layout.states], float), world.body.radius_m
+        self._orbits = self._state[: 6 * len(names)].reshape(-1, 6)
+        self._rows = slice(None) if len(flown) == len(names) else flown
+
+    def integrate(self, orbits: Array, grid: tuple[int, int, int]) -> tuple[int, int]:
+        """Propagate a row for each flown spacecraft, in place, as `step_orbits` does."""
+        self._orbits[self._rows] = orbits
+        try:
+            outcome = step_orbits(self._integrator, self._state, grid, self._radius_m)
+        except CallbackError:
+            reraise()
+        orbits[:] = self._orbits[self._rows]
+        return outcome
+
+
+def _true_coefficients(world: World) -> Array:
+    scenario = world.scenario
+    nominal = [(craft.srp_m2pkg, craft.drag_m2pkg) for craft in scenario.spacecraft.values()]
+    shares = [
+        1.0 + stream(scenario.seed, "spacecraft", name).normal(size=2) * (craft.srp_error, craft.drag_error)
+        for name, craft in scenario.spacecraft.items()
+    ]
+    is_on = scenario.truth.radiation_pressure, scenario.truth.drag
+    return np.asarray(np.array(nominal) * np.maximum(shares, 0.0) * is_on)

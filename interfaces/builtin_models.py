@@ -1,0 +1,44 @@
+"""navloop's own models, registered as a plug-in's are. Each part is named as text, so nothing is imported here."""
+
+from interfaces.plugins import register_body, register_force, register_sensor, register_state_block
+
+_SENSORS, _MEASUREMENTS, _TRACKING = "groundsim.sensors", "fsw.measurements", "fsw.measurements.tracking"
+
+register_sensor(
+    "crosslink",
+    emulator=f"{_SENSORS}.crosslink:CrosslinkEmulator",
+    channels=[f"{_MEASUREMENTS}.crosslink:Code", f"{_MEASUREMENTS}.crosslink:Carrier"],
+)
+register_sensor(
+    "camera", emulator=f"{_SENSORS}.camera:CameraEmulator", channels=[f"{_MEASUREMENTS}.bearing:BeaconBearing"]
+)
+register_sensor(
+    "gradiometer",
+    emulator=f"{_SENSORS}.gradiometer:GradiometerEmulator",
+    channels=[f"{_MEASUREMENTS}.gradient:GravityGradient"],
+)
+register_sensor("doppler", emulator=None, channels=[f"{_MEASUREMENTS}.doppler:RangeRate"])
+register_sensor("station", emulator=None, channels=[f"{_TRACKING}:StationRange", f"{_TRACKING}:StationRate"])
+register_sensor(
+    "recorded_crosslink",
+    emulator=f"{_SENSORS}.recorded:CrosslinkPlayer",
+    channels=[f"{_TRACKING}:TrackedRange", f"{_TRACKING}:TrackedCarrier", f"{_TRACKING}:TrackedRate"],
+)
+register_sensor(
+    "recorded_station",
+    emulator=f"{_SENSORS}.recorded:StationPlayer",
+    channels=[f"{_TRACKING}:StationRange", f"{_TRACKING}:StationCarrier", f"{_TRACKING}:StationRate"],
+)
+
+register_force("central_gravity", force="fsw.dynamics.attraction:CentralGravity", table=None)
+register_force("third_bodies", force="fsw.dynamics.attraction:ThirdBodies", table=None)
+register_force("srp", force="fsw.dynamics.radiation:RadiationPressure", table=None)
+register_force("drag", force="fsw.dynamics.drag:Drag", table=None)
+
+register_state_block("constant", "fsw.state.processes:RandomWalk")
+register_state_block("random_walk", "fsw.state.processes:RandomWalk")
+register_state_block("gauss_markov", "fsw.state.processes:GaussMarkov")
+register_state_block("vasicek", "fsw.state.processes:Vasicek")
+
+register_body("moon", "groundsim.environment.bodies:MOON")
+register_body("earth", "groundsim.environment.bodies:EARTH")
