@@ -51,6 +51,8 @@ def _examine_run(run: Run, overrides: Overrides) -> Checked:
 def _examine_campaign(folder: CampaignFolder, overrides: Overrides) -> Checked:
     results = folder.read_results()
     try:
+        if folder.planned_runs() != results["runs"]:  # it was being given more runs, and was stopped
+            raise InputError(f"{folder.path}: this campaign has not finished; repeat its command to resume it")
         verdict = campaign_verdict(results, folder, partial(changed_requirements, overrides=overrides))
         facts = f"{results['completed']:,} cases completed, {results['failed']:,} failed"
         return Checked(verdict, str(results["scenario"]), facts, not results["completed"])

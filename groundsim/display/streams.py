@@ -4,6 +4,7 @@ import codecs
 import errno
 import io
 import os
+import select
 import sys
 from typing import Any
 
@@ -19,7 +20,9 @@ class _Descriptor(io.FileIO):
 
     def write(self, data: Any, /) -> int:
         try:
-            return super().write(data)
+            while (count := super().write(data)) is None:  # a full pipe that another program has made non-blocking
+                select.select([], [self], [])
+            return count
         except OSError as error:
             if error.errno not in _READER_HAS_GONE:
                 self.failure = error

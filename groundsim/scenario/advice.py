@@ -56,10 +56,12 @@ def _longest_delay_ns(scenario: Scenario, navigator: str) -> int:
 def _hopeless_requirements(scenario: Scenario) -> list[str]:
     requirements = scenario.requirements or Requirements()
     needs = {"max_overruns": "a run in real time"} if scenario.mode != "realtime" else {}
+    if not scenario.faults:
+        needs["max_recovery_time"] = "a fault, from the scenario or from the live page"
     if not scenario.truth.known:
         needs |= dict.fromkeys(("max_position_error_m", "max_velocity_error_mps", "max_nees", "min_nees"), "a truth")
     return [
-        f"requirements.{key} needs {need}, so it cannot be evaluated and will fail"
+        f"requirements.{key} needs {need}; without that it cannot be evaluated, and fails"
         for key, need in needs.items()
-        if getattr(requirements, key) is not None and key not in (requirements.waive or ())
+        if key in requirements.limits() and key not in (requirements.waive or ())
     ]

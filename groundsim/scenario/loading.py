@@ -60,8 +60,11 @@ def scenario_text(scenario: Scenario) -> str:
 
 
 def released_scenario_text(scenario: Scenario) -> str:
-    """Return the text that release 0.1 made of the same file, by which it recognised a campaign."""
-    return tomli_w.dumps(as_released(scenario.to_data()))
+    """Return the text that release 0.1 made of the same file, by which it recognised a campaign.
+
+    That release had no requirements, and a built-in scenario may have gained some since.
+    """
+    return tomli_w.dumps(as_released({key: entry for key, entry in scenario.to_data().items() if key != "requirements"}))
 
 
 def changed_requirements(table: dict[str, Any], overrides: Overrides) -> Requirements:

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from groundsim.errors import suggest
 from groundsim.scenario.table import AnyCase, Duration, Share, Size, Table
+from interfaces.clock import NS_PER_S
 
 STANDARD_FINDINGS = ("convergence", "consistency", "deadlines", "sensors", "estimates")
 LIMIT_KEYS = (
@@ -44,6 +45,14 @@ class Requirements(Table):
     """In a campaign, the share of each point's cases that must pass each finding. Default: all of them."""
     waive: list[Annotated[str, AnyCase]] | None = None
     """Findings that are reported but do not decide the verdict, such as `convergence` in a very short run."""
+
+    def limits(self) -> dict[str, float]:
+        """Return the limits that are set, by key. Times are in seconds."""
+        times_ns = {"max_latency": self.max_latency_ns, "max_recovery_time": self.max_recovery_time_ns}
+        values = {key: times_ns[key] if key in times_ns else getattr(self, key) for key in LIMIT_KEYS}
+        return {
+            key: value / NS_PER_S if key in times_ns else value for key, value in values.items() if value is not None
+        }
 
     @model_validator(mode="after")
     def _check(self) -> Self:

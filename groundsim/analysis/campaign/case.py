@@ -15,6 +15,7 @@ from groundsim.analysis.survey import telemetry
 from groundsim.analysis.verdict.requirements import measure
 from groundsim.errors import InputError, RunError
 from groundsim.formats.log import read_log
+from groundsim.runtime.observer import Observer
 from groundsim.scenario.loading import load_scenario
 from groundsim.scenario.requirements import Requirements
 from groundsim.scenario.schema import Scenario
@@ -23,6 +24,11 @@ from interfaces.clock import NS_PER_S
 from interfaces.messages import GROUND, Estimate, Orbits
 
 _EPOCHS = 40
+
+
+class _QuietObserver(Observer):
+    def warn(self, warning: str) -> None:
+        """The campaign gives a scenario's warnings once, before its first case."""
 
 
 def warm_up() -> None:
@@ -49,7 +55,7 @@ def fly_case(text: str, scratch: str | None) -> dict[str, Any]:
     with tempfile.TemporaryDirectory(prefix="navloop-", dir=scratch) as folder:
         (path := Path(folder, "case.toml")).write_text(text, "utf-8")
         try:
-            run = groundsim.run(path, out=Path(folder, "run"))
+            run = groundsim.run(path, out=Path(folder, "run"), observer=_QuietObserver())
         except (InputError, RunError) as error:
             return failure(str(error).removeprefix(f"{path}: ").partition(". What was recorded")[0])
         times_s, histories = _sample(run.log, run.scenario)

@@ -88,6 +88,9 @@ class CampaignFolder:
         _write(self.results, results, indent=1)
         write_atomically(self.table, _csv_text(results["cases"]).encode())
 
+    def planned_runs(self) -> Any:
+        return _read(self.outline).get("runs")
+
     def read_results(self) -> dict[str, Any]:
         if not self.results.exists():
             raise InputError(f"{self.path}: this campaign has not finished; repeat its command to resume it")

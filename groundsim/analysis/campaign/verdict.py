@@ -1,6 +1,7 @@
 """Whether a campaign passed: its cases' findings taken together, with room for the misses that chance explains."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +10,7 @@ from scipy.special import bdtrc
 from groundsim.analysis.campaign.released_case import released_verdict
 from groundsim.analysis.campaign.store import CampaignFolder
 from groundsim.analysis.verdict.finding import Finding, as_verdict, chi_square_bounds, findings_in, rounded, span
-from groundsim.analysis.verdict.navigation import scores
+from groundsim.analysis.verdict.navigation import NEES_LIMITS, scores
 from groundsim.analysis.verdict.requirements import measure_orbits, requirement_findings
 from groundsim.scenario.loading import load_scenario
 from groundsim.scenario.requirements import LIMIT_KEYS, STANDARD_FINDINGS, Requirements
@@ -35,6 +36,7 @@ class _Case:
     def __init__(self, row: dict[str, Any], requirements: Requirements) -> None:
         self.number, self.point, self.requirements = row["case"], row["point"], requirements
         self.nees = {f"{c} by {n}": score["nees"] for n, c, score in scores(row) if score["nees"] is not None}
+        self.has_extreme_nees = any(not NEES_LIMITS[0] <= nees <= NEES_LIMITS[1] for nees in self.nees.values())
         stored = findings_in(row["verdict"])
         self.findings = {name: finding for name, finding in stored.items() if name not in LIMIT_KEYS}
         self.findings |= requirement_findings(requirements, row.get("measures") or measure_orbits(row))
@@ -101,11 +103,17 @@ def _in_every_point(name: str, cases: list[_Case]) -> tuple[bool | None, str]:
             return None, "A campaign's cases run inline, and only a run in real time has deadlines."
         reasons = (case.findings[name].reason for case in cases if name in case.findings)
         return None, next(reasons, "No case has this finding.")
-    holds = all(
-        sum(bool(case.findings[name].holds) for case in own) / len(own) >= (own[0].requirements.min_pass_share or 1.0)
+    holds = _in_share(judged, failed)
+    return holds, _tally(name, judged, failed) + " min_pass_share allows that." * bool(holds and failed)
+
+
+def _in_share(judged: list[_Case], failed: list[_Case]) -> bool:
+    """Say whether enough cases pass at every point."""
+    failures = Counter(case.point for case in failed)
+    return all(
+        (len(own) - failures[own[0].point]) / len(own) >= (own[0].requirements.min_pass_share or 1.0)
         for own in _by_point(judged)
     )
-    return holds, _tally(name, judged, failed) + " min_pass_share allows that." * bool(holds and failed)
 
 
 def _consistency(cases: list[_Case]) -> tuple[bool | None, str]:
@@ -114,6 +122,8 @@ def _consistency(cases: list[_Case]) -> tuple[bool | None, str]:
     if not judged:
         return None, "No case has a NEES, or residuals that show it."
     reason, orbits = _tally("consistency", judged, failed), sum(len(case.nees) for case in judged)
+    if not _in_share(judged, [case for case in failed if not case.has_extreme_nees]):
+        return False, f"{reason} Chance does not explain a NIS beyond its limits."
     chance = min(1.0, _MISS_CHANCE * max(1.0, orbits / len(judged)))
     share = min(case.requirements.min_pass_share or 1.0 for case in judged)
     spared = math.floor(round((1.0 - share) * len(judged), 6))
@@ -127,9 +137,11 @@ def _consistency(cases: list[_Case]) -> tuple[bool | None, str]:
     means = _mean_nees([case for case in judged if case.number not in far])
     for mean, runs, where in means:
         high = float(chi_square_bounds(_ORBIT_STATES * runs, 2.0 * _FALSE_ALARM / len(means))[1]) / runs
+        words = f"{reason} Over {runs:,} runs, the mean NEES of {where} is {rounded(mean)}"
         if mean > (high := max(high, _TOLERATED_NEES)):
-            words = f"Over {runs:,} runs, the mean NEES of {where} is {rounded(mean)}, and the limit {rounded(high)}"
-            return False, f"{reason} {words}: the filter is overconfident."
+            return False, f"{words}, above the limit of {rounded(high)}: the filter is overconfident."
+        if mean < NEES_LIMITS[0]:
+            return False, f"{words}, below the limit of {NEES_LIMITS[0]}: the filter is far too conservative."
     reason += f" {'min_pass_share allows' if are_many or far else 'Chance explains'} that." * bool(failed)
     if not means:
         return None, f"No case has a NEES, so only the residuals are judged. {reason}"

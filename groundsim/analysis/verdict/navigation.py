@@ -8,16 +8,17 @@ from groundsim.scenario.schema import Scenario
 
 CONVERGED_SHARE = 0.5
 """A solution has converged when its error and its sigma are below this share of the first estimate's sigma."""
-NEES_LIMITS = 0.24, 14.4
+NEES_LIMITS = 0.38, 14.4
 """An orbit's error stays alike for hours, so a run's mean NEES may vary as much as a single sample does.
 
-The upper limit is the 97.5% point of that sample. The lower one is that of sigmas five times too large, and an honest
-sample is below it once in 4,000 times.
+The upper limit is the 97.5% point of that sample. The lower one is its 0.1% point, which is sigmas four times too
+large: a sound filter is tuned a little conservatively, and would often be below the 2.5% point.
 """
-NIS_LIMITS = 0.04, 2.0
+NIS_LIMITS = 0.5, 2.0
 _NIS_CHANCE = 1e-4
 """With few measurements, the limits widen to those that an honest mean NIS passes this rarely."""
-_CONSERVATIVE = {"NEES": 1.2, "NIS": 0.5}
+_CONSERVATIVE_NEES = 1.2
+"""The 2.5% point of one sample. A NEES below it passes, but the reason says that the sigmas are generous."""
 MOST_DOUBTED_SHARE = 0.2
 """The gate keeps the NIS of what is fused small, so it says little of a filter that refuses more than this."""
 _DOUBTS = ("outlier", "isolated")
@@ -72,14 +73,10 @@ def consistency(summary: dict[str, Any]) -> Finding:
     if any(value > high for value, _, high in (*nees, *nis)):
         return Finding(False, "Not consistent", f"The errors are larger than the filter claims. {reason}")
     if any(value < low for value, low, _ in (*nees, *nis)):
-        if not nees:  # quiet data explains that as well as a poor filter does
-            return Finding(None, "Consistency unknown", f"The residuals are far smaller than assumed. {reason}")
-        return Finding(False, "Not consistent", f"The filter's sigmas are over five times too large. {reason}")
+        return Finding(False, "Not consistent", f"The errors are far smaller than the filter claims. {reason}")
     if share > MOST_DOUBTED_SHARE and not nees:
         return Finding(None, "Consistency unknown", reason)
-    name, rows = next(iter(tests.items()))
-    is_conservative = any(value < _CONSERVATIVE[name] for value, *_ in rows)
-    fit = "are well within" if is_conservative else "fit"
+    fit = "are well within" if any(value < _CONSERVATIVE_NEES for value, *_ in nees) else "fit"
     return Finding(True, "Consistent", f"The {'errors' if nees else 'residuals'} {fit} the filter's sigmas. {reason}")
 
 

@@ -103,9 +103,13 @@ def estimates(summary: dict[str, Any], requirements: Requirements) -> Finding:
         least = requirements.min_availability
         are_gaps_allowed = least is not None and (counts["availability"] or 0.0) >= least
         problems = [key for key in PROBLEMS if counts[key] and not (key == "missing" and are_gaps_allowed)]
+        lasting = [fault for fault in summary["faults"] if fault["node"] == name and fault["end_s"] is None]
         if problems:
             words = ", ".join(f"{counts[key]:,} {PROBLEMS[key]}" for key in problems)
             troubles.append(f"In {summary['frames']:,} frames, the estimates of {name} were: {words}.")
+        elif lasting and counts["planned_outage"]:
+            since = f"{lasting[0]['start_s']:,.10g} s"
+            troubles.append(f"The estimates of {name} are missing from {since} to the end, by {lasting[0]['name']}.")
         elif counts["skipped"] > counts["valid"] and not are_gaps_allowed:
             troubles.append(f"{name} skipped {counts['skipped']:,} frames, so most of its estimates are missing.")
         elif not summary["navigators"][name]["scored_frames"]:

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 from groundsim.analysis.verdict.finding import Finding
 from groundsim.analysis.verdict.navigation import scores
 from groundsim.analysis.verdict.operation import unplanned_misses
-from groundsim.scenario.requirements import LIMIT_KEYS, Requirements
-from interfaces.clock import NS_PER_S
+from groundsim.scenario.requirements import Requirements
 
 _UNITS = {
     "max_position_error_m": " m",
@@ -46,13 +45,8 @@ def measure_orbits(summary: dict[str, Any]) -> dict[str, Measure]:
 
 
 def requirement_findings(requirements: Requirements, measures: Mapping[str, Sequence[Any]]) -> dict[str, Finding]:
-    findings = {}
-    for key in LIMIT_KEYS:
-        is_time = not hasattr(requirements, key)
-        if (limit := getattr(requirements, f"{key}_ns" if is_time else key)) is not None:
-            value, words = measures.get(key) or _unknown("the release that flew it did not keep this figure")
-            findings[key] = _finding(key, limit / NS_PER_S if is_time else limit, value, words)
-    return findings
+    not_kept = _unknown("the release that flew it did not keep this figure")
+    return {key: _finding(key, limit, *measures.get(key, not_kept)) for key, limit in requirements.limits().items()}
 
 
 def _finding(key: str, limit: float, value: float | None, words: str) -> Finding:
