@@ -1,6 +1,10 @@
 """Simulated time is integer nanoseconds of TT from the scenario's epoch. `Pacer` ties frames to the wall clock."""
 
+import os
 import time
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 
 from interfaces.messages import Pace, Timing
 
@@ -17,15 +21,39 @@ def frame_of(time_ns: int, step_ns: int) -> int:
     return -(-time_ns // step_ns)
 
 
+@cache
+def clock_id() -> str | None:
+    """Return a name that is the same in all processes which share this one's monotonic clock, if there is one."""
+    namespace = ""
+    with suppress(OSError):
+        namespace = os.readlink("/proc/self/ns/time")
+    try:
+        return f"{Path('/proc/sys/kernel/random/boot_id').read_text().strip()} {namespace}"
+    except OSError:
+        return None
+
+
+def _sent_ns(pace: Pace) -> int:
+    """Return when the ground sent a `pace`, on this process's monotonic clock."""
+    unix_ns, monotonic_ns = time.time_ns(), time.monotonic_ns()
+    if pace.sent_monotonic_ns is not None and pace.clock_id is not None and pace.clock_id == clock_id():
+        return pace.sent_monotonic_ns
+    # Wall clocks that agree are more exact than the message's arrival. If they do not, arrival is all there is.
+    transit_ns = unix_ns - pace.sent_unix_ns
+    return monotonic_ns - (transit_ns if 0 <= transit_ns < _SAME_CLOCK_NS else 0)
+
+
 class Pacer:
     """Absolute deadlines on the monotonic clock. Each comes from the frame's number, so lateness never adds up."""
 
-    def __init__(self, pace: Pace) -> None:
-        unix_ns, monotonic_ns = time.time_ns(), time.monotonic_ns()
-        # Wall clocks that agree are more exact than the message's arrival. If they do not, arrival is all there is.
-        ground_now_ns = unix_ns if abs(unix_ns - pace.sent_unix_ns) < _SAME_CLOCK_NS else pace.sent_unix_ns
+    def __init__(self, pace: Pace, sent_ns: int | None = None) -> None:
+        """`sent_ns` is when the message was sent, on the monotonic clock, if the caller knows that."""
+        sent_ns = _sent_ns(pace) if sent_ns is None else sent_ns
         self.period_ns, self._slot_ns = pace.period_ns, pace.slot_ns
-        self._origin_ns = monotonic_ns + pace.start_unix_ns - ground_now_ns - pace.frame * pace.period_ns
+        self._origin_ns = sent_ns + pace.start_unix_ns - pace.sent_unix_ns - pace.frame * pace.period_ns
+
+    def start_ns(self, frame: int) -> int:
+        return self._origin_ns + frame * self.period_ns
 
     def wake_ns(self, frame: int) -> int:
         return self._origin_ns + frame * self.period_ns + self._slot_ns

@@ -184,6 +184,8 @@ class _Service:
             self._navigators.follow(control, self._runner.welcome)
         elif isinstance(control, Pace):
             control.sent_unix_ns += self._ground.waited_ns  # it may have been sent again after a reconnect
+            if control.sent_monotonic_ns is not None:
+                control.sent_monotonic_ns += self._ground.waited_ns
             self._pacer = Pacer(control)
         elif isinstance(control, Stop):
             self._stop = control

@@ -23,6 +23,7 @@ from interfaces.codec import DecodeError, decode
 from interfaces.messages import GROUND, Estimate, Event, FrameEnd, Goodbye, Hello, Orbits, Residuals, Sample, StateNames
 from interfaces.messages.control import Command
 from interfaces.messages.samples import Truth
+from interfaces.messages.telemetry import Arrivals
 
 SUMMARY_FORMAT = 1
 MOST_EVENTS = 2000
@@ -110,6 +111,8 @@ class _Scorer:
             case FrameEnd() if sender in self._timing.nodes:
                 self._timing.add_frame(sender, message, record.wall_ns)
                 self._close_frame(sender, message.frame, record.time_ns // self._scenario.step_ns)
+            case Arrivals() if sender == GROUND:
+                self._timing.add_arrivals(message, self._count_misses)
             case Sample() if sender in self._sources:
                 self.sensors.add_sample(sender, message)
             case Estimate() if accuracy and not self._checks[sender].is_repeat_after_resume(message.frame):
@@ -146,7 +149,11 @@ class _Scorer:
             self.sensors.close_frame(sender, min(frame, opened_frame))
         if self._scenario.mode == "realtime" and sender in self._planned_misses:
             node = self._timing.nodes[sender]
-            self._planned_misses[sender].close_frame(frame, node.overruns + node.counts["skipped"])
+            if not node.is_judged_by_arrival:
+                self._count_misses(sender, frame, node.overruns + node.skipped)
+
+    def _count_misses(self, node: str, frame: int, misses: int) -> None:
+        self._planned_misses[node].close_frame(frame, misses)
 
     def _add_event(self, sender: str, event: Event) -> None:
         if sender == GROUND:
@@ -172,6 +179,8 @@ class _Scorer:
         derived = [event_entry(GROUND, event) for check in self._checks.values() for event in check.events]
         timing = self._timing.figures()
         for name, misses in self._planned_misses.items():
+            if (node := self._timing.nodes[name]).settled_frame > node.last_frame:  # it was silent at the end
+                misses.close_frame(node.settled_frame, node.overruns + node.skipped)
             timing["nodes"][name]["planned_misses"] = misses.count
         digest = hashlib.sha256(b"".join(accuracy.digest.digest() for accuracy in self._accuracy.values()))
         navigators = {

@@ -11,6 +11,7 @@ from groundsim.scenario.schema import Scenario
 from interfaces.clock import NS_PER_S
 from interfaces.codec import DecodeError, decode
 from interfaces.messages import FUSED, GROUND, Command, FrameEnd, Innovation, Message, Residuals, Sample, Timing
+from interfaces.messages.telemetry import Arrivals
 
 _POINTS = 120_000
 """The stretches of all a run's plotted lines together. This is what bounds a report's size."""
@@ -77,6 +78,8 @@ class Survey:
             self.timings.add_innovations(sender, message.innovations)
             for entry in message.innovations:
                 self._add_innovation(sender, entry)
+        elif isinstance(message, Arrivals) and sender == GROUND:
+            self.timings.add_arrivals(message)
         elif isinstance(message, Command) and sender == GROUND:
             self.timings.add_command(message)
         else:

@@ -1,24 +1,40 @@
 """How the nodes kept time, and what became of the messages on each path."""
 
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 from groundsim.analysis.histogram import Histogram
 from groundsim.scenario.schema import Scenario
 from interfaces.clock import NS_PER_S
-from interfaces.messages import FUSED, GROUND, Command, FrameEnd, Innovation
+from interfaces.messages import FUSED, GROUND, Arrivals, Command, FrameEnd, Innovation
 
 _US, _MS = 1e3, 1e6
 _LINK_COUNTERS = ("sent", "injected_lost", "duplicated", "reordered", "link_overflow")
+_MOST_UNJUDGED_FRAMES = 2048
 
 
 class NodeTiming:
+    """In real time the ground's record of arrivals gives the deadlines. A log without one has only the node's word."""
+
     def __init__(self) -> None:
         self.step, self.compute, self.jitter, self.slack, self.depth = (Histogram() for _ in range(5))
-        self.overruns = 0
+        self.frames = self.overruns = self.excused = self.withheld = 0
         self.counts: Counter[str] = Counter()
+        self.is_judged_by_arrival = False
+        self.last_frame = self.settled_frame = -1
 
-    def add(self, end: FrameEnd) -> None:
+    @property
+    def skipped(self) -> int:
+        """The frames that it never answered, but for those that a planned kill took from it."""
+        if not self.is_judged_by_arrival:
+            return self.counts["skipped"]
+        return max(0, max(self.last_frame, self.settled_frame) + 1 - self.frames - self.withheld)
+
+    def add(self, end: FrameEnd, open_frame: int) -> None:
+        """`open_frame` is the last that the ground can have opened. An answer to a later one, or a second, is none."""
+        if self.last_frame < end.frame <= open_frame:
+            self.frames, self.last_frame = self.frames + 1, end.frame
         if end.counts:
             self.counts.update(end.counts)
         if timing := end.timing:
@@ -27,14 +43,19 @@ class NodeTiming:
             self.depth.add(timing.queue_depth)
             if timing.jitter_ns is not None and timing.slack_ns is not None:
                 self.jitter.add(timing.jitter_ns)
-                self.slack.add(timing.slack_ns)
-                self.overruns += timing.slack_ns < 0
+                if not self.is_judged_by_arrival:
+                    self.add_slack(timing.slack_ns)
+
+    def add_slack(self, slack_ns: int) -> None:
+        self.slack.add(slack_ns)
+        self.overruns += slack_ns < 0
 
     def figures(self) -> dict[str, Any]:
         return {
-            "frames": self.compute.count,
+            "frames": self.frames,
             "overruns": self.overruns,
-            "skipped": self.counts["skipped"],
+            "skipped": self.skipped,
+            "excused": self.excused,
             "step_us": self.step.figures(_US),
             "compute_us": self.compute.figures(_US),
             "jitter_us": self.jitter.figures(_US),
@@ -53,6 +74,8 @@ class TimingRecord:
         self._paced_frames = self._paced_wall_ns = 0
         self._last_wall_ns: int | None = None
         self._speed = scenario.speed
+        self._unjudged: dict[tuple[str, int], list[Innovation]] = {}
+        """By navigator and frame, what was published at a time that the ground has yet to report."""
 
     def pause(self) -> None:
         """The ground has been stopped, so the time until its next frame does not count."""
@@ -69,20 +92,43 @@ class TimingRecord:
 
     def add_frame(self, sender: str, end: FrameEnd, wall_ns: int) -> None:
         scenario = self._scenario
-        self.nodes[sender].add(end)
+        self.nodes[sender].add(end, end.frame if sender == GROUND else self.nodes[GROUND].last_frame + 1)
         if sender == GROUND and end.timing and (scenario.mode != "realtime" or end.timing.jitter_ns is not None):
             if self._last_wall_ns is not None:
                 self._paced_frames += 1
                 self._paced_wall_ns += wall_ns - self._last_wall_ns
             self._last_wall_ns = wall_ns
         if innovations := self._unpublished.get(sender):
-            finish_ns = (end.timing and end.timing.finish_ns) or 0
-            published_ns = end.frame * scenario.step_ns + round(finish_ns * self._speed)
-            for entry in innovations:
-                if entry.verdict == FUSED and (latency := self.latencies.get((entry.source, sender))):
-                    sensor = scenario.sensors.get(entry.source)
-                    latency.add(published_ns - (sensor.true_ns(entry.sample_ns) if sensor else entry.sample_ns))
             self._unpublished[sender] = []
+            if not self.nodes[sender].is_judged_by_arrival:
+                self._add_latencies(sender, end.frame, (end.timing and end.timing.finish_ns) or 0, innovations)
+                return
+            self._unjudged[sender, end.frame] = innovations
+            if len(self._unjudged) > _MOST_UNJUDGED_FRAMES:
+                del self._unjudged[next(iter(self._unjudged))]
+
+    def add_arrivals(self, arrivals: Arrivals, on_answer: Callable[[str, int, int], None] | None = None) -> None:
+        """`on_answer` gets each answer's node and frame, and how many frames that node has missed up to there."""
+        for name in self._scenario.nodes:
+            node = self.nodes[name]
+            node.is_judged_by_arrival, node.settled_frame = True, max(node.settled_frame, arrivals.settled_frame)
+            node.withheld += (arrivals.withheld or {}).get(name, 0)
+            node.excused += (arrivals.excused or {}).get(name, 0)
+        for answer in arrivals.answers:
+            node = self.nodes[answer.node]
+            node.add_slack(answer.slack_ns)
+            if on_answer:
+                unanswered = answer.frame + 1 - node.slack.count - node.withheld
+                on_answer(answer.node, answer.frame, node.overruns + max(0, unanswered))
+            if innovations := self._unjudged.pop((answer.node, answer.frame), None):
+                self._add_latencies(answer.node, answer.frame, answer.finish_ns, innovations)
+
+    def _add_latencies(self, navigator: str, frame: int, finish_ns: int, innovations: list[Innovation]) -> None:
+        published_ns = frame * self._scenario.step_ns + round(finish_ns * self._speed)
+        for entry in innovations:
+            if entry.verdict == FUSED and (latency := self.latencies.get((entry.source, navigator))):
+                sensor = self._scenario.sensors.get(entry.source)
+                latency.add(published_ns - (sensor.true_ns(entry.sample_ns) if sensor else entry.sample_ns))
 
     def figures(self) -> dict[str, Any]:
         nodes = {name: self.nodes[name] for name in (GROUND, *self._scenario.nodes)}

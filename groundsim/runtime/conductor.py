@@ -10,7 +10,7 @@ from groundsim.runtime.faults import FaultTimeline
 from groundsim.runtime.member import LISTENING, Member, Phase
 from groundsim.runtime.steering import Remote, Steering
 from groundsim.runtime.watchdog import Watchdog
-from interfaces.clock import NS_PER_S, Pacer
+from interfaces.clock import NS_PER_S, Pacer, clock_id
 from interfaces.messages import GROUND, FrameEnd, Pace, Timing
 from interfaces.process import collect_if_due
 
@@ -23,8 +23,11 @@ _SLOT_SHARES = {"sensor": 1, "navigator": 4, GROUND: 3}
 _WIDEST_SHARE_NS = 5_000_000
 _START_DELAY_NS = 100_000_000
 _WAIT_MS = 50
+_NS_PER_MS = 1_000_000
 _HOLD_NS = 10_000_000
 _GOODBYE_S = 5.0
+_FULL_LOOK = 256
+"""A look at the socket that gives this many packets may have left some there."""
 
 
 class AbandonedError(Exception):
@@ -71,7 +74,7 @@ class Conductor:
             self._settle()
         elif self._simulation.frame == self._scenario.frames:
             while self._crew.slowest_frame < self._simulation.frame - 1:
-                self._serve(_WAIT_MS)
+                self._serve_until(time.monotonic_ns() + _WAIT_MS * _NS_PER_MS)
 
     def dismiss(self, save: bool) -> None:
         """Stop the nodes, and wait a little for their goodbyes."""
@@ -80,11 +83,15 @@ class Conductor:
             if member.phase is Phase.READY:
                 self._crew.stop(member, save)
         deadline_s = time.monotonic() + _GOODBYE_S * (6 if save else 1)
-        while any(member.phase is Phase.STOPPING for member in members) and time.monotonic() < deadline_s:
+        while (stopping := [m.name for m in members if m.phase is Phase.STOPPING]) and time.monotonic() < deadline_s:
+            if any(map(self._crew.fleet.is_reconnecting, stopping)):  # the fleet has its own limit for that
+                deadline_s = max(deadline_s, time.monotonic() + _GOODBYE_S)
             if not self._crew.listen(_WAIT_MS):
                 for name, _ in self._crew.fleet.exits():
                     if not self._crew.listen(_WAIT_MS):  # its goodbye may have been a moment behind its exit
                         self._crew.members[name].phase = Phase.DOWN
+        if self._is_realtime:
+            self._note_arrivals()
 
     def _fly_lockstep(self) -> None:
         simulation, members = self._simulation, self._crew.members.values()
@@ -106,20 +113,27 @@ class Conductor:
     def _fly_realtime(self) -> None:
         simulation, crew = self._simulation, self._crew
         first = max(0, simulation.frame - self._lead)
+        for member in crew.members.values():
+            for frame in range(member.frame + 1, simulation.frame) if member.phase is Phase.READY else ():
+                crew.deadlines.expect(member.name, frame)
+        self._note_arrivals()
         self._open_lead(first)
         pacer = self._start_clock(first)
         if first == 0:
             self._faults.apply(0)
         for due in range(first, self._scenario.frames - 1):
             # Frame `due` is under way on the nodes, and the ground wakes after them to open the one `lead` later.
-            while not (self._is_stopped() or (pacer := self._steer_realtime(due, pacer)).sleep_towards(due)):
-                self._serve(0)
+            while not self._is_stopped():
+                pacer = self._steer_realtime(due, pacer)
+                if time.monotonic_ns() >= pacer.wake_ns(due):
+                    break
+                self._serve_until(pacer.wake_ns(due))
             if self._is_stopped():
                 return
             woke_ns = time.monotonic_ns()
-            self._serve(0)
+            self._serve_until(woke_ns)
             while simulation.frame - crew.slowest_frame > REALTIME_AHEAD_FRAMES:
-                self._serve(_WAIT_MS)
+                self._serve_until(time.monotonic_ns() + _WAIT_MS * _NS_PER_MS)
             self._faults.apply(due + 1)
             if simulation.frame < min(due + self._lead + 1, self._scenario.frames):
                 self._open(woke_ns, pacer)
@@ -137,7 +151,8 @@ class Conductor:
         if not self._steering.attend():
             return pacer
         while self._steering.is_paused and self._controls.stop_frame >= 0:
-            self._idle(_HOLD_NS)
+            self._serve_until(time.monotonic_ns() + _HOLD_NS)
+            self._steering.attend()
         if self._is_stopped():
             return pacer
         self._set_speed(self._steering.speed or self._scenario.speed)
@@ -180,14 +195,16 @@ class Conductor:
         start_ns = time.monotonic_ns() + _START_DELAY_NS
 
         def pace(name: str) -> Pace:
-            unix_ns, left_ns = time.time_ns(), start_ns - time.monotonic_ns()
+            unix_ns, now_ns = time.time_ns(), time.monotonic_ns()
             slot_ns = starts[list(roles).index(name)] * share_ns
             return Pace(
                 frame=first,
-                start_unix_ns=unix_ns + left_ns,
+                start_unix_ns=unix_ns + start_ns - now_ns,
                 period_ns=self._period_ns,
                 slot_ns=slot_ns,
                 sent_unix_ns=unix_ns,
+                clock_id=clock_id(),
+                sent_monotonic_ns=now_ns,
             )
 
         def tell(member: Member) -> None:
@@ -197,7 +214,9 @@ class Conductor:
             if member.phase is Phase.READY:
                 tell(member)
         self._crew.on_ready = tell
-        self._watchdog.pacer = Pacer(pace(GROUND))
+        pacers = {name: Pacer(message := pace(name), message.sent_monotonic_ns) for name in roles}
+        self._crew.deadlines.set_pace(pacers)
+        self._watchdog.pacer = pacers[GROUND]
         return self._watchdog.pacer
 
     def _open(self, woke_ns: int, pacer: Pacer | None) -> None:
@@ -211,8 +230,14 @@ class Conductor:
             if member.phase in LISTENING:
                 news = crew.injected.take_news(member.name)
                 crew.send(member, [*journal.encode(*news), *packets[member.name]] if news else packets[member.name])
+                if self._is_realtime:
+                    crew.deadlines.expect(member.name, frame)
+            elif self._is_realtime and member.is_killed:
+                crew.deadlines.withhold(member.name)
             if member.role == "sensor" and (member.is_stalled or member.phase not in LISTENING):
                 crew.excuse(member)
+        if self._is_realtime:
+            self._note_arrivals()
         timing = Timing(compute_ns=time.monotonic_ns() - woke_ns, step_ns=step_ns, queue_depth=self._heard)
         if pacer:
             pacer.judge(timing, frame - self._lead, woke_ns)
@@ -222,9 +247,24 @@ class Conductor:
         self._controls.on_frame(frame)
         collect_if_due()
 
-    def _serve(self, timeout_ms: int) -> None:
-        self._heard += self._crew.listen(timeout_ms)
+    def _serve(self, timeout_ms: int) -> int:
+        heard = self._crew.listen(timeout_ms)
+        self._heard += heard
         self._watchdog.check()
+        return heard
+
+    def _serve_until(self, until_ns: int) -> None:
+        """In real time, wait for packets or a deadline, but not past `until_ns`, and deal with what has come."""
+        deadlines = self._crew.deadlines
+        wait_ns = deadlines.plan_wait(min(until_ns, time.monotonic_ns() + _WAIT_MS * _NS_PER_MS))
+        if 0 < wait_ns < _NS_PER_MS:  # a socket waits only for whole milliseconds
+            time.sleep(wait_ns / NS_PER_S)
+        looked_ns = time.monotonic_ns()
+        if self._serve(wait_ns // _NS_PER_MS) < _FULL_LOOK:
+            deadlines.found_all(looked_ns)
+
+    def _note_arrivals(self) -> None:
+        self._journal.note(self._crew.deadlines.report(self._simulation.frame - 1))
 
     def _wait_for_starters(self) -> None:
         while self._crew.is_starting:

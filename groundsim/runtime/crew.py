@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from groundsim.errors import RunError
 from groundsim.runtime.admission import objection
+from groundsim.runtime.deadlines import Deadlines
 from groundsim.runtime.fleet import Fleet
 from groundsim.runtime.injected import Injected
 from groundsim.runtime.journal import Journal
@@ -45,6 +46,7 @@ class Crew:
         self.members |= {n: Member(n, "navigator", t, scenario.sensors_of(n)) for n, t in scenario.navigators.items()}
         self.counts: Counter[str] = Counter()
         self.injected = Injected()
+        self.deadlines = Deadlines(self.members)
         self.on_ready: Callable[[Member], None] = lambda member: None
         self._by_identity: dict[bytes, Member] = {}
         self._outbox: dict[bytes, list[Packet]] = {}
@@ -65,11 +67,13 @@ class Crew:
         if not member.table.external:
             member.pid = self.fleet.launch(member.name)
 
-    def drop(self, member: Member) -> None:
+    def drop(self, member: Member, is_planned: bool = False) -> None:
         """End a node, and tell its peers not to count on it."""
         self.fleet.kill(member.name)
         self._by_identity.pop(member.identity, None)
         member.phase, member.is_stalled, member.withheld, member.saved = Phase.DOWN, False, [], None
+        member.is_killed = is_planned
+        self.deadlines.cancel(member.name, is_planned)
         if member.role == "sensor":
             self.excuse(member)
         else:
@@ -122,14 +126,15 @@ class Crew:
         """Deal with what the nodes have sent, and return how many packets that was."""
         self._flush()
         packets = self.fleet.receive(timeout_ms)
+        read_ns = time.monotonic_ns()
         for identity, *packet in packets:
             if member := self._by_identity.get(identity):
-                self._hear(member, packet)
+                self._hear(member, packet, read_ns)
             else:
                 self._greet(identity, packet)
         return len(packets)
 
-    def _hear(self, member: Member, packet: Packet) -> None:
+    def _hear(self, member: Member, packet: Packet, read_ns: int) -> None:
         self.journal.record(member.name, GROUND, packet)
         try:
             last = decode(packet[-1])
@@ -139,6 +144,7 @@ class Crew:
         if isinstance(last, FrameEnd):
             if member.frame < last.frame < self.simulation.frame:
                 member.frame, member.heard_s = last.frame, time.monotonic()
+                self.deadlines.answer(member.name, last.frame, read_ns)
             if last.counts and not last.counts.keys().isdisjoint(_BAD_PACKET_COUNTERS):
                 self._complain(member)
         elif isinstance(last, Ready) and member.phase is Phase.WELCOMED:
@@ -222,7 +228,7 @@ class Crew:
         self.send(member, packet)
 
     def _admit(self, member: Member, ready: Ready) -> None:
-        member.phase, member.heard_s = Phase.READY, time.monotonic()
+        member.phase, member.heard_s, member.is_killed = Phase.READY, time.monotonic(), False
         for warning in ready.warnings[:8]:
             self.journal.event("warning", member.name, warning)
             self._warn(f"{member.name}: {warning}")

@@ -51,7 +51,7 @@ class FaultTimeline:
                 self.stall(member, starts)
             elif fault.kind == "kill" and starts:
                 self._crew.journal.event("node_lost", member.name, f"was killed by the fault {name!r}", time_ns)
-                self._crew.drop(member)
+                self._crew.drop(member, is_planned=True)
             elif fault.kind == "kill" and member.phase is Phase.DOWN:
                 self._crew.restart(member, time_ns)
 

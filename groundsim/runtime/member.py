@@ -39,6 +39,8 @@ class Member:
     """On the monotonic clock, when it last made progress or had none to make."""
     restarts: int = 0
     is_stalled: bool = False
+    is_killed: bool = False
+    """Whether a planned fault has ended it, and it is not ready again yet."""
     withheld: list[Packet] = field(default_factory=list)
     saved: bytes | None = None
     """Its state, from a stop until it is handed back."""

@@ -61,7 +61,7 @@ def replay(run: str | Path, *, out: str | Path | None = None, overrides: Overrid
             sender, receiver, kind = record.route
             if sender in players:
                 players[sender].hear_navigator(record)
-            elif kind not in ("hello", "goodbye"):
+            elif kind not in ("hello", "goodbye", "arrivals"):
                 log.write(sender, receiver, [record.data], record.time_ns)
                 if receiver in players:
                     players[receiver].hear_ground(record)

@@ -83,6 +83,17 @@ class Simulation:
         )
         return [setup]
 
+    def load_kernels(self) -> None:
+        """Call each kernel of the truth and of the tracking once. This changes nothing that a frame will give."""
+        if self.scenario.truth.known:
+            truth = Propagator(self.world)
+            orbit = truth.orbits_at(0)[0]
+            truth.bodies_at(0)
+            if any(sensor.NEEDS_GRADIENT for sensor in self.scenario.sensors.values()):
+                truth.gradient_at(0, orbit)
+            for name in self._trackers:
+                Tracker(self.world, name, truth).measure(0, orbit)
+
     def open(self) -> Frame:
         """Work out the next frame."""
         write, now_ns = self.author.write, self.frame * self.scenario.step_ns

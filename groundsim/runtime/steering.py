@@ -2,7 +2,6 @@
 
 import itertools
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
@@ -20,7 +19,6 @@ from groundsim.scenario.table import Duration, Name, Table, format_duration
 from interfaces.messages import Command
 
 MOST_INJECTED_FAULTS = 1000
-_FLUSH_EVERY_S = 0.1
 
 Keys = TypeVar("Keys", bound=Table)
 
@@ -67,7 +65,6 @@ class Steering:
     def __init__(self, crew: Crew, faults: FaultTimeline, remote: Remote | None) -> None:
         self._crew, self._faults, self._remote = crew, faults, remote
         self._scenario = crew.simulation.scenario
-        self._flushed_s = 0.0
         self.is_paused = False
         self.speed: float | None = None
         """None is the scenario's own pace."""
@@ -85,9 +82,6 @@ class Steering:
                 outcome.set_exception(error)
         if self.is_paused and self._remote.is_closed:  # nobody could end the pause
             self._obey({"action": "resume"})
-        if time.monotonic() - self._flushed_s > _FLUSH_EVERY_S:  # the operator sees only what is in the file
-            self._flushed_s = time.monotonic()
-            self._crew.journal.log.publish()
         return pace != (self.is_paused, self.speed)
 
     @property

@@ -4,7 +4,7 @@ import time
 
 from groundsim.errors import RunError
 from groundsim.runtime.crew import Crew
-from groundsim.runtime.member import Member, Phase
+from groundsim.runtime.member import LISTENING, Member, Phase
 from groundsim.scenario.table import format_duration
 from interfaces.clock import NS_PER_S, Pacer
 
@@ -26,15 +26,21 @@ class Watchdog:
         if away_s < _ROUND_EVERY_S:
             return
         self._round_s = now_s
+        crew.journal.log.tick()
         for name, how in crew.fleet.exits():
             crew.lose(crew.members[name], how)
         for member in crew.members.values():
             if away_s > 1.0:  # the ground itself was held up, and may not have read the answers yet
                 member.heard_s = min(now_s, member.heard_s + away_s)
-            if member.phase is Phase.READY:
+            if self._is_cut_off(member):  # the fleet has its own limit for that
+                member.heard_s = now_s
+            elif member.phase is Phase.READY:
                 self._check_progress(member, now_s)
             elif member.phase in (Phase.AWAITED, Phase.WELCOMED):
                 self._check_start(member, now_s)
+
+    def _is_cut_off(self, member: Member) -> bool:
+        return member.phase in LISTENING and self._crew.fleet.is_reconnecting(member.name)
 
     def _check_progress(self, member: Member, now_s: float) -> None:
         if not self._owes(member):

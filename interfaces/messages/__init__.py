@@ -23,6 +23,7 @@ from interfaces.messages.samples import OK, Bearing, Crosslink, Doppler, Gradien
 from interfaces.messages.telemetry import (
     FUSED,
     TOO_LATE,
+    Arrivals,
     Consumed,
     Estimate,
     Event,
@@ -40,6 +41,7 @@ __all__ = [
     "OK",
     "PROTOCOL_VERSION",
     "TOO_LATE",
+    "Arrivals",
     "Attached",
     "Bearing",
     "Command",

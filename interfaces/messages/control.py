@@ -24,6 +24,8 @@ class Pace(Message):
     period_ns: Annotated[int, "Wall time from one frame to the next."]
     slot_ns: Annotated[int, "How long after the start of each frame this node wakes."]
     sent_unix_ns: Annotated[int, "The ground's wall clock when it sent this."]
+    clock_id: Annotated[str | None, "Names the ground's monotonic clock: its machine's boot and time namespace."] = None
+    sent_monotonic_ns: Annotated[int | None, "That clock when it sent this. No step of the wall clock moves it."] = None
 
 
 @record

@@ -105,3 +105,25 @@ class Orbits(Message):
 
     frame: Annotated[int, "The frame's number."]
     orbits: Annotated[Array, "For each spacecraft of the scenario, position (m) and velocity (m/s), inertial."]
+
+
+@record
+class Arrival:
+    """When a node's answer to one frame reached the ground."""
+
+    node: Annotated[str, "The node's name."]
+    frame: Annotated[int, "The frame that it answered."]
+    slack_ns: Annotated[int, "What was left until its deadline. Negative is an overrun."]
+    finish_ns: Annotated[int, "Wall time from the start of the frame to the arrival."]
+
+
+@record
+class Arrivals(Message):
+    """Ground to the record, in real time: the answers that have come since the last of these messages."""
+
+    TYPE = "arrivals"
+
+    answers: Annotated[list[Arrival], "In order of arrival."]
+    settled_frame: Annotated[int, "Every frame up to this one has been answered, or its deadline has passed."]
+    withheld: Annotated[dict[str, int] | None, "By node, the frames that a planned `kill` has taken from it."] = None
+    excused: Annotated[dict[str, int] | None, "By node, the frames that it skipped and the ground opened late."] = None
