@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 from groundsim.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from groundsim.analysis.campaign.driver import campaign
-    from groundsim.analysis.check import check
-    from groundsim.analysis.results import Run, load
     from groundsim.display.report.run import report
+    from groundsim.records.results import Run, load
     from groundsim.runtime.replay import replay
     from groundsim.runtime.run import resume, run
     from groundsim.runtime.steering import Remote
-    from groundsim.runtime.uplink import first_uplink
+    from groundsim.simulation.uplink import first_uplink
+    from groundsim.studies.campaign.driver import campaign
+    from groundsim.studies.check import check
 
 __all__ = [
     "InputError",
@@ -32,16 +32,16 @@ __all__ = [
 
 # Imported on first use, so that the command line and the sensor processes start without numba.
 _HOMES = {
-    "Run": "analysis.results",
+    "Run": "records.results",
     "Remote": "runtime.steering",
-    "campaign": "analysis.campaign.driver",
-    "check": "analysis.check",
+    "campaign": "studies.campaign.driver",
+    "check": "studies.check",
     "report": "display.report.run",
-    "load": "analysis.results",
+    "load": "records.results",
     "replay": "runtime.replay",
     "resume": "runtime.run",
     "run": "runtime.run",
-    "first_uplink": "runtime.uplink",
+    "first_uplink": "simulation.uplink",
 }
 
 

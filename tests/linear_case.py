@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 
 from fsw.math import srif
-from groundsim.analysis.smoothing.smoother import Smoother
-from groundsim.analysis.smoothing.tape import Tape
+from groundsim.estimation.smoothing.smoother import Smoother
+from groundsim.estimation.smoothing.tape import Tape
 
 STATES, CHANGING, NOISES, STEPS, FORGOTTEN = 7, 5, 2, 40, 6
 

@@ -5,10 +5,10 @@ import functools
 import astropy_iers_data
 import numpy as np
 
-from groundsim.environment.world import World
 from groundsim.scenario.loading import load_scenario
 from groundsim.tracking.tracker import Tracker
 from groundsim.truth.propagator import Propagator
+from groundsim.truth.world import World
 from tests.peers import ephemeris_time, orekit, spice, write_icgem
 
 ONLY_THE_FIELD = {f"truth.{key}": False for key in ("third_body", "sun", "radiation_pressure", "tides")}
@@ -102,7 +102,7 @@ def _lunar_frames(world, time_s):
             parent, jpype.JProxy("org.orekit.frames.TransformProvider", {"getTransform": at}), name, is_inertial
         )
 
-    date, et = date_of(world.scenario, time_s), ephemeris_time(world.sky, time_s)
+    date, et = date_of(world.scenario, time_s), ephemeris_time(world.ephemerides, time_s)
     before, now, after = (-1e3 * spice().spkgeo(301, et + dt, "J2000", 399)[0] for dt in (-10.0, 0.0, 10.0))
     motion = Vector3D(*now[:3]), Vector3D(*now[3:]), Vector3D(*(after - before)[3:] / 20.0)
     inertial = frame(earth()[1], Transform(date, *motion), "Moon", True)

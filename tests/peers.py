@@ -64,8 +64,8 @@ def spice():
     return spiceypy
 
 
-def ephemeris_time(sky, time_s):
-    day, fraction = sky.epoch.tdb(np.array(time_s))
+def ephemeris_time(ephemerides, time_s):
+    day, fraction = ephemerides.epoch.tdb(np.array(time_s))
     return float((day - 2451545.0) * 86400.0 + fraction * 86400.0)
 
 

@@ -6,15 +6,15 @@ import numpy as np
 
 import groundsim
 from fsw import Navigator
-from groundsim.analysis.accuracy import nees_of
-from groundsim.analysis.covariance import covariance
-from groundsim.analysis.histories import messages_of
-from groundsim.analysis.observability import observability
-from groundsim.environment.world import World
-from groundsim.runtime.simulation import Simulation
+from groundsim.records.accuracy import nees_of
+from groundsim.records.histories import messages_of
 from groundsim.scenario.loading import load_scenario
 from groundsim.seeds import stream
 from groundsim.sensors import EMULATORS
+from groundsim.simulation.simulation import Simulation
+from groundsim.studies.covariance import covariance
+from groundsim.studies.observability import observability
+from groundsim.truth.world import World
 from interfaces.codec import decode
 from interfaces.constants import EOTVOS_PS2, GRADIENT_COMPONENTS
 from interfaces.messages import Gradient, Truth

@@ -12,8 +12,8 @@ import psutil
 import pytest
 
 import groundsim
-from groundsim.analysis.histories import messages_of
 from groundsim.formats.log import read_log
+from groundsim.records.histories import messages_of
 from interfaces.codec import decode
 from interfaces.messages import Consumed
 

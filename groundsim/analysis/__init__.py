@@ -1,1 +1,1 @@
-"""What is worked out from a run's log."""
+"""The names that release 0.1 documented in this package. They now live in `groundsim.estimation`."""

@@ -19,9 +19,9 @@ def batch(
     as_json: AsJson = False,
 ) -> None:
     """Fit a run's recorded measurements by batch least squares. The exit code is 1 if that does not converge."""
-    from groundsim.analysis.batch import solve
-    from groundsim.analysis.results import load
-    from groundsim.analysis.study_text import batch_text
+    from groundsim.estimation.batch import solve
+    from groundsim.estimation.study_text import batch_text
+    from groundsim.records.results import load
     from groundsim.scenario.table import parse_duration
 
     try:

@@ -30,9 +30,9 @@ def campaign(
     check: Check = False,
 ) -> None:
     """Fly Monte Carlo cases and sweeps, and report percentiles and the ensemble's chi-square test."""
-    from groundsim.analysis.campaign.driver import campaign as fly
     from groundsim.display.report.campaign import campaign_report
     from groundsim.display.terminal import ProgressBar, print_campaign
+    from groundsim.studies.campaign.driver import campaign as fly
 
     with ProgressBar() as bar:
         results = fly(

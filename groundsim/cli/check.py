@@ -19,8 +19,8 @@ def check(
     ] = None,
 ) -> None:
     """Judge a finished run or campaign. The exit code is 3 if a finding fails, and 1 if the run itself failed."""
-    from groundsim.analysis.check import examine
     from groundsim.display.terminal import print_checked
+    from groundsim.studies.check import examine
 
     checked = examine(run, settings or (), junit)
     if as_json:

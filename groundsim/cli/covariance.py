@@ -21,8 +21,8 @@ def covariance(
     as_json: AsJson = False,
 ) -> None:
     """Work out a navigator's sigmas along the nominal orbit, with no noise drawn."""
-    from groundsim.analysis import covariance as analysis
-    from groundsim.analysis.study_text import covariance_text
+    from groundsim.studies import covariance as analysis
+    from groundsim.estimation.study_text import covariance_text
     from groundsim.scenario.loading import load_scenario
     from groundsim.scenario.sweep import sweep_cases
 

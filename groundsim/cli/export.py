@@ -19,7 +19,7 @@ def export(
     xml: Annotated[bool, typer.Option("--xml", help="Write XML in place of KVN.")] = False,
 ) -> None:
     """Write a run's orbits, measurements or tables for other tools, and list the files."""
-    from groundsim.formats.export import export as write
+    from groundsim.export import export as write
 
     for path in write(run, form, out=out, frame=frame, time_system=time_system, xml=xml):
         print(path)

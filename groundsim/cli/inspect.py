@@ -13,7 +13,7 @@ def inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Check a file, and say what it holds. Its kind is recognised by its content."""
-    from groundsim.formats.describe import describe
+    from groundsim.display.describe import describe
 
     facts = describe(file)
     print(json.dumps(facts, indent=2) if as_json else "\n".join(_lines(facts, "")))

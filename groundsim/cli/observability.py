@@ -15,8 +15,8 @@ def observability(
     as_json: AsJson = False,
 ) -> None:
     """Say what the measurements can tell of the state: rank, condition, weakest directions and batch sigmas."""
-    from groundsim.analysis import observability as analysis
-    from groundsim.analysis.study_text import observability_text
+    from groundsim.studies import observability as analysis
+    from groundsim.estimation.study_text import observability_text
     from groundsim.scenario.loading import load_scenario
 
     changes = [*(settings or ()), *([f"duration={duration}"] if duration else ())]

@@ -33,11 +33,11 @@ def plan(
     as_json: AsJson = False,
 ) -> None:
     """Find what each station's pass at each time would gain, and choose the best. `[planning]` sets the window."""
-    from groundsim.analysis.planning import solve
-    from groundsim.analysis.planning.offer import Offer
     from groundsim.formats.output import write_new
-    from groundsim.runtime.folder import RunFolder
+    from groundsim.records.folder import RunFolder
     from groundsim.scenario.loading import load_scenario, scenario_text
+    from groundsim.studies.planning import solve
+    from groundsim.studies.planning.candidates import CandidatePasses
     from interfaces.checkpoint import write_atomically
 
     if run:
@@ -45,7 +45,7 @@ def plan(
     if schedule and schedule.exists():
         raise InputError(f"--schedule {schedule}: it exists, and nothing is overwritten; name a new file")
     named = [(key, value) for key, value in (("seed", seed), ("duration", duration)) if value is not None]
-    offer = Offer(load_scenario(scenario, [*(settings or ()), *named], data), navigator)
+    offer = CandidatePasses(load_scenario(scenario, [*(settings or ()), *named], data), navigator)
     text = json.dumps(found := solve.plan(offer, source, best, by, inflate))
     print(text if as_json else solve.plan_text(found))
     if run:

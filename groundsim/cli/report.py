@@ -16,9 +16,9 @@ def report(
     ] = None,
 ) -> None:
     """Write one HTML file that works offline: the verdict, errors, residuals, timing and events."""
-    from groundsim.analysis.campaign.store import CampaignFolder
     from groundsim.display.report.campaign import campaign_report
     from groundsim.display.report.run import report as run_report
+    from groundsim.studies.campaign.store import CampaignFolder
 
     campaigns = [path for path in (run, other) if path and CampaignFolder(path).outline.is_file()]
     if campaigns and other:

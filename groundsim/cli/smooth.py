@@ -26,8 +26,8 @@ def smooth(
 
     The figures go to RUN/smooth.json, unless --set tries another tuning of the navigator on the same data.
     """
-    from groundsim.analysis.results import load
-    from groundsim.analysis.smoothing import figures, output, solve
+    from groundsim.estimation.smoothing import figures, output, solve
+    from groundsim.records.results import load
     from groundsim.scenario.table import parse_duration
     from interfaces.checkpoint import write_atomically
 

@@ -10,9 +10,9 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from groundsim.analysis.verdict import Finding
 from groundsim.display.charts import Chart
 from groundsim.errors import InputError
+from groundsim.records.verdict import Finding
 from interfaces.checkpoint import write_atomically
 
 REPORT_FORMAT = 1

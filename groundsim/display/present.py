@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 
-from groundsim.analysis.results import Run
 from groundsim.display.live.host import LivePage
 from groundsim.display.terminal import ProgressBar, print_summary
 from groundsim.errors import InputError
+from groundsim.records.results import Run
 
 
 def present(fly: Callable[..., Run], live: bool, port: int | None, report: bool) -> Run:

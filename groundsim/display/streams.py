@@ -63,6 +63,7 @@ def use_utf8_names() -> None:
 
 def _escape(error: UnicodeError) -> tuple[str | bytes, int]:
     """Write the bytes of a file name that is not text as they are, and any other letter as an escape such as \\xe9."""
+    assert isinstance(error, UnicodeEncodeError)
     try:
         return codecs.lookup_error("surrogateescape")(error)
     except UnicodeError:

@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextC
 from rich.table import Table
 from rich.text import Text
 
-from groundsim.analysis.verdict.finding import overall
+from groundsim.records.verdict.finding import overall
 from groundsim.runtime.observer import Observer
 from groundsim.scenario.schema import Scenario
 

@@ -9,10 +9,10 @@ from typing import NamedTuple, TypeAlias
 import erfa
 import numpy as np
 
-from groundsim.environment.timescales import Epoch
 from groundsim.errors import InputError
 from groundsim.formats.kernels import Kernel, Segment, evaluate, read_kernel
 from groundsim.formats.source import stamp
+from groundsim.formats.timescales import Epoch
 from interfaces.arrays import Array
 from interfaces.constants import ARCSEC_RAD
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from groundsim.environment.axes import Axes, KernelAxes, builtin_kernel
 from groundsim.environment.earth_axes import to_terrestrial
 from groundsim.environment.gravity import EGM2008, GRGM1200A, FieldModel
-from groundsim.environment.timescales import Epoch
+from groundsim.formats.timescales import Epoch
 from interfaces import plugins
 from interfaces.arrays import Array
 from interfaces.atmosphere import EARTH_ATMOSPHERE

@@ -7,7 +7,7 @@ import astropy_iers_data
 import erfa
 import numpy as np
 
-from groundsim.environment.timescales import DAY_S
+from groundsim.formats.timescales import DAY_S
 from interfaces.arrays import Array
 from interfaces.constants import ARCSEC_RAD
 

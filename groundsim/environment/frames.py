@@ -9,7 +9,7 @@ from numpy.polynomial import chebyshev
 
 from groundsim.environment.bodies import EARTH, MOON
 from groundsim.environment.chebyshev import SEGMENT_S, fit_series, node_times_s
-from groundsim.environment.sky import Sky
+from groundsim.environment.ephemerides import Ephemerides
 from interfaces.arrays import Array
 
 FRAMES = ("ICRF", "GCRF", "EME2000", "ITRF", "MOON_PA")
@@ -29,24 +29,26 @@ def frame_named(name: str) -> str | None:
     return next((frame for frame, pattern in _SPELLINGS.items() if re.fullmatch(pattern, name.upper())), None)
 
 
-def transforms(sky: Sky, frame: str, times_s: Array) -> Array:
+def transforms(ephemerides: Ephemerides, frame: str, times_s: Array) -> Array:
     """Return for each time the 6 x 6 matrix that turns an ICRF state into one in `frame`."""
     if frame in BODY_FIXED:
-        turn, rate = _with_rates(lambda at_s: sky.axes_of(BODY_FIXED[frame], at_s), times_s)
+        turn, rate = _with_rates(lambda at_s: ephemerides.axes_of(BODY_FIXED[frame], at_s), times_s)
     else:
         turn, rate = np.zeros((2, len(times_s), 3, 3))
         turn[:] = erfa.bp06(erfa.DJ00, 0.0)[0] if frame == "EME2000" else np.eye(3)
     return np.block([[turn, np.zeros_like(turn)], [rate, turn]])
 
 
-def to_run(sky: Sky, centre: str, frame: str, times_s: Array, states: Array) -> Array:
-    inertial = np.asarray(np.linalg.solve(transforms(sky, frame, times_s), states[..., None])[..., 0], np.float64)
-    return inertial if centre == sky.body.name else inertial + sky.orbit_of(centre, times_s)
+def to_run(ephemerides: Ephemerides, centre: str, frame: str, times_s: Array, states: Array) -> Array:
+    inertial = np.asarray(
+        np.linalg.solve(transforms(ephemerides, frame, times_s), states[..., None])[..., 0], np.float64
+    )
+    return inertial if centre == ephemerides.body.name else inertial + ephemerides.orbit_of(centre, times_s)
 
 
-def from_run(sky: Sky, centre: str, frame: str, times_s: Array, orbits: Array) -> Array:
-    centred = orbits if centre == sky.body.name else orbits - sky.orbit_of(centre, times_s)
-    return np.asarray(np.einsum("tij,tj->ti", transforms(sky, frame, times_s), centred))
+def from_run(ephemerides: Ephemerides, centre: str, frame: str, times_s: Array, orbits: Array) -> Array:
+    centred = orbits if centre == ephemerides.body.name else orbits - ephemerides.orbit_of(centre, times_s)
+    return np.asarray(np.einsum("tij,tj->ti", transforms(ephemerides, frame, times_s), centred))
 
 
 def _with_rates(axes: Callable[[Array], Array], times_s: Array) -> tuple[Array, Array]:

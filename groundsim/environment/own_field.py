@@ -4,13 +4,13 @@ from functools import lru_cache
 from pathlib import Path
 
 from groundsim.environment.bodies import Body
-from groundsim.environment.dates import instant_of
 from groundsim.environment.gravity import GravityField
-from groundsim.environment.timescales import DAY_S, Epoch
 from groundsim.errors import InputError
 from groundsim.formats.coefficients import GravityFile
+from groundsim.formats.dates import instant_of
 from groundsim.formats.gravity import read_gravity
 from groundsim.formats.source import stamp
+from groundsim.formats.timescales import DAY_S, Epoch
 from interfaces.clock import NS_PER_S
 
 

@@ -9,9 +9,9 @@ from numpy.polynomial import chebyshev
 
 from groundsim.environment.bodies import EARTH
 from groundsim.environment.chebyshev import SEGMENT_NS, SEGMENT_S, fit_series, node_times_s
+from groundsim.environment.ephemerides import Ephemerides
 from groundsim.environment.geometry import angle_between, is_blocked
-from groundsim.environment.sky import Sky
-from groundsim.tracking.stations import Station
+from groundsim.environment.stations import Station
 from interfaces.arrays import Array
 from interfaces.messages import OK
 
@@ -27,8 +27,8 @@ def place_of(station: Station) -> Array:
 class StationTrack:
     """The motion of a place in ITRF about the central body. Its series are far quicker than the Earth's axes."""
 
-    def __init__(self, sky: Sky, place_m: Array) -> None:
-        self._sky, self._place_m = sky, place_m
+    def __init__(self, ephemerides: Ephemerides, place_m: Array) -> None:
+        self._ephemerides, self._place_m = ephemerides, place_m
         self._series = lru_cache(maxsize=2)(self._fit)
 
     def at(self, time_ns: int) -> Array:
@@ -39,15 +39,18 @@ class StationTrack:
 
     def view(self, motion: Array, mask_deg: float, position_m: Array) -> str:
         """Return `ok`, or why a spacecraft cannot be seen. `motion` is from `at`."""
-        body, station_m = self._sky.body, motion[:3]
+        body, station_m = self._ephemerides.body, motion[:3]
         if 90.0 - math.degrees(angle_between(motion[12:15], position_m - station_m)) < mask_deg:
             return "below_mask"
         return "occulted" if not body.has_stations and is_blocked(position_m, station_m, body.radius_m) else OK
 
     def _fit(self, index: int) -> Array:
         times_s = node_times_s(index, 2 * _TERMS)
-        axes, vertical = self._sky.axes_of(EARTH.name, times_s), erfa.s2c(*erfa.gc2gd(_WGS84, self._place_m)[:2])
-        track_m = erfa.trxp(axes, self._place_m) + self._sky.orbit_of(EARTH.name, times_s)[:, :3]
+        axes, vertical = (
+            self._ephemerides.axes_of(EARTH.name, times_s),
+            erfa.s2c(*erfa.gc2gd(_WGS84, self._place_m)[:2]),
+        )
+        track_m = erfa.trxp(axes, self._place_m) + self._ephemerides.orbit_of(EARTH.name, times_s)[:, :3]
         columns = []
         for values, orders in ((track_m, 4), (erfa.trxp(axes, vertical), 2)):
             series = fit_series(values - values[0], _TERMS)

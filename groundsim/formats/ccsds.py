@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.parsers import expat
 
-from groundsim.environment.dates import SCALES, DateError, Instants, instants_of, parse_label
 from groundsim.errors import InputError, suggest
+from groundsim.formats.dates import SCALES, DateError, Instants, instants_of, parse_label
 from groundsim.formats.source import numbered_lines, problem, read_source, to_number
 
 SIZE_LIMIT_BYTES = 100 * 2**20

@@ -1,6 +1,7 @@
 """A log's file as it is written: what it already holds, each new chunk, and the index at its end."""
 
 import contextlib
+import errno
 import os
 import struct
 import tempfile
@@ -42,11 +43,12 @@ class LogFile:
 
     def __init__(self, path: Path, append: bool) -> None:
         self._file = open(os.open(path, os.O_RDWR | os.O_CREAT | (0 if append else os.O_TRUNC), 0o666), "r+b", 0)  # noqa: SIM115
-        self._index = tempfile.SpooledTemporaryFile(_INDEX_IN_MEMORY_BYTES, dir=path.parent)  # noqa: SIM115
+        self._index = tempfile.SpooledTemporaryFile(_INDEX_IN_MEMORY_BYTES, dir=str(path.parent))  # noqa: SIM115
         self._compressor = zstandard.ZstdCompressor(compression_params=_COMPRESSION)
         self.channels: dict[tuple[str, str, str], int] = {}
         self.counts: Counter[int] = Counter()
         self.size = self._checksum = self._chunks = 0
+        self.most_bytes: int | None = None
         self.first_number = 1
         """The number of the first new chunk. It is 0 in format 1, which has no chunks."""
         self._declarations: dict[int, bytes] = {}
@@ -83,10 +85,10 @@ class LogFile:
             data = self._compressor.compress(plain)
             entry = ChunkEntry(min(times_ns), max(times_ns), self.size, CHUNK.size + len(data), len(plain))
             head = CHUNK_OPCODE, entry.size - RECORD.size, entry.first_ns, entry.last_ns, len(plain), zlib.crc32(plain)
-            self._append(CHUNK.pack(*head, ZSTD, len(data)) + data)
+            self._append_within_limit(CHUNK.pack(*head, ZSTD, len(data)) + data)
             self._add_to_index(entry)
         else:
-            self._append(plain)
+            self._append_within_limit(plain)
             self._declared.update(counts)
         self.counts.update(counts)
 
@@ -150,6 +152,11 @@ class LogFile:
         self._index.write(entry.packed())
         self._chunks += 1
         self._span_ns = min((entry.first_ns, *self._span_ns)), max((entry.last_ns, *self._span_ns))
+
+    def _append_within_limit(self, data: bytes) -> None:
+        if self.most_bytes and self.size + len(data) + CHUNK_INDEX.size + self.ending_size > self.most_bytes:
+            raise OSError(errno.EFBIG, "it would grow past log.max_size_mb")
+        self._append(data)
 
     def _append(self, data: bytes) -> None:
         written = 0

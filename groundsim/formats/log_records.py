@@ -110,7 +110,7 @@ class LogBytes:
 
 def packed(record: Any) -> bytes:
     """Return the bytes of one of the MCAP library's records."""
-    builder = RecordBuilder()
+    builder: Any = RecordBuilder()
     record.write(builder)
     return bytes(builder.end())
 

@@ -1,1 +1,1 @@
-"""What starts, paces, breaks and records a run."""
+"""Runs a scenario's nodes: processes, pacing, supervision, resuming and replay."""

@@ -1,8 +1,8 @@
 """Whether a `hello` can be that of one of the run's nodes."""
 
 from groundsim.errors import suggest
-from groundsim.runtime.fleet import Fleet
-from groundsim.runtime.member import LISTENING, Member, Phase
+from groundsim.runtime.host import NodeHost
+from groundsim.runtime.node_record import LISTENING, NodeRecord, Phase
 from groundsim.scenario.disturbances import NODE_FAULTS
 from groundsim.scenario.schema import Scenario
 from interfaces.messages import Hello
@@ -10,31 +10,31 @@ from interfaces.security import NetworkError, check_address
 
 
 def objection(
-    scenario: Scenario, members: dict[str, Member], hello: Hello, fleet: Fleet, identity: bytes
+    scenario: Scenario, nodes: dict[str, NodeRecord], hello: Hello, host: NodeHost, identity: bytes
 ) -> str | None:
     """Return why a node cannot join, if it cannot."""
     name = hello.source
-    if reason := fleet.sender_objection(identity):  # first, so that a stranger learns nothing of the run
+    if reason := host.sender_objection(identity):  # first, so that a stranger learns nothing of the run
         return reason
     if hello.scenario not in ("", scenario.name):
         return f"this is scenario {scenario.name!r}, not {hello.scenario!r:.80}"
-    if name not in members:
-        return f"scenario {scenario.name!r} has no node named {name!r:.80}; {suggest(name[:80], members)}"
-    member = members[name]
-    if hello.role != member.role:
-        return f"{name!r} is a {member.role}, not a {hello.role!r:.40}"
-    if not member.table.external and (hello.pid != member.pid or member.phase is not Phase.AWAITED):
-        return f"{name!r} is started by the run itself; set {member.role}s.{name}.external=true to bring your own"
-    if member.phase is not Phase.AWAITED and not scenario.ground.allow_replacement and fleet.is_taken(hello):
+    if name not in nodes:
+        return f"scenario {scenario.name!r} has no node named {name!r:.80}; {suggest(name[:80], nodes)}"
+    node = nodes[name]
+    if hello.role != node.role:
+        return f"{name!r} is a {node.role}, not a {hello.role!r:.40}"
+    if not node.table.external and (hello.pid != node.pid or node.phase is not Phase.AWAITED):
+        return f"{name!r} is started by the run itself; set {node.role}s.{name}.external=true to bring your own"
+    if node.phase is not Phase.AWAITED and not scenario.ground.allow_replacement and host.is_taken(hello):
         return (
             f"{name!r} has joined already and is still there; to let a second node take its place, "
             "set ground.allow_replacement=true and watchdog.max_restarts"
         )
-    may_return = member.phase in (Phase.GREETED, *LISTENING) and member.restarts < scenario.watchdog.max_restarts
-    if member.phase is not Phase.AWAITED and not may_return:
+    may_return = node.phase in (Phase.GREETED, *LISTENING) and node.restarts < scenario.watchdog.max_restarts
+    if node.phase is not Phase.AWAITED and not may_return:
         return f"{name!r} has joined already, and watchdog.max_restarts allows no new start"
-    if member.role == "navigator":
-        return _address_objection(scenario, hello.address) if member.table.external else None
+    if node.role == "navigator":
+        return _address_objection(scenario, hello.address) if node.table.external else None
     has_faults = any(fault.node == name and fault.kind not in NODE_FAULTS for fault in scenario.faults.values())
     for feature, is_needed in (("links", bool(scenario.links_from(name))), ("faults", has_faults)):
         if is_needed and feature not in hello.features:

@@ -6,20 +6,20 @@ nodes are level, so that what follows does not depend on how fast any of them ra
 
 from collections.abc import Callable
 
-from groundsim.runtime.crew import Crew
-from groundsim.runtime.member import Member, Phase
+from groundsim.runtime.node_record import NodeRecord, Phase
+from groundsim.runtime.supervisor import Supervisor
 from groundsim.scenario.checks import node_fault_frames
 from groundsim.scenario.disturbances import NODE_FAULTS, Fault
 
 
 class FaultTimeline:
-    def __init__(self, crew: Crew, settle: Callable[[], None]) -> None:
-        self._crew, self._scenario = crew, crew.simulation.scenario
+    def __init__(self, supervisor: Supervisor, settle: Callable[[], None]) -> None:
+        self._supervisor, self._scenario = supervisor, supervisor.simulation.scenario
         self._is_realtime = self._scenario.mode == "realtime"
         self._settle: Callable[[], None] = (lambda: None) if self._is_realtime else settle
         self._edges: dict[int, list[tuple[str, bool]]] = {}
         self.faults: dict[str, Fault] = {}
-        for name, fault in (self._scenario.faults | crew.injected.faults).items():
+        for name, fault in (self._scenario.faults | supervisor.injected.faults).items():
             self.add(name, fault)
 
     def add(self, name: str, fault: Fault) -> None:
@@ -43,28 +43,28 @@ class FaultTimeline:
             if fault.kind in NODE_FAULTS:
                 self._settle()
             time_ns = fault.start_ns + (0 if starts else fault.length_ns or 0)
-            self._crew.journal.event(
+            self._supervisor.recorder.event(
                 "fault_started" if starts else "fault_ended", name, f"{fault.kind} on {fault.node}", time_ns
             )
-            member = self._crew.members[fault.node]
+            node = self._supervisor.nodes[fault.node]
             if fault.kind == "stall":
-                self.stall(member, starts)
+                self.stall(node, starts)
             elif fault.kind == "kill" and starts:
-                self._crew.journal.event("node_lost", member.name, f"was killed by the fault {name!r}", time_ns)
-                self._crew.drop(member, is_planned=True)
-            elif fault.kind == "kill" and member.phase is Phase.DOWN:
-                self._crew.restart(member, time_ns)
+                self._supervisor.recorder.event("node_lost", node.name, f"was killed by the fault {name!r}", time_ns)
+                self._supervisor.drop(node, is_planned=True)
+            elif fault.kind == "kill" and node.phase is Phase.DOWN:
+                self._supervisor.restart(node, time_ns)
 
-    def stall(self, member: Member, starts: bool) -> None:
-        if member.is_stalled == starts:
+    def stall(self, node: NodeRecord, starts: bool) -> None:
+        if node.is_stalled == starts:
             return
-        member.is_stalled = starts
+        node.is_stalled = starts
         if self._is_realtime:
-            if not starts and member.phase is Phase.READY:  # a pace that has waited would be timed from its arrival
-                self._crew.on_ready(member)
-            self._crew.fleet.freeze(member.name, starts)
+            if not starts and node.phase is Phase.READY:  # a pace that has waited would be timed from its arrival
+                self._supervisor.on_ready(node)
+            self._supervisor.host.freeze(node.name, starts)
         elif not starts:
-            withheld, member.withheld = member.withheld, []
+            withheld, node.withheld = node.withheld, []
             for packet in withheld:
-                self._crew.send(member, packet)
+                self._supervisor.send(node, packet)
             self._settle()

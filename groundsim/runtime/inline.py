@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass
 
 from fsw.node import navigator_factory
-from groundsim.runtime.folder import RunFolder
+from groundsim.records.folder import RunFolder
 from groundsim.scenario.schema import Scenario
 from groundsim.sensors.node import FEATURES, SensorNode
 from interfaces.bus import Packet
@@ -23,7 +23,7 @@ class _Node:
     runner: Runner | None = None
 
 
-class InlineFleet:
+class InlineHost:
     folder: RunFolder
     address = ""
 

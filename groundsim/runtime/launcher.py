@@ -9,9 +9,9 @@ import sys
 from pathlib import Path
 
 from groundsim.errors import InputError, RunError
+from groundsim.records.folder import RunFolder
 from groundsim.runtime import child
 from groundsim.runtime.environment import child_environment
-from groundsim.runtime.folder import RunFolder
 from groundsim.scenario.schema import Scenario
 from interfaces.bus import GROUND_BUS_LIMIT_BYTES, Bus, Packet
 from interfaces.clock import NS_PER_S
@@ -23,7 +23,7 @@ from interfaces.transport.server import Server
 _PACKETS_PER_LOOK = 512
 
 
-class ProcessFleet:
+class ProcessHost:
     """Building one opens the ground's socket, or raises `InputError`. No process starts before `launch`."""
 
     folder: RunFolder

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fsw.node import NavigatorNode
-from groundsim.analysis.results import Run, write_summary
-from groundsim.environment.world import World
 from groundsim.errors import InputError
 from groundsim.formats.log import LogWriter, Record, read_log
-from groundsim.runtime.folder import RunFolder
-from groundsim.runtime.uplink import Uplink
+from groundsim.records.folder import RunFolder
+from groundsim.records.results import Run, write_summary
 from groundsim.scenario.loading import Overrides
 from groundsim.scenario.schema import Scenario
+from groundsim.simulation.uplink import Uplink
+from groundsim.truth.world import World
 from interfaces.checkpoint import CheckpointFolder, pack_state
 from interfaces.codec import Author, DecodeError, decode, encode
 from interfaces.messages import (

@@ -11,24 +11,24 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from groundsim.analysis.results import Run, write_summary
-from groundsim.environment.world import World
 from groundsim.errors import InputError, RunError
 from groundsim.formats.log import LogWriter, read_log
-from groundsim.runtime.conductor import AbandonedError, Conductor, Controls
-from groundsim.runtime.crew import Crew
-from groundsim.runtime.folder import RunFolder
-from groundsim.runtime.inline import InlineFleet
-from groundsim.runtime.journal import Journal
-from groundsim.runtime.kernels import compile_kernels
-from groundsim.runtime.launcher import ProcessFleet
+from groundsim.records.folder import RunFolder
+from groundsim.records.results import Run, write_summary
+from groundsim.runtime.inline import InlineHost
+from groundsim.runtime.launcher import ProcessHost
 from groundsim.runtime.observer import Observer
-from groundsim.runtime.simulation import Simulation
+from groundsim.runtime.recorder import Recorder
+from groundsim.runtime.scheduler import AbandonedError, Controls, FrameScheduler
 from groundsim.runtime.steering import Remote
+from groundsim.runtime.supervisor import Supervisor
 from groundsim.scenario.advice import warnings_of
 from groundsim.scenario.loading import Overrides, load_scenario, override_pairs
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.table import parse_duration
+from groundsim.simulation.compiling import compile_kernels
+from groundsim.simulation.simulation import Simulation
+from groundsim.truth.world import World
 from interfaces.checkpoint import CheckpointError, pack_state, unpack_state, write_atomically
 from interfaces.messages import Goodbye, Hello
 from interfaces.process import manual_collection, peak_rss_mb, scheduled
@@ -66,10 +66,10 @@ def run(
         observer.tell(f"Mode {resolved.mode!r} runs as fast as it can. To watch at leisure, add --speed 100.")
     stop_frame = _stop_frame(resolved, stop_after)
     with ExitStack() as stack:
-        simulation, fleet = _prepare(resolved, str(scenario), stack)
-        fleet.folder = RunFolder.create(out, resolved)
-        stack.enter_context(fleet.folder.locked())
-        return _fly(simulation, fleet, LogWriter(fleet.folder.log), None, stop_frame, observer or Observer(), remote)
+        simulation, host = _prepare(resolved, str(scenario), stack)
+        host.folder = RunFolder.create(out, resolved)
+        stack.enter_context(host.folder.locked())
+        return _fly(simulation, host, LogWriter(host.folder.log), None, stop_frame, observer or Observer(), remote)
 
 
 def resume(
@@ -86,11 +86,11 @@ def resume(
     with ExitStack() as stack:
         stack.enter_context(home.locked())
         saved = _read_resume_file(home, scenario)
-        simulation, fleet = _prepare(scenario, str(home.scenario_file), stack)
+        simulation, host = _prepare(scenario, str(home.scenario_file), stack)
         simulation.restore(saved["simulation"])
-        fleet.folder = home
+        host.folder = home
         log = _reopen_log(home, saved["records"])
-        return _fly(simulation, fleet, log, saved, stop_frame, observer or Observer(), remote)
+        return _fly(simulation, host, log, saved, stop_frame, observer or Observer(), remote)
 
 
 def _stop_frame(scenario: Scenario, stop_after: str | float | None) -> int:
@@ -103,14 +103,14 @@ def _stop_frame(scenario: Scenario, stop_after: str | float | None) -> int:
     return stop_ns // scenario.step_ns + 1
 
 
-def _prepare(scenario: Scenario, source: str, stack: ExitStack) -> tuple[Simulation, InlineFleet | ProcessFleet]:
+def _prepare(scenario: Scenario, source: str, stack: ExitStack) -> tuple[Simulation, InlineHost | ProcessHost]:
     try:
         simulation = Simulation(World(scenario))
-        fleet = InlineFleet(scenario) if scenario.mode == "inline" else ProcessFleet(scenario)
+        host = InlineHost(scenario) if scenario.mode == "inline" else ProcessHost(scenario)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    stack.callback(fleet.close)
-    return simulation, fleet
+    stack.callback(host.close)
+    return simulation, host
 
 
 def _read_resume_file(folder: RunFolder, scenario: Scenario) -> dict[str, Any]:
@@ -145,26 +145,32 @@ def _reopen_log(folder: RunFolder, records: int) -> LogWriter:
 
 def _fly(
     simulation: Simulation,
-    fleet: InlineFleet | ProcessFleet,
+    host: InlineHost | ProcessHost,
     log: LogWriter,
     saved: Mapping[str, Any] | None,
     stop_frame: int,
     observer: Observer,
     remote: Remote | None,
 ) -> Run:
-    scenario, folder, journal = simulation.scenario, fleet.folder, Journal(log, simulation)
-    crew = Crew(simulation, fleet, journal, saved["run_id"] if saved else secrets.token_hex(8), observer.warn)
+    scenario, folder, recorder = simulation.scenario, host.folder, Recorder(log, simulation)
+    supervisor = Supervisor(
+        simulation, host, recorder, saved["run_id"] if saved else secrets.token_hex(8), observer.warn
+    )
     for name, (frame, restarts, state) in saved["members"].items() if saved else ():
-        crew.members[name].frame, crew.members[name].restarts, crew.members[name].saved = frame, restarts, state
+        supervisor.nodes[name].frame, supervisor.nodes[name].restarts, supervisor.nodes[name].saved = (
+            frame,
+            restarts,
+            state,
+        )
     if saved and "injected" in saved:
-        crew.injected.restore(saved["injected"])
+        supervisor.injected.restore(saved["injected"])
     controls = Controls(stop_frame, observer.frame, remote)
     status, failure, can_resume = "interrupted", None, False
     with _stop_on_signal(controls):
         try:
-            journal.note(Hello(role="ground", scenario=scenario.name, run_id=crew.run_id, pid=os.getpid()))
+            recorder.note(Hello(role="ground", scenario=scenario.name, run_id=supervisor.run_id, pid=os.getpid()))
             observer.open(folder.path)
-            _conduct(crew, fleet, controls, observer)
+            _run_frames(supervisor, host, controls, observer)
             can_resume = simulation.frame < scenario.frames
             status = "interrupted" if can_resume else "completed"
         except (AbandonedError, KeyboardInterrupt):
@@ -173,13 +179,13 @@ def _fly(
             status, failure = "failed", error
         if remote:
             remote.close()
-        fleet.close()
+        host.close()
         try:
-            journal.event(f"run_{status}", detail=str(failure or ""))
-            journal.note(Goodbye(peak_rss_mb=peak_rss_mb()))
+            recorder.event(f"run_{status}", detail=str(failure or ""))
+            recorder.note(Goodbye(peak_rss_mb=peak_rss_mb()))
             log.close()
             if can_resume:
-                write_atomically(folder.resume_file, _resume_state(crew, log.records))
+                write_atomically(folder.resume_file, _resume_state(supervisor, log.records))
             elif status == "completed":
                 folder.resume_file.unlink(missing_ok=True)
             folder.address_file.unlink(missing_ok=True)
@@ -196,38 +202,38 @@ def _fly(
     return result
 
 
-def _conduct(crew: Crew, fleet: InlineFleet | ProcessFleet, controls: Controls, observer: Observer) -> None:
-    simulation, scenario = crew.simulation, crew.simulation.scenario
+def _run_frames(supervisor: Supervisor, host: InlineHost | ProcessHost, controls: Controls, observer: Observer) -> None:
+    simulation, scenario = supervisor.simulation, supervisor.simulation.scenario
     for warning in warnings_of(scenario):
         observer.warn(warning)
     compile_kernels(simulation, observer.tell)
     if external := [name for name, node in scenario.nodes.items() if node.external]:
-        write_atomically(fleet.folder.address_file, f"{fleet.address}\n".encode())
-        observer.tell(f"Waiting at {fleet.address} for: {', '.join(external)}")
-    conductor, is_orderly = Conductor(crew, controls), False
+        write_atomically(host.folder.address_file, f"{host.address}\n".encode())
+        observer.tell(f"Waiting at {host.address} for: {', '.join(external)}")
+    scheduler, is_orderly = FrameScheduler(supervisor, controls), False
     try:
-        conductor.muster()
-        observer.begin(scenario, fleet.folder.path)
+        scheduler.start_nodes()
+        observer.begin(scenario, host.folder.path)
         with scheduled(scenario.ground.cpu, scenario.ground.priority) as refusals, manual_collection():
             for refusal in refusals:
-                crew.journal.event("warning", "ground", refusal)
+                supervisor.recorder.event("warning", "ground", refusal)
                 observer.warn(f"ground: {refusal}")
-            conductor.fly()
+            scheduler.fly()
         is_orderly = True
     finally:
         with contextlib.nullcontext() if is_orderly else contextlib.suppress(RunError):
-            conductor.dismiss(save=is_orderly and simulation.frame < scenario.frames)
+            scheduler.stop_nodes(save=is_orderly and simulation.frame < scenario.frames)
 
 
-def _resume_state(crew: Crew, records: int) -> bytes:
+def _resume_state(supervisor: Supervisor, records: int) -> bytes:
     return pack_state(
         {
-            "scenario": crew.simulation.scenario.to_data(),
-            "run_id": crew.run_id,
+            "scenario": supervisor.simulation.scenario.to_data(),
+            "run_id": supervisor.run_id,
             "records": records,
-            "injected": crew.injected.save(),
-            "simulation": crew.simulation.save(),
-            "members": {name: (member.frame, member.restarts, member.saved) for name, member in crew.members.items()},
+            "injected": supervisor.injected.save(),
+            "simulation": supervisor.simulation.save(),
+            "members": {name: (node.frame, node.restarts, node.saved) for name, node in supervisor.nodes.items()},
         }
     )
 

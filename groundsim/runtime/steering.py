@@ -10,8 +10,8 @@ from typing import Annotated, Any, TypeVar
 from pydantic import Field, ValidationError
 
 from groundsim.errors import InputError, suggest
-from groundsim.runtime.crew import Crew
 from groundsim.runtime.faults import FaultTimeline
+from groundsim.runtime.supervisor import Supervisor
 from groundsim.scenario.checks import check_references
 from groundsim.scenario.disturbances import NODE_FAULTS, Fault, Link
 from groundsim.scenario.loading import describe
@@ -62,9 +62,9 @@ class _Delay(Table):
 
 
 class Steering:
-    def __init__(self, crew: Crew, faults: FaultTimeline, remote: Remote | None) -> None:
-        self._crew, self._faults, self._remote = crew, faults, remote
-        self._scenario = crew.simulation.scenario
+    def __init__(self, supervisor: Supervisor, faults: FaultTimeline, remote: Remote | None) -> None:
+        self._supervisor, self._faults, self._remote = supervisor, faults, remote
+        self._scenario = supervisor.simulation.scenario
         self.is_paused = False
         self.speed: float | None = None
         """None is the scenario's own pace."""
@@ -86,7 +86,7 @@ class Steering:
 
     @property
     def _now_ns(self) -> int:
-        return self._crew.simulation.frame * self._scenario.step_ns
+        return self._supervisor.simulation.frame * self._scenario.step_ns
 
     def _obey(self, command: dict[str, Any]) -> str:
         actions: dict[str, Callable[[dict[str, Any]], tuple[Table, str]]] = {
@@ -100,8 +100,8 @@ class Steering:
         if action not in actions:
             raise InputError(f"action: there is none named {action!r:.40}; {suggest(action[:40], actions)}")
         settings, words = actions[action](command)
-        self._crew.journal.note(Command(sample_ns=self._now_ns, action=action, settings=settings.to_data()))
-        self._crew.journal.event("command", action, words)
+        self._supervisor.recorder.note(Command(sample_ns=self._now_ns, action=action, settings=settings.to_data()))
+        self._supervisor.recorder.event("command", action, words)
         return words
 
     def _pause(self, keys: dict[str, Any], is_paused: bool) -> tuple[Table, str]:
@@ -116,7 +116,7 @@ class Steering:
     def _inject_fault(self, keys: dict[str, Any]) -> tuple[Table, str]:
         if fixed := keys.keys() & {"start", "enabled"}:
             raise InputError(f"{min(fixed)}: an injected fault starts with the next frame; remove this key")
-        injected, faults = self._crew.injected, self._faults.faults
+        injected, faults = self._supervisor.injected, self._faults.faults
         fault = _read(Fault, keys | {"start": format_duration(max(self._now_ns, self._scenario.step_ns))})
         if len(injected.faults) >= MOST_INJECTED_FAULTS:
             raise InputError(f"a run takes at most {MOST_INJECTED_FAULTS} injected faults")
@@ -145,14 +145,14 @@ class Steering:
         for user in users:
             link = scenario.links_from(source).get(user, Link())
             changed = link.model_copy(update={"delay_ns": settings.delay_ns})
-            self._crew.injected.links.setdefault(source, {})[user] = changed
+            self._supervisor.injected.links.setdefault(source, {})[user] = changed
         return settings, f"{delay} from {source} to {', '.join(users)}"
 
     def _tell(self, sensor: str) -> None:
-        member = self._crew.members[sensor]
-        if member.table.external and "inject" not in member.features:
+        node = self._supervisor.nodes[sensor]
+        if node.table.external and "inject" not in node.features:
             raise InputError(f"{sensor!r} is an external node without the feature 'inject', so it cannot be told")
-        self._crew.injected.untold.add(sensor)
+        self._supervisor.injected.untold.add(sensor)
 
 
 def _read(table: type[Keys], keys: dict[str, Any]) -> Keys:

@@ -8,13 +8,13 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from groundsim.environment.dates import instant_of, utc_of
-from groundsim.environment.timescales import parse_epoch
+from groundsim.environment.pieces import Piece, read_pieces
+from groundsim.environment.trajectory import SLACK_NS
 from groundsim.errors import InputError
+from groundsim.formats.dates import instant_of, utc_of
+from groundsim.formats.timescales import parse_epoch
+from groundsim.scenario.recording import Recording
 from groundsim.scenario.schema import Scenario
-from groundsim.tracking.recording import Recording
-from groundsim.truth.pieces import Piece, read_pieces
-from groundsim.truth.trajectory import SLACK_NS
 
 
 @contextmanager

@@ -64,7 +64,9 @@ def released_scenario_text(scenario: Scenario) -> str:
 
     That release had no requirements, and a built-in scenario may have gained some since.
     """
-    return tomli_w.dumps(as_released({key: entry for key, entry in scenario.to_data().items() if key != "requirements"}))
+    return tomli_w.dumps(
+        as_released({key: entry for key, entry in scenario.to_data().items() if key != "requirements"})
+    )
 
 
 def changed_requirements(table: dict[str, Any], overrides: Overrides) -> Requirements:

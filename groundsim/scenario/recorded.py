@@ -4,11 +4,11 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from groundsim.environment.stations import STATIONS
 from groundsim.errors import suggest
 from groundsim.scenario.sensor import PairSensorTable, SensorTable
 from groundsim.scenario.table import AnyCase, FilePath, Name, Sigma, Size, Triple
-from groundsim.tracking.stations import STATIONS
-from groundsim.tracking.table import CALIBRATION_KEYS, Calibration
+from groundsim.scenario.tracking import CALIBRATION_KEYS, Calibration
 from interfaces.messages.samples import Tracking
 
 Observable = Literal["range", "carrier", "doppler"]

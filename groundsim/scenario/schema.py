@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
+from groundsim.environment.stations import STATIONS, Station
 from groundsim.errors import InputError, suggest
 from groundsim.scenario.disturbances import Fault, Link
 from groundsim.scenario.force import ForceTable
@@ -17,8 +18,7 @@ from groundsim.scenario.requirements import Requirements
 from groundsim.scenario.sensor import SensorTable
 from groundsim.scenario.spacecraft import ManoeuvreTable, Spacecraft, TruthTable
 from groundsim.scenario.table import AnyCase, FilePath, Name, NodeTable, Period, Table
-from groundsim.tracking.stations import STATIONS, Station
-from groundsim.tracking.table import PassTable, PlanningTable, StationTable
+from groundsim.scenario.tracking import PassTable, PlanningTable, StationTable
 from interfaces.clock import NS_PER_S
 
 SCENARIO_FORMAT = 1

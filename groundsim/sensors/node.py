@@ -5,11 +5,11 @@ import time
 from typing import Any
 
 from groundsim.environment.bodies import BODIES
-from groundsim.runtime.links import LinkQueue
 from groundsim.scenario.disturbances import Fault, Link
 from groundsim.seeds import stream
 from groundsim.sensors import EMULATORS
 from groundsim.sensors.faults import FaultySensor
+from groundsim.sensors.links import LinkQueue
 from interfaces.arguments import node_main
 from interfaces.bus import Packet
 from interfaces.messages import GROUND, FrameEnd, Injection, SensorSetup, Truth

@@ -2,8 +2,8 @@
 
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.sensor import SensorTable
+from groundsim.scenario.tracking import CALIBRATION_KEYS, Calibration, PassTable
 from groundsim.seeds import stream
-from groundsim.tracking.table import CALIBRATION_KEYS, Calibration, PassTable
 
 
 def calibration_of(scenario: Scenario, table: SensorTable | PassTable) -> dict[str, float]:

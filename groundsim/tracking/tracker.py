@@ -8,11 +8,11 @@ from fsw.measurements.signal import Ends, path, path_rate
 from fsw.measurements.tracking import values_of
 from groundsim.environment.geometry import length
 from groundsim.environment.station_motion import StationTrack, place_of
-from groundsim.environment.world import World
+from groundsim.environment.stations import GEOCENTRE
 from groundsim.seeds import stream
 from groundsim.tracking.calibration import true_calibration
-from groundsim.tracking.stations import GEOCENTRE
 from groundsim.truth.propagator import Propagator
+from groundsim.truth.world import World
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 from interfaces.constants import LIGHT_SPEED_MPS
@@ -28,7 +28,7 @@ class Tracker:
         self._seed, self._name, self._gravity = scenario.seed, name, truth.environment.gravity
         self._table = table = scenario.passes[name]
         self._station = scenario.sites[table.station]
-        self._track = StationTrack(world.sky, place_of(self._station))
+        self._track = StationTrack(world.ephemerides, place_of(self._station))
         self._shape = truth.environment.shapes[list(scenario.spacecraft).index(table.spacecraft)]
         self._true = true = true_calibration(scenario, name)
         self._delays = (

@@ -8,9 +8,9 @@ from fsw.dynamics.integrator import build_forces, builtin_forces, new_integrator
 from fsw.routines import CallbackError, reraise
 from fsw.state.layout import Layout, State
 from groundsim.environment.chebyshev import SEGMENT_NS
-from groundsim.environment.world import World
 from groundsim.seeds import stream
 from groundsim.truth.vehicle import force_of, vehicle_of
+from groundsim.truth.world import World
 from interfaces.arrays import Array
 
 

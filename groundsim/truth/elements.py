@@ -6,9 +6,9 @@ import erfa
 import numpy as np
 
 from groundsim.environment.geometry import cross, length
-from groundsim.environment.world import World
 from groundsim.errors import InputError
 from groundsim.scenario.spacecraft import Spacecraft
+from groundsim.truth.world import World
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 
@@ -51,5 +51,5 @@ def _from_elements(world: World, craft: Spacecraft) -> Array:
     position_m = axis_m * np.array([cosine - eccentricity, squash * sine, 0.0])
     velocity_mps = axis_m * rate / (1.0 - eccentricity * cosine) * np.array([-sine, squash * cosine, 0.0])
     node, tilt, argument = np.radians([craft.node_deg, craft.inclination_deg, craft.periapsis_argument_deg])
-    to_plane = erfa.rz(argument, erfa.rx(tilt, erfa.rz(node, world.sky.to_body(np.zeros(1))[0])))
+    to_plane = erfa.rz(argument, erfa.rx(tilt, erfa.rz(node, world.ephemerides.to_body(np.zeros(1))[0])))
     return np.concatenate([erfa.trxp(to_plane, position_m), erfa.trxp(to_plane, velocity_mps)])

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from groundsim.environment.bodies import BODIES
-from groundsim.environment.dates import dates_of, instant_of, utc_of
 from groundsim.environment.frames import from_run
-from groundsim.environment.world import World
+from groundsim.environment.pieces import Piece, read_pieces
 from groundsim.errors import InputError
 from groundsim.formats.ccsds_writer import Heading, States, oem_lines
+from groundsim.formats.dates import dates_of, instant_of, utc_of
 from groundsim.formats.gravity import read_gravity
 from groundsim.formats.output import write_new
 from groundsim.formats.source import problem
 from groundsim.scenario.loading import Overrides, override_pairs, resolve_scenario
 from groundsim.scenario.spacecraft import TruthTable
-from groundsim.truth.pieces import Piece, read_pieces
 from groundsim.truth.propagator import Propagator
+from groundsim.truth.world import World
 from interfaces.clock import NS_PER_S
 
 _KEPT_KEYS = ("OBJECT_NAME", "OBJECT_ID", "CENTER_NAME", "REF_FRAME", "TIME_SYSTEM")
@@ -55,7 +55,7 @@ def predict(
     }
     world = World(resolve_scenario(tree, [*_changes(overrides), ("truth.known", False)], Path(), path))
     try:
-        propagator, times_ns = Propagator(world), instants - instant_of(world.sky.epoch)
+        propagator, times_ns = Propagator(world), instants - instant_of(world.ephemerides.epoch)
     except InputError as error:  # its user knows of the file, and not of the scenario that is made of it here
         cause = str(error).removeprefix("spacecraft.only: ")
         if cause != str(error):
@@ -66,7 +66,7 @@ def predict(
     segments, distances_m = [], []
     for piece in pieces:
         rows = instants.searchsorted(piece.instants)
-        states = from_run(world.sky, piece.centre, piece.frame, times_ns[rows] / NS_PER_S, orbits[rows])
+        states = from_run(world.ephemerides, piece.centre, piece.frame, times_ns[rows] / NS_PER_S, orbits[rows])
         meta = {key: piece.block.word(key) for key in _KEPT_KEYS}
         meta |= {key: piece.block.meta.get(key, piece.block.meta["OBJECT_NAME"]).text for key in _KEPT_KEYS[:2]}
         segments.append(States(meta, dates_of(piece.instants, meta["TIME_SYSTEM"]), states))

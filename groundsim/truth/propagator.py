@@ -13,12 +13,12 @@ from fsw.dynamics.ephemeris import bodies_at
 from fsw.dynamics.total_gravity import gravity_gradient
 from groundsim.environment.chebyshev import SEGMENT_NS
 from groundsim.environment.geometry import orbit_axes
-from groundsim.environment.world import World
 from groundsim.errors import InputError, RunError
 from groundsim.truth.dynamics import TrueDynamics
 from groundsim.truth.elements import first_orbit
 from groundsim.truth.stepping import CheckedSteps, Impact
 from groundsim.truth.vehicle import executed
+from groundsim.truth.world import World
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 from interfaces.messages.samples import LONGEST_COUNT_S

@@ -10,7 +10,7 @@ import zmq
 
 import groundsim
 from groundsim.formats.log import read_log
-from groundsim.runtime.conductor import LOCKSTEP_AHEAD_FRAMES
+from groundsim.runtime.scheduler import LOCKSTEP_AHEAD_FRAMES
 from tests.benchmarks import _bare
 from tests.figures import Figure
 

@@ -6,11 +6,11 @@ import numpy as np
 
 import groundsim
 from fsw import Navigator
-from groundsim.environment.world import World
+from groundsim.environment.stations import STATIONS
 from groundsim.scenario.loading import load_scenario
-from groundsim.tracking.stations import STATIONS
 from groundsim.truth.elements import first_orbit
 from groundsim.truth.propagator import Propagator
+from groundsim.truth.world import World
 from tests import orekit_tracking as peer
 from tests.figures import Figure
 from tests.support import inputs_of
@@ -168,8 +168,8 @@ def basilisk_figures():
     scenario = scenario.model_copy(update={"spacecraft": {"a": scenario.spacecraft["a"]}, "sensors": {}, "passes": {}})
     world = World(scenario)
     # Basilisk's Moon stands still unless it is also made to run SPICE, so ours is held too, at no saving.
-    turning = world.sky.to_body
-    world.sky.to_body = lambda times_s: 0.0 * turning(times_s) + np.eye(3)
+    turning = world.ephemerides.to_body
+    world.ephemerides.to_body = lambda times_s: 0.0 * turning(times_s) + np.eye(3)
 
     def ours():
         truth = Propagator(world)

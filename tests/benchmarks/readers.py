@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from groundsim import InputError
+from groundsim.display.describe import describe
 from groundsim.environment.gravity import builtin_field
 from groundsim.formats import ccsds, gravity, kernels
 from groundsim.formats.ccsds_writer import Heading, Observations, States, oem_lines, tdm_lines
-from groundsim.formats.describe import describe
 from groundsim.scenario import loading
 from groundsim.scenario.catalogue import builtin_paths
 from tests.figures import Figure

@@ -8,7 +8,7 @@ from tests.tracked import track
 
 _SMOOTH = """
 import sys, groundsim
-from groundsim.analysis.smoothing import figures, solve
+from groundsim.estimation.smoothing import figures, solve
 from interfaces.process import peak_rss_mb
 figures.figures(solve.smooth(groundsim.load(sys.argv[1]), points=1000))
 print(peak_rss_mb())

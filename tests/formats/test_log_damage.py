@@ -132,5 +132,6 @@ def test_in_format_1_a_broken_frame_loses_only_its_own_record(tmp_path, offset):
 
 def test_in_format_1_a_damaged_header_and_a_zeroed_stretch_are_reported(tmp_path):
     whole, data = list(read_log(FORMAT_1)), FORMAT_1.read_bytes()
-    records, damage = read(tmp_path / "log.mcap", flipped(data, 9)[:130_000] + bytes(2000) + data[132_000:])
+    at = data.index([record for record in whole if record.route.type == "estimate"][5].data)
+    records, damage = read(tmp_path / "log.mcap", flipped(data, 9)[:at] + bytes(2000) + data[at + 2000 :])
     assert (len(damage), damage[0].start, records[0], records[-1]) == (2, 0, whole[0], whole[-1])

@@ -81,8 +81,8 @@ def test_the_compiled_step_allocates_nothing_and_compiles_nothing(tmp_path):
 
 WATCH_GROUND = """
 from fsw.kernel import KERNELS
-from groundsim.environment.world import World
-from groundsim.runtime.simulation import Simulation
+from groundsim.truth.world import World
+from groundsim.simulation.simulation import Simulation
 from groundsim.scenario.loading import load_scenario
 from tests.support import pair
 

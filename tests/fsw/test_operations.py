@@ -11,11 +11,11 @@ from fsw import Navigator
 from fsw.dynamics.radiation import sphere_acceleration, srp_acceleration
 from fsw.estimation.model import Model, SetupError
 from groundsim.environment.geometry import orbit_axes
-from groundsim.environment.world import World
 from groundsim.scenario.loading import load_scenario
 from groundsim.tracking.tracker import Tracker
 from groundsim.truth.propagator import Propagator
 from groundsim.truth.vehicle import executed
+from groundsim.truth.world import World
 from tests import orekit_tracking
 from tests.peers import slope
 from tests.tracked import only, small
@@ -171,7 +171,7 @@ def test_plates_agree_with_orekit(attitude):
 def test_off_axis_noise_is_across_the_suns_line_and_none_in_eclipse():
     quiet = {"white_noise_mps_rts": 0, "markov_sigma_mps2": 0, "srp_off_axis_share": 2, "use_plates": False}
     model, state, _ = model_of({"navigators.nav": quiet})
-    sun_m = World(load_scenario("lro", small())).sky.sun_m(np.zeros(1))[0]
+    sun_m = World(load_scenario("lro", small())).ephemerides.sun_m(np.zeros(1))[0]
     to_sun, noises = sun_m / np.linalg.norm(sun_m), []
     for side in (1.0, -1.0):
         state[:6] = *(side * 1.8e6 * to_sun), *np.cross(to_sun, [0.0, 0.0, 1650.0])

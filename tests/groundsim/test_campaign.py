@@ -11,11 +11,11 @@ import pytest
 from scipy import stats
 
 import groundsim
-from groundsim.analysis.campaign.ensemble import chi_square_test, consistency
-from groundsim.analysis.campaign.plan import make_plan
-from groundsim.analysis.campaign.store import CampaignFolder
 from groundsim.display.report.campaign import campaign_report
 from groundsim.runtime.observer import Observer
+from groundsim.studies.campaign.ensemble import chi_square_test, consistency
+from groundsim.studies.campaign.plan import make_plan
+from groundsim.studies.campaign.store import CampaignFolder
 from tests.samples import TWO_BODY, tdm_segment, tdm_text, write_pair
 from tests.support import NAVLOOP, ONLY_CROSSLINK, is_gone, pair, running, wait_for
 

@@ -10,9 +10,9 @@ import psutil
 import pytest
 
 import groundsim
+from groundsim.records.folder import RunFolder
 from groundsim.runtime import child
-from groundsim.runtime.folder import RunFolder
-from groundsim.runtime.launcher import ProcessFleet
+from groundsim.runtime.launcher import ProcessHost
 from groundsim.scenario.loading import load_scenario
 from tests.external import TINY
 from tests.support import ROOT, children_of, command, frames_logged, is_gone, pair, running, wait_for
@@ -20,7 +20,7 @@ from tests.support import ROOT, children_of, command, frames_logged, is_gone, pa
 
 @pytest.fixture
 def fleet(tmp_path):
-    fleet = ProcessFleet(load_scenario("lunar-pair", pair(TINY)))
+    fleet = ProcessHost(load_scenario("lunar-pair", pair(TINY)))
     fleet.folder = RunFolder(tmp_path)
     yield fleet
     fleet.close()

@@ -9,12 +9,12 @@ from scipy.integrate import solve_ivp
 from fsw.dynamics.ephemeris import Ephemeris, bodies_at
 from fsw.dynamics.radiation import sphere_acceleration, sunlit_share
 from groundsim.environment.chebyshev import SEGMENT_NS
-from groundsim.environment.sky import Sky
-from groundsim.environment.timescales import parse_epoch
-from groundsim.environment.world import World
+from groundsim.environment.ephemerides import Ephemerides
+from groundsim.formats.timescales import parse_epoch
 from groundsim.scenario.loading import load_scenario
 from groundsim.tracking.tracker import Tracker
 from groundsim.truth.propagator import Propagator
+from groundsim.truth.world import World
 from interfaces.constants import ASTRONOMICAL_UNIT_M
 from tests.peers import brahe_gravity, ephemeris_time, slope, spice
 from tests.support import pair
@@ -22,9 +22,9 @@ from tests.support import pair
 SECOND = 10**9
 
 
-def uplinked(sky, time_s):
+def uplinked(ephemerides, time_s):
     ephemeris = Ephemeris(SEGMENT_NS, 3)
-    ephemeris.load(sky.segment(int(time_s * SECOND // SEGMENT_NS)))
+    ephemeris.load(ephemerides.segment(int(time_s * SECOND // SEGMENT_NS)))
     return bodies_at(ephemeris, time_s)
 
 
@@ -40,9 +40,9 @@ def brahe_epoch(*utc):
 @pytest.mark.parametrize("epoch", ["1972-06-01", "2024-03-01T00:00:00", "2140-01-01T12:00"])
 @pytest.mark.parametrize(("body", "other"), [("moon", "EARTH"), ("earth", "MOON")])
 def test_the_uplinked_tables_agree_with_spice(epoch, body, other):
-    sky = Sky(body, parse_epoch(epoch))
+    ephemerides = Ephemerides(body, parse_epoch(epoch))
     for time_s in (0.0, 1234.5, 7199.999, 7200.0, 30 * 86400.0 + 17.0):
-        ours, time = uplinked(sky, time_s), ephemeris_time(sky, time_s)
+        ours, time = uplinked(ephemerides, time_s), ephemeris_time(ephemerides, time_s)
         assert np.linalg.norm(ours.sun_m - spice_m("SUN", time, body)) < 0.05
         assert np.linalg.norm(ours.third_body_m - spice_m(other, time, body)) < 0.002
         if body == "moon":
@@ -50,10 +50,11 @@ def test_the_uplinked_tables_agree_with_spice(epoch, body, other):
 
 
 def test_the_earths_axes_agree_with_brahe_to_a_centimetre_at_orbit_height():
-    sky, epoch = Sky("earth", parse_epoch("2021-07-17T03:00")), brahe_epoch(2021, 7, 17, 3, 0)
+    ephemerides, epoch = Ephemerides("earth", parse_epoch("2021-07-17T03:00")), brahe_epoch(2021, 7, 17, 3, 0)
     for time_s in (0.0, 5000.0, 90000.0):
         assert (
-            np.linalg.norm(uplinked(sky, time_s).to_body - brahe.rotation_gcrf_to_itrf(epoch + time_s), 2) * 7e6 < 0.01
+            np.linalg.norm(uplinked(ephemerides, time_s).to_body - brahe.rotation_gcrf_to_itrf(epoch + time_s), 2) * 7e6
+            < 0.01
         )
 
 
@@ -82,7 +83,7 @@ def test_a_true_orbit_agrees_with_one_integrated_from_brahe_and_spice(tmp_path):
     truth, gravity = Propagator(world), brahe_gravity(world.field, tmp_path)
 
     def rates(time_s, orbit):
-        time = ephemeris_time(world.sky, time_s)
+        time = ephemeris_time(world.ephemerides, time_s)
         axes = spice().pxform("J2000", "MOON_PA", time)
         pull = axes.T @ gravity(axes @ orbit[:3])
         for name, gm in (("EARTH", 3.98600435507e14), ("SUN", 1.32712440041279e20)):
@@ -103,7 +104,7 @@ def test_halving_the_step_moves_a_days_truth_by_under_ten_centimetres():
 
 def test_the_pair_flies_the_papers_geometry():
     world = World(load_scenario("lunar-pair", {"truth.degree": 8, "navigators.*.degree": 8}))
-    truth, axes = Propagator(world), world.sky.to_body(np.zeros(1))[0]
+    truth, axes = Propagator(world), world.ephemerides.to_body(np.zeros(1))[0]
     first = [
         spice().oscelt(np.ravel(orbit.reshape(2, 3) @ axes.T), 0.0, world.field.gm_m3ps2)
         for orbit in truth.orbits_at(0)
@@ -118,12 +119,16 @@ def test_the_pair_flies_the_papers_geometry():
 def test_doppler_agrees_with_spice_and_brahe_and_says_why_it_is_missing():
     table = {"station": "DSS-14", "sigma_mps": 1e-9, "elevation_mask_deg": 10.0}
     world = World(load_scenario("lunar-pair", pair({"passes.goldstone": table, "epoch": "2024-03-01"})))
-    sky, epoch, tracker = world.sky, brahe_epoch(2024, 3, 1, 0, 0), Tracker(world, "goldstone", Propagator(world))
+    ephemerides, epoch, tracker = (
+        world.ephemerides,
+        brahe_epoch(2024, 3, 1, 0, 0),
+        Tracker(world, "goldstone", Propagator(world)),
+    )
     site_m = brahe.position_geodetic_to_ecef(np.array([243.1105, 35.4259, 1001.4]), brahe.AngleFormat.DEGREES)
 
     def station_m(time_s):
         turned = brahe.rotation_gcrf_to_itrf(epoch + float(time_s[0])).T @ site_m
-        return turned + spice_m("EARTH", ephemeris_time(sky, time_s[0]))
+        return turned + spice_m("EARTH", ephemeris_time(ephemerides, time_s[0]))
 
     def point(time_s, side):
         near = 1.9e6 * side * (site := station_m([time_s])) / np.linalg.norm(site)

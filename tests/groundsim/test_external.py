@@ -17,7 +17,7 @@ import pytest
 import zmq
 
 import groundsim
-from groundsim.analysis.histories import messages_of
+from groundsim.records.histories import messages_of
 from interfaces.codec import decode, encode
 from interfaces.messages import Crosslink, FrameEnd, Hello, Ready
 from interfaces.security import load_keys, make_keys

@@ -10,10 +10,10 @@ from scipy.signal import welch
 
 import groundsim
 from fsw import Navigator
-from groundsim.analysis.batch.methods import iterate
-from groundsim.analysis.batch.problem import Problem
-from groundsim.analysis.batch.solve import batch
 from groundsim.environment.bodies import BODIES
+from groundsim.estimation.batch.methods import iterate
+from groundsim.estimation.batch.problem import Problem
+from groundsim.estimation.batch.solve import batch
 from groundsim.sensors.accelerometers import COMPONENTS, Accelerometers, InstrumentTable
 from tests.peers import slope
 from tests.studies import IDEAL_INSTRUMENT, QUIET_INSTRUMENT, biases_and_drifts, gradients_e

@@ -16,10 +16,10 @@ from playwright.sync_api import expect
 from typer.testing import CliRunner
 
 import groundsim
-from groundsim.analysis.field import field_report
 from groundsim.cli import app
 from groundsim.display.live.host import LivePage
 from groundsim.display.report.campaign import campaign_report
+from groundsim.records.field import field_report
 from tests.browser import ODD_NAMES, PROJECTOR, chromium, odd_pair, opened, plots_of
 from tests.support import ONLY_CROSSLINK, fault, fly, kinds, pair, wait_for
 

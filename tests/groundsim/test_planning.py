@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 import groundsim
-from groundsim.analysis.planning.gains import inflate
-from groundsim.analysis.planning.offer import Offer
-from groundsim.analysis.planning.solve import pass_of, plan
-from groundsim.analysis.planning.window import Window
-from groundsim.analysis.smoothing.solve import smooth
+from groundsim.estimation.smoothing.solve import smooth
 from groundsim.scenario.loading import load_scenario, scenario_text
+from groundsim.studies.planning.candidates import CandidatePasses
+from groundsim.studies.planning.gains import inflate
+from groundsim.studies.planning.solve import pass_of, plan
+from groundsim.studies.planning.window import Window
 from tests.support import NAVLOOP, pair
 
 SHORT = {"truth.degree": 8, "duration": "15h", "passes.first.length": "6h", "step": "10m"}
@@ -18,7 +18,7 @@ SHORT |= {"planning": {"start": "10h", "window": "4h", "every": "30m", "period":
 
 
 def offer_of(changes=None):
-    return Offer(load_scenario("pass-planning-polar", SHORT | (changes or {})), None)
+    return CandidatePasses(load_scenario("pass-planning-polar", SHORT | (changes or {})), None)
 
 
 def smoothed_at_goal(offer, entries, folder):
@@ -51,7 +51,7 @@ def test_the_gains_are_those_of_flying_the_passes(changes, tmp_path):
 
 def test_the_navigators_own_sensors_count_in_the_plan(tmp_path):
     planning = {"stations": ["GEOCENTRE"], "start": "2m", "length": "4m", "every": "4m", "goal": "10m"}
-    offer = Offer(load_scenario("lunar-pair", pair({"planning": planning, "duration": "14m"})), None)
+    offer = CandidatePasses(load_scenario("lunar-pair", pair({"planning": planning, "duration": "14m"})), None)
     found = plan(offer)
     for name, entry in (("none", found["without"]), ("best", found["best"][0])):
         covariance = smoothed_at_goal(offer, [entry] * (name == "best"), tmp_path / name)[1]
@@ -89,7 +89,7 @@ def test_the_command_writes_a_schedule_that_flies_and_a_plan_for_its_run(tmp_pat
         ({"planning.start": "15h"}, {}, "no pass of 30m fits"),
         ({"planning.goal": "1h"}, {}, "planning.goal"),
         ({"planning.start": "601m"}, {}, "whole number of steps"),
-        ({"planning.stations": ["Kiruma"]}, {}, "did you mean 'kiruna'"),
+        ({"planning.stations": ["Kiruma"]}, {}, "did you mean 'KIRUNA'"),
         ({"planning.elevation_mask_deg": 89}, {}, "no station sees"),
         ({}, {"by": "speed"}, "--by"),
         ({}, {"source": "truth", "inflated": True}, "--inflate"),

@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import groundsim
-from groundsim.analysis.envelope import Envelope
 from groundsim.display.charts import unpacked
 from groundsim.display.live.watch import Watch
 from groundsim.formats.log import LogWriter
-from groundsim.runtime.folder import RunFolder
+from groundsim.records.envelope import Envelope
+from groundsim.records.folder import RunFolder
 from interfaces.codec import encode
 from interfaces.messages import GROUND, Estimate, Orbits
 from tests.browser import figures_in

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from mcap.reader import make_reader
 
 import groundsim
-from groundsim.analysis.histogram import Histogram
-from groundsim.analysis.histories import messages_of
 from groundsim.display.terminal import print_summary
 from groundsim.formats.log import read_log
+from groundsim.records.histogram import Histogram
+from groundsim.records.histories import messages_of
 from interfaces.messages import Crosslink
 from tests.support import ONLY_CROSSLINK, fly, kinds
 

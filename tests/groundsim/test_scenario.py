@@ -9,11 +9,11 @@ from typer.testing import CliRunner
 
 from groundsim import InputError
 from groundsim.cli import app
-from groundsim.environment.world import World
-from groundsim.runtime.simulation import Simulation
 from groundsim.scenario.catalogue import builtin_paths
 from groundsim.scenario.loading import load_scenario, scenario_text
 from groundsim.scenario.table import format_duration, parse_duration
+from groundsim.simulation.simulation import Simulation
+from groundsim.truth.world import World
 from tests.samples import damaged, saved, write_pair
 from tests.support import pair
 

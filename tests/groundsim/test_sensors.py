@@ -5,10 +5,10 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from groundsim.environment.bodies import BODIES
-from groundsim.runtime.links import LinkQueue
 from groundsim.scenario.disturbances import Link
 from groundsim.sensors import EMULATORS
 from groundsim.sensors.camera import covered_share
+from groundsim.sensors.links import LinkQueue
 from interfaces.constants import ARCSEC_RAD
 from interfaces.messages import Truth
 

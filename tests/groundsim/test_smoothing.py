@@ -7,10 +7,10 @@ import pytest
 from oem import OrbitEphemerisMessage
 
 import groundsim
-from groundsim.analysis.batch.solve import batch
-from groundsim.analysis.smoothing.figures import figures
-from groundsim.analysis.smoothing.series import BINS, thinned
-from groundsim.analysis.smoothing.solve import smooth
+from groundsim.estimation.batch.solve import batch
+from groundsim.estimation.smoothing.figures import figures
+from groundsim.estimation.smoothing.series import BINS, thinned
+from groundsim.estimation.smoothing.solve import smooth
 from tests.linear_case import smoother_less_batch
 from tests.support import NAVLOOP, fault, fly
 from tests.tracked import track

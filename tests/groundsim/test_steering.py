@@ -6,8 +6,8 @@ import time
 import pytest
 
 import groundsim
-from groundsim.analysis.histories import messages_of
 from groundsim.formats.log import LogFollower, read_log
+from groundsim.records.histories import messages_of
 from groundsim.runtime.observer import Observer
 from interfaces.codec import decode
 from interfaces.messages import Command, FrameEnd

@@ -8,12 +8,12 @@ import pyshtools
 import pytest
 
 import groundsim
-from groundsim.analysis.covariance import covariance
-from groundsim.analysis.field import field_report, read_field
-from groundsim.analysis.information import Gramian
-from groundsim.analysis.observability import observability
-from groundsim.environment.world import World
+from groundsim.estimation.information import Gramian
+from groundsim.records.field import field_report, read_field
 from groundsim.scenario.loading import load_scenario
+from groundsim.studies.covariance import covariance
+from groundsim.studies.observability import observability
+from groundsim.truth.world import World
 from tests.studies import CENTRAL_FORCE, TILTED, bearing_only_ends, psiaki_case, yim_case, yim_sigmas
 from tests.support import NAVLOOP, kinds, pair
 

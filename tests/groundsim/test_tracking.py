@@ -7,17 +7,17 @@ import numpy as np
 import pytest
 
 import groundsim
-from groundsim.analysis.batch.solve import batch
-from groundsim.analysis.covariance import covariance
-from groundsim.analysis.smoothing.figures import figures
-from groundsim.analysis.smoothing.solve import smooth
 from groundsim.environment.geometry import orbit_axes
-from groundsim.environment.world import World
+from groundsim.estimation.batch.solve import batch
+from groundsim.estimation.smoothing.figures import figures
+from groundsim.estimation.smoothing.solve import smooth
 from groundsim.scenario.loading import load_scenario
+from groundsim.scenario.tracking import PassTable
+from groundsim.studies.covariance import covariance
 from groundsim.tracking.calibration import true_calibration
-from groundsim.tracking.table import PassTable
 from groundsim.truth.propagator import Propagator
 from groundsim.truth.vehicle import executed
+from groundsim.truth.world import World
 from tests.orekit_tracking import differences
 from tests.support import NAVLOOP, kinds
 from tests.tracked import only, score, small, track
@@ -155,7 +155,7 @@ def test_an_unannounced_manoeuvre_is_noticed_and_recovered_from(tmp_path):
 @pytest.mark.parametrize(
     ("setting", "cause"),
     [
-        ("passes.perth.station=pert", "no station named 'PERT'.*did you mean 'perth'"),
+        ("passes.perth.station=pert", "no station named 'PERT'.*did you mean 'PERTH'"),
         ("passes.perth.every=10m", "must not start before"),
         ("passes.perth.starts=['1h']", "give either 'start'"),
         ("passes.perth.count=2m", "'count' must not be longer"),

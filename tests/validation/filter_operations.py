@@ -6,8 +6,8 @@ Every other tuning smooths the same recorded Doppler. The sphere starts 1.74 tim
 import numpy as np
 
 import groundsim
-from groundsim.analysis.smoothing.figures import figures as figures_of
-from groundsim.analysis.smoothing.solve import smooth
+from groundsim.estimation.smoothing.figures import figures as figures_of
+from groundsim.estimation.smoothing.solve import smooth
 from tests.figures import Figure
 from tests.validation._seeds import on_seeds, span
 

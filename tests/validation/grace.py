@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 import groundsim
-from groundsim.analysis.accuracy import to_rtn
-from groundsim.environment.dates import instant_of, utc_of
-from groundsim.environment.world import World
+from groundsim.formats.dates import instant_of, utc_of
+from groundsim.records.accuracy import to_rtn
 from groundsim.scenario.loading import load_scenario
 from groundsim.truth.propagator import Propagator
+from groundsim.truth.world import World
 from interfaces.clock import NS_PER_S
 from tests.figures import Figure
 from tests.samples import DATA, absence
@@ -48,7 +48,7 @@ def missed_accelerations_mps2():
     onboard |= {"sensors.camera.enabled": False, "spacecraft.*.srp_error": 0, "spacecraft.*.drag_error": 0}
     missed = []
     for start_ns in range(0, whole.scenario.end_ns - ARC_NS, ARC_NS):
-        start = {"epoch": utc_of(instant_of(whole.sky.epoch) + start_ns)}
+        start = {"epoch": utc_of(instant_of(whole.ephemerides.epoch) + start_ns)}
         flown = Propagator(World(load_scenario("recorded-pair", onboard | start, DATA / "grace"))).orbits_at(ARC_NS)
         true = np.array([orbit.orbit_at(start_ns + ARC_NS) for orbit in whole.trajectories.values()])
         missed.append(np.einsum("cij,cj->ci", to_rtn(true), (true - flown)[:, 3:]) * NS_PER_S / ARC_NS)

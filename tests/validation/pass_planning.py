@@ -8,10 +8,10 @@ import numpy as np
 from scipy.stats import spearmanr
 
 import groundsim
-from groundsim.analysis.batch.solve import batch
-from groundsim.analysis.planning.offer import Offer
-from groundsim.analysis.planning.solve import MEASURES, pass_of, plan
+from groundsim.estimation.batch.solve import batch
 from groundsim.scenario.loading import load_scenario, scenario_text
+from groundsim.studies.planning.candidates import CandidatePasses
+from groundsim.studies.planning.solve import MEASURES, pass_of, plan
 from tests.figures import Figure
 from tests.validation._seeds import SEEDS, span
 
@@ -31,7 +31,7 @@ def closed_run(offer, entry, seed, folder):
 
 
 def orbit_figures(name, folder, paper_prior):
-    offers = [Offer(load_scenario(name, {"seed": seed}), None) for seed in SEEDS]
+    offers = [CandidatePasses(load_scenario(name, {"seed": seed}), None) for seed in SEEDS]
     prior, truth, inflated = (
         [plan(offer, **options) for offer in offers] for options in ({}, {"source": "truth"}, {"inflated": True})
     )

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from groundsim.analysis.histories import messages_of
-from groundsim.analysis.observability import observability
+from groundsim.records.histories import messages_of
 from groundsim.scenario.loading import load_scenario
+from groundsim.studies.observability import observability
 from interfaces.messages import OK, Bearing
 from tests.figures import Figure
 from tests.studies import TILTED, psiaki_case

@@ -3,7 +3,7 @@
 import numpy as np
 
 import groundsim
-from groundsim.analysis.batch.solve import METHODS, batch
+from groundsim.estimation.batch.solve import METHODS, batch
 from tests.figures import Figure
 from tests.studies import IDEAL_INSTRUMENT, QUIET_INSTRUMENT, biases_and_drifts, gradients_e
 from tests.validation._seeds import on_seeds, scores, span

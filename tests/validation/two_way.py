@@ -5,7 +5,7 @@ Orekit propagates the orbit over the count, turns the Earth and solves the light
 
 import numpy as np
 
-from groundsim.tracking.stations import STATIONS
+from groundsim.environment.stations import STATIONS
 from tests.figures import Figure
 from tests.linear_case import smoother_less_batch
 from tests.orekit_tracking import differences

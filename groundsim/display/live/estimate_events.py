@@ -1,8 +1,8 @@
 """The events about a navigator's estimates, which are worked out from the log and are not in it."""
 
-from groundsim.analysis.estimates import EstimateCheck
-from groundsim.analysis.fault_times import FaultTimes
 from groundsim.formats.log import Record
+from groundsim.records.estimates import EstimateCheck
+from groundsim.records.fault_times import FaultTimes
 from groundsim.scenario.schema import Scenario
 from interfaces.codec import DecodeError
 from interfaces.messages import GROUND, Estimate, Event, FrameEnd, Hello, Message

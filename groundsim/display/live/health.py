@@ -4,8 +4,8 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from groundsim.analysis.tracks import Tracks
 from groundsim.display.page import number
+from groundsim.records.tracks import Tracks
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.table import format_duration
 from interfaces.messages import (

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from groundsim.analysis.accuracy import to_rtn
-from groundsim.analysis.tracks import Tracks
 from groundsim.display.charts import colour, plain
 from groundsim.environment.bodies import BODIES
+from groundsim.records.accuracy import to_rtn
+from groundsim.records.tracks import Tracks
 from groundsim.scenario.schema import Scenario
 from interfaces.arrays import Array
 from interfaces.messages import GROUND, Doppler, Message, Orbits

@@ -13,7 +13,7 @@ from typing import Any
 
 from groundsim.display.live.watch import Watch
 from groundsim.display.page import asset, plotly_script
-from groundsim.runtime.folder import RunFolder
+from groundsim.records.folder import RunFolder
 
 _COMMAND_LIMIT_BYTES = 4096
 _WATCHED_S, _LINGER_S = 3.0, 8.0

@@ -7,9 +7,6 @@ from typing import Any, get_args
 
 import numpy as np
 
-from groundsim.analysis.summary import ENDINGS
-from groundsim.analysis.survey import telemetry
-from groundsim.analysis.tracks import ERROR, NEES, SIGMA, Track, Tracks
 from groundsim.display.charts import TimeAxis, clock
 from groundsim.display.live.estimate_events import EstimateEvents
 from groundsim.display.live.health import Health
@@ -17,6 +14,9 @@ from groundsim.display.live.orbits import OrbitView
 from groundsim.display.page import number
 from groundsim.display.report.accuracy import position_charts
 from groundsim.formats.log import LogFollower
+from groundsim.records.summary import ENDINGS
+from groundsim.records.survey import telemetry
+from groundsim.records.tracks import ERROR, NEES, SIGMA, Track, Tracks
 from groundsim.scenario.disturbances import NODE_FAULTS, Fault, keys_of
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.table import format_duration

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from groundsim.analysis.tracks import ERROR, ERROR_RTN, MOST_PARAMETERS, SIGMA, SIGMA_RTN, Tracks
 from groundsim.display.charts import (
     BLUE,
     SKY,
@@ -22,6 +21,7 @@ from groundsim.display.charts import (
     unit_of,
 )
 from groundsim.display.page import Grid, Section
+from groundsim.records.tracks import ERROR, ERROR_RTN, MOST_PARAMETERS, SIGMA, SIGMA_RTN, Tracks
 from interfaces.arrays import Array
 
 _SETTLING_SHARE = 0.25

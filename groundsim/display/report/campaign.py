@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from groundsim.analysis.campaign.ensemble import consistency
-from groundsim.analysis.campaign.plan import as_number
-from groundsim.analysis.campaign.store import CampaignFolder
-from groundsim.analysis.campaign.verdict import campaign_verdict
 from groundsim.display import charts
 from groundsim.display.charts import Chart, TimeAxis, Trace, axis, band, colour, dots, line, log_axis, unit_of
 from groundsim.display.page import Grid, Section, check_destination, write_page
 from groundsim.display.report.verdict import verdict_section
 from groundsim.errors import InputError
+from groundsim.studies.campaign.ensemble import consistency
+from groundsim.studies.campaign.plan import as_number
+from groundsim.studies.campaign.store import CampaignFolder
+from groundsim.studies.campaign.verdict import campaign_verdict
 
 _MOST_POINTS_DRAWN, _MOST_LINES, _MOST_DOTS, _MOST_ROWS = 12, 14, 5000, 1000
 _ERROR = "RMS position error (m)"

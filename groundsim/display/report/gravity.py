@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from groundsim.analysis.field import FieldReport, field_report
-from groundsim.analysis.results import Run
 from groundsim.display import charts
 from groundsim.display.charts import Chart, axis, line, log_axis
 from groundsim.display.page import Grid, Section
 from groundsim.errors import InputError
+from groundsim.records.field import FieldReport, field_report
+from groundsim.records.results import Run
 
 _MGAL_PER_MPS2 = 1e5
 _BLUE_TO_VERMILION = [[0.0, charts.BLUE], [0.5, "#F7F7F7"], [1.0, charts.VERMILION]]

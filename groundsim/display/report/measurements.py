@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from groundsim.analysis.envelope import Envelope
-from groundsim.analysis.results import Run
-from groundsim.analysis.survey import Survey
-from groundsim.analysis.tracks import NEES
-from groundsim.analysis.verdict import chi_square_bounds
 from groundsim.display import charts
 from groundsim.display.charts import Chart, TimeAxis, Trace, axis, colour, dots, levels, line, log_axis
 from groundsim.display.page import Grid, Section
 from groundsim.display.report.accuracy import fault_spans
+from groundsim.records.envelope import Envelope
+from groundsim.records.results import Run
+from groundsim.records.survey import Survey
+from groundsim.records.tracks import NEES
+from groundsim.records.verdict import chi_square_bounds
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 from interfaces.messages import FUSED, OK

@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from groundsim.analysis.results import Run, load_finished, summary_errors
-from groundsim.analysis.survey import Survey
 from groundsim.display.charts import TimeAxis, clock
 from groundsim.display.page import Grid, Section, check_destination, write_page
 from groundsim.display.report import accuracy, gravity, measurements, studies, timing
 from groundsim.display.report.verdict import verdict_section
-from groundsim.runtime.folder import RunFolder
+from groundsim.records.folder import RunFolder
+from groundsim.records.results import Run, load_finished, summary_errors
+from groundsim.records.survey import Survey
 from interfaces.clock import NS_PER_S
 
 _LONGEST_DETAIL = 300

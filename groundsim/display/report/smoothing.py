@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from groundsim.analysis.verdict import Finding
 from groundsim.display import charts
 from groundsim.display.charts import Chart, TimeAxis, Trace, axis, clock, levels, line, log_axis
 from groundsim.display.page import Grid, Section
+from groundsim.records.verdict import Finding
 from interfaces.arrays import Array
 
 _DIRECTIONS = {"radial": "radial", "along": "along-track", "across": "cross-track"}

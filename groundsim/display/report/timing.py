@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping
 
-from groundsim.analysis.histogram import Histogram
-from groundsim.analysis.results import Run
-from groundsim.analysis.survey import Survey
 from groundsim.display import charts
 from groundsim.display.charts import Chart, Trace, axis, colour, line
 from groundsim.display.page import Grid, Section
+from groundsim.records.histogram import Histogram
+from groundsim.records.results import Run
+from groundsim.records.survey import Survey
 from interfaces.clock import NS_PER_S
 from interfaces.messages import GROUND
 

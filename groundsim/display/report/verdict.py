@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from groundsim.analysis.verdict.finding import Finding, overall
 from groundsim.display.page import Grid, Section
+from groundsim.records.verdict.finding import Finding, overall
 
 
 def verdict_section(verdict: dict[str, Any], figures: Grid) -> Section:

@@ -13,10 +13,10 @@ from typer.testing import CliRunner
 
 from groundsim import InputError
 from groundsim.cli import app
-from groundsim.environment.dates import label_text, parse_label
+from groundsim.display.describe import describe
 from groundsim.formats import ccsds, gravity, kernels
 from groundsim.formats.ccsds_writer import Heading, Observations, States, oem_lines, tdm_lines
-from groundsim.formats.describe import describe
+from groundsim.formats.dates import label_text, parse_label
 from groundsim.formats.oem import read_oem
 from groundsim.formats.tdm import read_tdm
 from tests.samples import SAVINGS, circle, damaged, date, oem_text, refused, sample, saved, tdm_text

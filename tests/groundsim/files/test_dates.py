@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from groundsim.environment.dates import SCALES, DateError, dates_of, instant_of, instants_of, parse_label, utc_of
-from groundsim.environment.timescales import parse_epoch
+from groundsim.formats.dates import SCALES, DateError, dates_of, instant_of, instants_of, parse_label, utc_of
+from groundsim.formats.timescales import parse_epoch
 from tests.peers import spice
 
 SECOND = 10**9

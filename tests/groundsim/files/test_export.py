@@ -11,11 +11,11 @@ from typer.testing import CliRunner
 
 import groundsim
 from groundsim.cli import app
-from groundsim.environment.sky import Sky
-from groundsim.environment.timescales import parse_epoch
-from groundsim.formats.export import export
+from groundsim.environment.ephemerides import Ephemerides
+from groundsim.export import export
 from groundsim.formats.oem import read_oem
 from groundsim.formats.tdm import read_tdm
+from groundsim.formats.timescales import parse_epoch
 from tests.peers import ephemeris_time, spice
 from tests.support import fly
 
@@ -62,7 +62,7 @@ def test_other_libraries_find_the_summarys_figures_in_an_oem(reader, xml, run, t
 def test_an_oem_in_the_moons_axes_agrees_with_spice(run, tmp_path):
     export(run.folder, "oem", out=tmp_path, frame="moon_pa", time_system="tdb")
     [segment], seen = read_oem(tmp_path / "nav-a/b.oem"), run.navigators["nav-a"].spacecraft["b"]
-    turn = spice().sxform("J2000", "MOON_PA", ephemeris_time(Sky("moon", parse_epoch(CHANGES["epoch"])), 600.0))
+    turn = spice().sxform("J2000", "MOON_PA", ephemeris_time(Ephemerides("moon", parse_epoch(CHANGES["epoch"])), 600.0))
     assert segment.states[-1] == pytest.approx(turn @ seen.orbit[-1], abs=1e-3)
     assert segment.covariances[-1].matrix == pytest.approx(turn @ seen.covariance[-1] @ turn.T, rel=1e-6)
 

@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from groundsim import InputError
+from groundsim.display.describe import describe
 from groundsim.environment.bodies import BODIES
 from groundsim.environment.gravity import GravityField, builtin_field
 from groundsim.environment.own_field import field_from
-from groundsim.environment.timescales import parse_epoch
-from groundsim.formats.describe import describe
 from groundsim.formats.gravity import read_gravity
+from groundsim.formats.timescales import parse_epoch
 from tests.samples import SAVINGS, damaged, gravity_text, line_of, refused, sample, saved
 from tests.support import fly
 

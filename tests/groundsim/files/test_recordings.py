@@ -8,7 +8,7 @@ import pytest
 
 import groundsim
 from groundsim import InputError
-from groundsim.formats.export import export
+from groundsim.export import export
 from groundsim.scenario.loading import load_scenario
 from interfaces.constants import LIGHT_SPEED_MPS
 from tests.samples import (

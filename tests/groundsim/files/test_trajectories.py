@@ -14,12 +14,12 @@ from typer.testing import CliRunner
 
 from groundsim import InputError
 from groundsim.cli import app
-from groundsim.environment.sky import Sky
-from groundsim.environment.timescales import parse_epoch
-from groundsim.formats.describe import describe
+from groundsim.display.describe import describe
+from groundsim.environment.ephemerides import Ephemerides
+from groundsim.environment.pieces import read_pieces
+from groundsim.environment.trajectory import Trajectory
 from groundsim.formats.oem import read_oem
-from groundsim.truth.pieces import read_pieces
-from groundsim.truth.trajectory import Trajectory
+from groundsim.formats.timescales import parse_epoch
 from tests.peers import ephemeris_time, spice
 from tests.samples import GM_M3PS2, START, brahe_start, circle, date, line_of, oem_segment, oem_text, refused, saved
 from tests.support import fly
@@ -31,7 +31,7 @@ POINT_MASS = ["--degree=0", *(f"--set=truth.{k}=false" for k in ("tides", "drag"
 
 
 def trajectory(path, body="earth"):
-    return Trajectory(Sky(body, EPOCH), read_pieces(path), 300 * SECOND)
+    return Trajectory(Ephemerides(body, EPOCH), read_pieces(path), 300 * SECOND)
 
 
 def in_metres_a_second(time_s, _):
@@ -78,7 +78,7 @@ def test_the_earths_frames_agree_with_brahe(frame, tmp_path):
 @pytest.mark.parametrize(("centre", "frame"), [("MOON", "MOON_PA"), ("EARTH", "ICRF")])
 def test_a_lunar_orbit_in_other_axes_or_about_the_earth_agrees_with_spice(centre, frame, tmp_path):
     def turned(time_s, _):
-        time = ephemeris_time(Sky("moon", EPOCH), float(time_s))
+        time = ephemeris_time(Ephemerides("moon", EPOCH), float(time_s))
         if centre == "EARTH":
             return circle(time_s) + 1e3 * spice().spkezr("MOON", time, "J2000", "NONE", "EARTH")[0]
         return spice().sxform("J2000", "MOON_PA", time) @ circle(time_s)
@@ -179,7 +179,7 @@ def test_propagate_overwrites_nothing_and_refuses_bad_input(tmp_path):
 @pytest.fixture
 def kernels(tmp_path):
     """Have SPICE write two days in which the Sun and the Earth move on lines, and the Moon spins about its z axis."""
-    tool, middle = spice(), ephemeris_time(Sky("moon", parse_epoch("2024-03-01")), 0.0)
+    tool, middle = spice(), ephemeris_time(Ephemerides("moon", parse_epoch("2024-03-01")), 0.0)
     span, spk, pck = (middle - 86_400.0, middle + 86_400.0), tmp_path / "own.bsp", tmp_path / "own.bpc"
     handle = tool.spkopn(str(spk), "own", 0)
     for body, series_km in ((399, [4e5, 0, 0, 86_400, 0, 0]), (10, [0, 0, 1.5e8, 0, 0, 0])):
@@ -193,10 +193,10 @@ def kernels(tmp_path):
 
 
 def test_a_users_kernels_place_the_bodies_and_turn_the_axes(kernels):
-    sky, times_s = Sky("moon", parse_epoch("2024-03-01"), *kernels), np.array([43_200.0])
-    assert sky.orbit_of("earth", times_s)[0] == pytest.approx([4e8, 4.32e7, 0, 0, 1e3, 0], abs=0.1)
-    assert sky.sun_m(times_s)[0] == pytest.approx([0, 1.5e11, 0])
-    assert sky.to_body(times_s)[0, 0] == pytest.approx([np.cos(0.125), np.sin(0.125), 0])
+    ephemerides, times_s = Ephemerides("moon", parse_epoch("2024-03-01"), *kernels), np.array([43_200.0])
+    assert ephemerides.orbit_of("earth", times_s)[0] == pytest.approx([4e8, 4.32e7, 0, 0, 1e3, 0], abs=0.1)
+    assert ephemerides.sun_m(times_s)[0] == pytest.approx([0, 1.5e11, 0])
+    assert ephemerides.to_body(times_s)[0, 0] == pytest.approx([np.cos(0.125), np.sin(0.125), 0])
 
 
 def test_a_run_flies_on_a_users_kernels_as_far_as_they_reach(kernels, tmp_path):
@@ -225,9 +225,9 @@ def test_a_damaged_kernel_is_used_or_refused_by_name(which, kernels, tmp_path, d
     refusal = None
     try:
         json.dumps(describe(path))
-        sky = Sky("moon", parse_epoch("2024-03-01"), **{("spk", "pck")[which]: str(path)})
-        sky.require(60.0)
-        assert np.isfinite(sky.segment(0).coefficients).all()
+        ephemerides = Ephemerides("moon", parse_epoch("2024-03-01"), **{("spk", "pck")[which]: str(path)})
+        ephemerides.require(60.0)
+        assert np.isfinite(ephemerides.segment(0).coefficients).all()
     except InputError as error:
         refusal = str(error)
     assert refusal is None or refusal.startswith(str(path))

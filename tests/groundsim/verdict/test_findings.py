@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import groundsim
-from groundsim.analysis.accuracy import Accuracy
-from groundsim.analysis.estimates import ValidEstimates
-from groundsim.analysis.verdict import verdict_of
+from groundsim.records.accuracy import Accuracy
+from groundsim.records.estimates import ValidEstimates
+from groundsim.records.verdict import verdict_of
 from groundsim.scenario.advice import warnings_of
 from groundsim.scenario.loading import load_scenario
 from groundsim.scenario.requirements import Requirements

@@ -1,0 +1,141 @@
+"""A TDM for each source of ranges or Doppler, and a scenario that plays them in place of those sources."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import tomli_w
+
+from groundsim.environment.station_motion import place_of
+from groundsim.export.request import Files, Request
+from groundsim.formats.ccsds_writer import Observations, plain, tdm_lines
+from groundsim.records.folder import file_name
+from groundsim.records.histories import messages_of
+from groundsim.scenario.disturbances import NODE_FAULTS
+from groundsim.scenario.recorded import OBSERVABLES
+from groundsim.scenario.schema import Scenario
+from groundsim.scenario.tdm_observables import CARRIER_TRACK, TdmObservable
+from interfaces.messages import OK, Crosslink, Doppler, Sample
+from interfaces.messages.samples import Tracking
+
+_RENAMED = {
+    "code_sigma_m": "range_sigma_m",
+    "code_bias_sigma_m": "range_bias_sigma_m",
+    "sigma_mps": "doppler_sigma_mps",
+}
+_PASS_KEYS = ("start", "starts", "every", "length", "count", "elevation_mask_deg")
+_NOT_FOR_A_PLAYER = (*_PASS_KEYS, "phase", "clock_offset", "clock_drift_ppm", "external")
+
+
+def tdm_files(request: Request) -> Files:
+    scenario, files, players = request.run.scenario, Files(), {}
+    for name, table in scenario.sources.items():
+        kind = table.tdm_message
+        series: dict[TdmObservable, dict[int, float]] = {}
+        for _, sample in messages_of(request.run.log, kind, name) if kind else ():
+            for meaning, value in _readings(sample):
+                if sample.status == OK and value is not None:
+                    series.setdefault(meaning, {}).setdefault(sample.sample_ns, value)
+        if series:
+            path = file_name(name) + request.suffix("tdm")
+            players[name] = player = _player(table.to_data() | _station_keys(scenario, name), path, list(series))
+            segments = [_segment(request, player, *entry) for entry in series.items()]
+            files[path] = tdm_lines(request.heading(*_comments(list(series))), segments)
+    if players:
+        files[f"recorded{'.xml' * request.is_xml}.toml"] = tomli_w.dumps(_played(scenario, players)).splitlines()
+    return files
+
+
+def _readings(sample: Sample) -> Iterator[tuple[TdmObservable, float | None]]:
+    if isinstance(sample, Crosslink):
+        yield TdmObservable("range"), sample.code_m
+        yield TdmObservable("carrier", sample.lock), sample.carrier_m
+    elif isinstance(sample, Doppler):
+        yield TdmObservable("doppler"), sample.range_rate_mps
+    elif isinstance(sample, Tracking) and sample.observable in OBSERVABLES:
+        yield TdmObservable(*(getattr(sample, key) for key in TdmObservable._fields)), sample.value
+
+
+def _comments(meanings: list[TdmObservable]) -> Iterator[str]:
+    if not any(meaning.legs for meaning in meanings):
+        yield "The values are instantaneous: they hold no light time"
+    if any(meaning.legs == 2 for meaning in meanings):
+        yield "Two-way values are half of the round trip"
+    if any(meaning.observable == "carrier" for meaning in meanings):
+        yield f"The ranges of a track named {CARRIER_TRACK}n are of the carrier, and share one unknown bias"
+
+
+def _segment(
+    request: Request, player: dict[str, Any], meaning: TdmObservable, values: dict[int, float]
+) -> Observations:
+    tagged, other = "12" if meaning.tagged_here else "21"
+    path = (
+        [tagged, other, tagged]
+        if meaning.legs == 2
+        else [tagged, other]
+        if meaning.tagged_at_transmit
+        else [other, tagged]
+    )
+    meta = {"TRACK_ID": f"{CARRIER_TRACK}{meaning.lock}"} if meaning.observable == "carrier" else {}
+    meta |= {"TIME_SYSTEM": request.scale, "PARTICIPANT_1": player["participants"][0]}
+    meta |= {"PARTICIPANT_2": player["participants"][1], "MODE": "SEQUENTIAL", "PATH": ",".join(path)}
+    if meaning.legs:
+        meta["TIMETAG_REF"] = "TRANSMIT" if meaning.tagged_at_transmit else "RECEIVE"
+    if meaning.count_s:
+        meta |= {"INTEGRATION_INTERVAL": repr(meaning.count_s), "INTEGRATION_REF": "MIDDLE"}
+    if meaning.modulus_m:
+        meta["RANGE_MODULUS"] = f"{meaning.modulus_m / 1e3:.15e}"
+    if meaning.observable == "doppler":
+        keyword = "DOPPLER_INTEGRATED" if meaning.count_s else "DOPPLER_INSTANTANEOUS"
+    else:
+        keyword, meta["RANGE_UNITS"] = "RANGE", "km"
+    times_ns = sorted(values)
+    return Observations(meta, keyword, request.dates(times_ns), [values[time_ns] for time_ns in times_ns])
+
+
+def _renamed(table: dict[str, Any]) -> dict[str, Any]:
+    return {_RENAMED.get(key, key): value for key, value in table.items() if key not in _NOT_FOR_A_PLAYER}
+
+
+def _station_keys(scenario: Scenario, name: str) -> dict[str, Any]:
+    """Return what a pass takes from its station, and a player must be told."""
+    if not (table := scenario.passes.get(name)):
+        return {}
+    site, keys = scenario.sites[table.station], dict[str, Any]()
+    if table.observables and table.zenith_delay_m is None:
+        keys["zenith_delay_m"] = site.zenith_delay_m
+    if table.station in map(str.upper, scenario.stations):
+        keys["station_itrf_m"] = place_of(site).tolist()
+    return keys
+
+
+def _player(table: dict[str, Any], path: str, meanings: list[TdmObservable]) -> dict[str, Any]:
+    """Return the table that plays a source's file. The file has the source's clock and faults in it already."""
+    return _renamed(table) | {
+        "kind": "recorded_crosslink" if "target" in table else "recorded_station",
+        "tdm": path,
+        "participants": [plain(table["spacecraft"]), plain(table.get("target") or table["station"])],
+        "observables": [name for name in OBSERVABLES if any(meaning.observable == name for meaning in meanings)],
+        "light_time": any(meaning.legs for meaning in meanings),
+        "two_way": "half",
+        "ambiguous": False,
+    }
+
+
+def _played(scenario: Scenario, players: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    tree = scenario.to_data()
+    tree["sensors"] |= players
+    tree["passes"] = {name: table for name, table in tree["passes"].items() if name not in players}
+    tree["faults"] = {
+        name: fault
+        for name, fault in tree["faults"].items()
+        if fault["node"] not in players or fault["kind"] in (*NODE_FAULTS, "corrupt")
+    }
+    # A link with no source covers every sensor, which a pass has now become.
+    paths = [(source, *entry) for source in scenario.sources for entry in scenario.links_from(source).items()]
+    tree["links"] = {
+        f"link-{number}": link.to_data() | {"source": source, "navigator": navigator}
+        for number, (source, navigator, link) in enumerate(paths, 1)
+    }
+    for navigator in tree["navigators"].values():
+        navigator["assume"] = {n: _renamed(keys) if n in players else keys for n, keys in navigator["assume"].items()}
+    return tree

@@ -1,0 +1,139 @@
+"""The measurements that one player sends: those of a TDM between its two ends, in order of time and without repeats."""
+
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from groundsim.environment.ephemerides import Ephemerides
+from groundsim.environment.pieces import read_pieces
+from groundsim.environment.station_motion import StationTrack, place_of
+from groundsim.environment.stations import STATIONS
+from groundsim.errors import InputError
+from groundsim.formats.ccsds_writer import plain
+from groundsim.formats.dates import Instants, utc_of
+from groundsim.formats.source import problem, stamp
+from groundsim.formats.tdm import TdmSegment, read_tdm
+from groundsim.scenario.recorded import OBSERVABLES, Observable, RecordedStationTable, RecordedTable
+from groundsim.scenario.schema import Scenario
+from groundsim.scenario.tdm_observables import Track, path_of, tracks_of
+from interfaces.clock import frame_of
+from interfaces.messages.samples import Tracking
+
+_MODULUS_SIGMAS = 50.0
+"""A modulus must be this many times the first estimate's sigma, for the navigator to tell which turn a range is in."""
+
+
+@lru_cache(maxsize=4)
+def _segments(path: Path, _: object) -> list[TdmSegment]:
+    return read_tdm(path)
+
+
+class Recording:
+    def __init__(self, scenario: Scenario, name: str) -> None:
+        self._scenario, self._name, self._table = scenario, name, scenario.recorded[name]
+        self.path = Path(self._table.tdm)
+        self._station: StationTrack | None = None
+        self._tracks = tracks = _find_tracks(scenario, self._table)
+        track = np.repeat(np.arange(len(tracks)), [len(track.lines) for track in tracks])
+        kind = np.array([OBSERVABLES.index(track.meaning.observable) for track in tracks])[track]
+        instants, values, lines = (
+            np.concatenate([getattr(t, k) for t in tracks]) for k in ("instants", "values", "lines")
+        )
+        order = np.lexsort((kind, instants))
+        track, kind, instants, values, lines = (column[order] for column in (track, kind, instants, values, lines))
+        repeats = np.flatnonzero((np.diff(instants) == 0) & (np.diff(kind) == 0)) + 1
+        for row in repeats[values[repeats] != values[repeats - 1]][:1]:
+            cause = f"line {lines[row - 1]} has another {OBSERVABLES[kind[row]]} for the same time; keep one"
+            raise problem(self.path, lines[row], cause)
+        self.instants: Instants = np.delete(instants, repeats)
+        self._track, self._kind, self._values = (np.delete(column, repeats) for column in (track, kind, values))
+        self.observables: list[Observable] = [OBSERVABLES[index] for index in np.unique(kind)]
+
+    def period_ns(self, origin: int) -> int:
+        """Return the usual spacing, or less if a navigator would otherwise lack room for the fullest frame."""
+        step_ns = self._scenario.step_ns
+        spacings = [np.diff(self.instants[self._kind == kind]) for kind in np.unique(self._kind)]
+        usual_ns = min((int(np.median(spacing)) for spacing in spacings if len(spacing)), default=step_ns)
+        usual_ns = round(usual_ns, -3) or usual_ns
+        return usual_ns if self._fits(origin, usual_ns) else max(1, step_ns // self._fullest(origin))
+
+    def check(self, origin: int) -> None:
+        """Raise `InputError` if a navigator could not use the measurements."""
+        scenario = self._scenario
+        if not self.between(origin - 1, origin + scenario.end_ns):
+            spans = (
+                f"{utc_of(self.instants[0])} to {utc_of(self.instants[-1])} UTC, and the run starts at {utc_of(origin)}"
+            )
+            raise InputError(f"no measurement of {self.path} falls in the run; they are of {spans}")
+        if not self._fits(origin, scenario.period_of(self._name)):
+            raise InputError(f"period: {self.path} has {self._fullest(origin)} samples in one frame; remove this key")
+        tables = [scenario.navigators[user] for user in scenario.users_of(self._name)]
+        sigma_m = max((table.position_sigma_m or table.position_error_m for table in tables), default=0.0)
+        for track in self._tracks:
+            if 0.0 < track.meaning.modulus_m < _MODULUS_SIGMAS * sigma_m:
+                cause = (
+                    f"it must be {_MODULUS_SIGMAS:g} times the first estimate's sigma of {sigma_m:g} m, to be resolved"
+                )
+                raise track.block.refusal("RANGE_MODULUS", cause)
+
+    def between(self, after: int, up_to: int) -> range:
+        return range(*self.instants.searchsorted([after, up_to], "right").tolist())
+
+    def message(self, row: int, ephemerides: Ephemerides, time_ns: int) -> Tracking:
+        table, meaning = self._table, self._tracks[self._track[row]].meaning
+        sample = Tracking(value=float(self._values[row]), **meaning._asdict())
+        if isinstance(table, RecordedStationTable):
+            place_m = np.array(table.station_itrf_m or place_of(STATIONS[table.station.upper()]))
+            self._station = self._station or StationTrack(ephemerides, place_m)
+            motion = self._station.at(time_ns)
+            sample.station_orbit = motion[:6]
+            if meaning.legs or meaning.count_s:
+                sample.station_change = motion[6:12]
+            if place_m.any():  # the geocentre has none
+                sample.station_zenith = motion[12:]
+        return sample
+
+    def _fullest(self, origin: int) -> int:
+        frames = frame_of(self.instants - origin, self._scenario.step_ns)  # type: ignore[arg-type]
+        return int(np.unique(frames * len(OBSERVABLES) + self._kind, return_counts=True)[1].max())
+
+    def _fits(self, origin: int, period_ns: int) -> bool:
+        return self._fullest(origin) <= self._scenario.step_ns // period_ns + 1
+
+
+def _simplified(name: str) -> str:
+    return "".join(letter for letter in name.upper() if letter not in " -_\t")
+
+
+def _names_of_ends(scenario: Scenario, table: RecordedTable) -> list[set[str]]:
+    ends = [{name} for name in table.participants or table.involved]
+    if not table.participants:
+        for names, craft in zip(ends, (scenario.spacecraft[name] for name in table.involved), strict=True):
+            names |= read_pieces(Path(craft.oem), craft.oem_object)[0].names if craft.oem else set()
+        ends += [{table.station}] if isinstance(table, RecordedStationTable) else []
+    return [{form for name in names for form in (name, plain(name))} for names in ends]
+
+
+def _find_tracks(scenario: Scenario, table: RecordedTable) -> list[Track]:
+    path = Path(table.tdm)
+    segments, ends = _segments(path, stamp(path)), _names_of_ends(scenario, table)
+    own_names, other_names = ({_simplified(name) for name in names} for names in ends)
+    tracks: list[Track] = []
+    is_found = False
+    for segment in segments:
+        names = {number: _simplified(segment.participants[number]) for number in path_of(segment)}
+        for own in (number for number, name in names.items() if name in own_names):
+            if any(name in other_names for number, name in names.items() if number != own):
+                tracks += tracks_of(segment, table, own)
+                is_found = True
+                break
+    if not is_found:
+        present = dict.fromkeys(name for segment in segments for name in segment.participants.values())
+        wanted = " and ".join(" or ".join(sorted(map(repr, names))) for names in ends)
+        cause = f"no segment is between {wanted}; set 'participants' to two of {', '.join(map(repr, present)):.300}"
+        raise problem(path, segments[0].block.meta["PARTICIPANT_1"].line, cause)
+    if not tracks:
+        wanted = " or ".join(table.observables or ("range", "Doppler"))
+        raise problem(path, segments[0].block.line, f"the file has no {wanted} between these participants")
+    return tracks

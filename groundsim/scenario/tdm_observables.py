@@ -1,0 +1,161 @@
+"""What the values of a TDM's segment mean. Each keyword that bears on them is applied here, or refused by name."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from groundsim.formats.ccsds import Block
+from groundsim.formats.dates import Instants
+from groundsim.formats.source import problem
+from groundsim.formats.tdm import CORRECTION_KEYS, DELAY_KEYS, TdmSegment
+from groundsim.scenario.recorded import RecordedTable
+from interfaces.arrays import Array
+from interfaces.clock import NS_PER_S
+from interfaces.constants import LIGHT_SPEED_MPS
+from interfaces.messages.samples import LONGEST_COUNT_S
+
+CARRIER_TRACK = "CARRIER-LOCK-"
+"""A TRACK_ID of this and a number marks ranges that share one unknown bias. The standard has no keyword for that."""
+_CORRECTIONS = {"RANGE": "CORRECTION_RANGE"} | dict.fromkeys(
+    ("DOPPLER_INSTANTANEOUS", "DOPPLER_INTEGRATED"), "CORRECTION_DOPPLER"
+)
+_RANGE_UNITS_M = {"KM": 1e3, "S": LIGHT_SPEED_MPS}
+_COUNT_MIDDLE = {"START": 0.5, "MIDDLE": 0.0, "END": -0.5}
+
+
+class TdmObservable(NamedTuple):
+    """The fields of a `Tracking` message that a whole series shares."""
+
+    observable: str
+    lock: int = 0
+    modulus_m: float = 0.0
+    count_s: float = 0.0
+    legs: int = 0
+    tagged_here: bool = False
+    tagged_at_transmit: bool = False
+
+
+class Track(NamedTuple):
+    """One series as one-way values in SI units. A count is tagged at its middle."""
+
+    block: Block
+    meaning: TdmObservable
+    instants: Instants
+    values: Array
+    lines: list[int]
+
+
+def path_of(segment: TdmSegment) -> list[str]:
+    """Return the numbers of the participants, in the order in which the signal passes them."""
+    block = segment.block
+    if "PATH" not in block.meta:
+        return sorted(segment.participants)
+    numbers = "".join(block.word("PATH").split()).split(",")
+    if not set(numbers) <= segment.participants.keys():
+        raise block.refusal("PATH", "it must list numbers of this segment's participants, with commas between")
+    return numbers
+
+
+def tracks_of(segment: TdmSegment, table: RecordedTable, own: str) -> Iterator[Track]:
+    """`own` is the number of the table's spacecraft among the participants."""
+    block = segment.block
+    for key, series in segment.series.items():
+        if key in (name.upper() for name in table.skip):
+            continue
+        if key not in _CORRECTIONS:
+            others = ", ".join(f'"{name}"' for name in segment.series if name not in _CORRECTIONS)
+            cause = f"{key} can be neither played nor applied; to pass over it, set skip = [{others}]"
+            raise problem(block.path, series.lines[0], cause)
+        meaning = _observable(block, key, table)
+        if table.observables is not None and meaning.observable not in table.observables:
+            continue
+        _refuse_others(block)
+        meaning, share = _geometry(segment, meaning, table, own)
+        count_s, shift_ns = _count(segment, key)
+        unit = share * (_range_unit_m(block) if key == "RANGE" else 1e3)
+        modulus_m = unit * block.number("RANGE_MODULUS") if key == "RANGE" else 0.0
+        if modulus_m < 0.0 or (modulus_m and meaning.observable == "carrier"):
+            raise block.refusal("RANGE_MODULUS", "it must not be negative, nor go with a range of unknown bias")
+        values = (np.array(series.values) + _correction(block, _CORRECTIONS[key])) * unit
+        instants = block.instants(series.labels, series.lines) + shift_ns
+        yield Track(block, meaning._replace(count_s=count_s, modulus_m=modulus_m), instants, values, series.lines)
+
+
+def _observable(block: Block, key: str, table: RecordedTable) -> TdmObservable:
+    if key != "RANGE":
+        return TdmObservable("doppler")
+    if marked := re.fullmatch(rf"{CARRIER_TRACK}(-?\d{{1,18}})", block.word("TRACK_ID")):
+        return TdmObservable("carrier", int(marked[1]))
+    return TdmObservable("carrier", block.line) if table.ambiguous else TdmObservable("range")
+
+
+def _refuse_others(block: Block) -> None:
+    if block.word("MODE", "SEQUENTIAL") != "SEQUENTIAL":
+        raise block.refusal("MODE", "only SEQUENTIAL can be played")
+    for key in ("PATH_1", "PATH_2"):
+        if key in block.meta:
+            raise block.refusal(key, "differenced data cannot be played")
+    for key in DELAY_KEYS:
+        if block.number(key):
+            raise block.refusal(key, "delays are not modelled; take it out of the values and tags, and remove it")
+    for key in ("CORRECTION_RECEIVE", "CORRECTION_TRANSMIT"):
+        if _correction(block, key):
+            raise block.refusal(key, "a correction of frequency cannot be applied to a range or a range rate")
+    if block.number("FREQ_OFFSET"):
+        raise block.refusal("FREQ_OFFSET", "an offset of frequency cannot be applied to a range or a range rate")
+
+
+def _correction(block: Block, key: str) -> float:
+    """Return what is still to be added to the values."""
+    assert key in CORRECTION_KEYS
+    if block.number(key) and block.word("CORRECTIONS_APPLIED") not in ("YES", "NO"):
+        raise block.refusal(key, "CORRECTIONS_APPLIED must say YES or NO, whether the values hold it already")
+    return block.number(key) * (block.word("CORRECTIONS_APPLIED") == "NO")
+
+
+def _geometry(
+    segment: TdmSegment, meaning: TdmObservable, table: RecordedTable, own: str
+) -> tuple[TdmObservable, float]:
+    """Return the meaning with its signal's path, and the share of a value that is one way."""
+    block, path = segment.block, path_of(segment)
+    is_two_way = len(path) == 3 and path[0] == path[2]
+    if len(set(path)) != 2 or not (len(path) == 2 or is_two_way) or ("PATH" not in block.meta and table.light_time):
+        raise block.refusal("PATH", "only a one-way path such as 1,2 or a two-way path such as 1,2,1 can be played")
+    if is_two_way and table.two_way is None:
+        cause = 'the standard leaves open what a two-way value is; set two_way = "half" or "round_trip"'
+        raise block.refusal("PATH", cause)
+    if (tag := block.word("TIMETAG_REF", "RECEIVE")) not in ("RECEIVE", "TRANSMIT"):
+        raise block.refusal("TIMETAG_REF", "it must be RECEIVE or TRANSMIT")
+    share, at_transmit = 0.5 if is_two_way and table.two_way == "round_trip" else 1.0, tag == "TRANSMIT"
+    if not table.light_time:
+        if at_transmit:
+            raise block.refusal("TIMETAG_REF", "this is of a signal that takes time; set light_time = true")
+        return meaning, share
+    tagged_here = path[0 if at_transmit else -1] == own
+    return meaning._replace(legs=len(path) - 1, tagged_here=tagged_here, tagged_at_transmit=at_transmit), share
+
+
+def _count(segment: TdmSegment, key: str) -> tuple[float, int]:
+    """Return the length of a Doppler count, and the time from its tag to its middle."""
+    block, count_s = segment.block, segment.block.number("INTEGRATION_INTERVAL")
+    if key != "DOPPLER_INTEGRATED":
+        if count_s and "DOPPLER_INTEGRATED" not in segment.series and block.word("INTEGRATION_REF") != "MIDDLE":
+            cause = f"{key} is taken at its tag, so an interval needs INTEGRATION_REF = MIDDLE"
+            raise block.refusal("INTEGRATION_INTERVAL", cause)
+        return 0.0, 0
+    if not 0.0 < count_s <= LONGEST_COUNT_S:
+        raise block.refusal("INTEGRATION_INTERVAL", f"{key} needs one above 0 and up to {LONGEST_COUNT_S:g} s")
+    if block.word("INTEGRATION_REF") not in _COUNT_MIDDLE:
+        raise block.refusal("INTEGRATION_REF", f"{key} needs START, MIDDLE or END")
+    return count_s, round(_COUNT_MIDDLE[block.word("INTEGRATION_REF")] * count_s * NS_PER_S)
+
+
+def _range_unit_m(block: Block) -> float:
+    if (units := block.word("RANGE_UNITS", "KM")) not in _RANGE_UNITS_M:
+        raise block.refusal("RANGE_UNITS", "only km and s can be used; convert the values to one of them")
+    for other, line in block.range_units.items():
+        if other != units:
+            raise problem(block.path, line, f"the units {other!r:.20} disagree with RANGE_UNITS, which is {units}")
+    return _RANGE_UNITS_M[units]

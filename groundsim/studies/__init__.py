@@ -1,0 +1,1 @@
+"""Work over whole scenarios: covariance, observability, pass planning and Monte Carlo campaigns."""

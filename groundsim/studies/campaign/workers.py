@@ -1,0 +1,163 @@
+"""Where cases are flown: processes on this machine, or a Dask cluster. Both outlive the loss of a worker."""
+
+import multiprocessing
+import os
+import threading
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any, Protocol, TypeAlias
+
+from groundsim.errors import InputError, RunError
+from groundsim.runtime.environment import ONE_THREAD
+from groundsim.studies.campaign.case import failure, fly_case, prepare, warm_up
+
+Outcomes: TypeAlias = Iterator[tuple[int, dict[str, Any]]]
+
+_CONNECT_S = 10
+_QUEUED_ON_CLUSTER = 2000
+
+
+class Workers(Protocol):
+    def prepare(self, text: str) -> str | None:
+        """As `case.prepare`, on one worker."""
+
+    def fly(self, cases: Iterator[tuple[int, str]], scratch: Path) -> Outcomes:
+        """Take each case's number and scenario, and yield its number and results, in any order."""
+
+    def close(self) -> None:
+        """Leave nothing of ours running."""
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _start_worker(lifeline: Connection) -> None:
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(1)
+
+    os.setpgrp()  # Ctrl-C is for the campaign, which then lets go of the lifeline
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """Every core has a worker, so a worker's idle threads would take time from the others."""
+    added = ONE_THREAD.keys() - os.environ.keys()
+    os.environ.update({name: ONE_THREAD[name] for name in added})
+    try:
+        yield
+    finally:
+        for name in added:
+            del os.environ[name]
+
+
+def _crash(error: BaseException) -> dict[str, Any]:
+    return failure(f"{type(error).__name__}: {error}")
+
+
+class LocalWorkers:
+    """Each worker is a pool of its own, so that one that dies takes only its own case with it."""
+
+    def __init__(self, count: int) -> None:
+        self._context = multiprocessing.get_context("spawn")
+        self._lifeline, self._grip = self._context.Pipe(duplex=False)
+        self._pools = [self._new_pool() for _ in range(count)]
+
+    def prepare(self, text: str) -> str | None:
+        try:
+            return self._pools[0].submit(prepare, text).result()
+        except BrokenProcessPool:
+            mend = 'a script must start a campaign under `if __name__ == "__main__":`'
+            raise RunError(f"a worker died as it started; {mend}") from None
+
+    def fly(self, cases: Iterator[tuple[int, str]], scratch: Path) -> Outcomes:
+        busy: dict[Future[dict[str, Any]], tuple[int, int]] = {}
+
+        def employ(worker: int) -> None:
+            if case := next(cases, None):
+                try:
+                    future = self._pools[worker].submit(fly_case, case[1], str(scratch))
+                except BrokenProcessPool:
+                    self._pools[worker] = self._new_pool()
+                    future = self._pools[worker].submit(fly_case, case[1], str(scratch))
+                busy[future] = worker, case[0]
+
+        for worker in range(len(self._pools)):
+            employ(worker)
+        while busy:
+            for future in wait(busy, return_when=FIRST_COMPLETED).done:
+                (worker, number), error = busy.pop(future), future.exception()
+                employ(worker)
+                if isinstance(error, BrokenProcessPool):
+                    yield number, failure("its worker died")
+                else:
+                    yield number, _crash(error) if error else future.result()
+
+    def close(self) -> None:
+        self._grip.close()
+        for pool in self._pools:
+            pool.shutdown(cancel_futures=True)
+        self._lifeline.close()
+
+    def _new_pool(self) -> ProcessPoolExecutor:
+        pool = ProcessPoolExecutor(1, self._context, _start_worker, (self._lifeline,))
+        with _one_blas_thread():  # the first task starts the process
+            pool.submit(warm_up)
+        return pool
+
+
+class ClusterWorkers:
+    """The scheduler gives a lost worker's case to another."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError("--scheduler: Dask is not installed; run `pip install 'navloop[cluster]'`") from None
+        self._dask, self._address = distributed, address
+        try:
+            self._client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({error})") from None
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._client.nthreads()
+
+    def prepare(self, text: str) -> str | None:
+        try:
+            reason: str | None = self._client.submit(prepare, text, pure=False).result()
+        except Exception as error:  # Dask hands on whatever went wrong at the other end
+            mend = "its scheduler and workers need this release of navloop"
+            raise RunError(f"the cluster at {self._address} cannot fly a case ({error}); {mend}") from None
+        return reason
+
+    def fly(self, cases: Iterator[tuple[int, str]], scratch: Path) -> Outcomes:
+        numbers, finished = dict[str, int](), self._dask.as_completed(loop=self._client.loop)
+
+        def top_up() -> None:
+            while len(numbers) < _QUEUED_ON_CLUSTER and (case := next(cases, None)):
+                future = self._client.submit(fly_case, case[1], None, pure=False)
+                numbers[future.key] = case[0]
+                finished.add(future)
+
+        top_up()
+        for future in finished:
+            try:
+                outcome = future.result()
+            except Exception as error:
+                if isinstance(error, CancelledError) or self._client.status != "running":
+                    raise RunError(f"the cluster at {self._address} was lost") from None
+                outcome = failure("its worker died") if isinstance(error, self._dask.KilledWorker) else _crash(error)
+            yield numbers.pop(future.key), outcome
+            top_up()
+
+    def close(self) -> None:
+        self._client.close()
