@@ -21,10 +21,10 @@ def covariance(
     as_json: AsJson = False,
 ) -> None:
     """Work out a navigator's sigmas along the nominal orbit, with no noise drawn."""
-    from groundsim.studies import covariance as analysis
     from groundsim.estimation.study_text import covariance_text
     from groundsim.scenario.loading import load_scenario
     from groundsim.scenario.sweep import sweep_cases
+    from groundsim.studies import covariance as analysis
 
     changes = [*(settings or ()), *([f"duration={duration}"] if duration else ())]
     cases = [(case, load_scenario(scenario, [*changes, *case.items()], data)) for case in sweep_cases(sweep or [])]

@@ -15,9 +15,9 @@ def observability(
     as_json: AsJson = False,
 ) -> None:
     """Say what the measurements can tell of the state: rank, condition, weakest directions and batch sigmas."""
-    from groundsim.studies import observability as analysis
     from groundsim.estimation.study_text import observability_text
     from groundsim.scenario.loading import load_scenario
+    from groundsim.studies import observability as analysis
 
     changes = [*(settings or ()), *([f"duration={duration}"] if duration else ())]
     result = analysis.observability(load_scenario(scenario, changes, data), navigator)
