@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 
 from fsw.math import srif
+from groundsim.estimation.smoothing.disk_stack import DiskStack
 from groundsim.estimation.smoothing.smoother import Smoother
-from groundsim.estimation.smoothing.tape import Tape
 
 STATES, CHANGING, NOISES, STEPS, FORGOTTEN = 7, 5, 2, 40, 6
 
@@ -27,7 +27,7 @@ def smoother_less_batch(seed):
     mapping = np.eye(STATES, unknowns) * priors[:, None]
     design, observed, mappings = [np.eye(unknowns)], [np.zeros(unknowns)], []
     with tempfile.TemporaryFile() as scratch:
-        smoother = Smoother(forward, model, Tape(scratch, chunk_values=500))
+        smoother = Smoother(forward, model, DiskStack(scratch, chunk_values=500))
         for k in range(STEPS):
             step.partials[:, :STATES] = np.eye(CHANGING, STATES) + 0.05 * rng.normal(size=(CHANGING, STATES))
             step.noise[:] = 0.1 * rng.normal(size=(CHANGING, NOISES))

@@ -12,10 +12,12 @@ from groundsim.errors import InputError, RunError
 
 def batch(
     run: RunPath,
-    method: Annotated[str, typer.Option(metavar="ils|uls|hls", help="Iterated, unscented or hybrid.")] = "hls",
+    method: Annotated[
+        str, typer.Option(metavar="ils|uls|hls", help="Iterated, unscented or hybrid least squares.")
+    ] = "hls",
     navigator: NavigatorName = None,
     duration: Annotated[str | None, typer.Option(metavar="TIME", help="Use only the data up to this time.")] = None,
-    iterations: Annotated[int, typer.Option(min=1, metavar="N", help="Give up a stage after this many.")] = 15,
+    iterations: Annotated[int, typer.Option(min=1, metavar="N", help="The most iterations in a stage.")] = 15,
     as_json: AsJson = False,
 ) -> None:
     """Fit a run's recorded measurements by batch least squares. The exit code is 1 if that does not converge."""

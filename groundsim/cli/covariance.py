@@ -12,7 +12,7 @@ from groundsim.cli.study_options import AsJson, Duration, NavigatorName
 def covariance(
     scenario: ScenarioName,
     sweep: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Do it for each value of a key. Repeatable.")
+        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Analyse each value of a key. Repeatable.")
     ] = None,
     navigator: NavigatorName = None,
     duration: Duration = None,
@@ -20,7 +20,7 @@ def covariance(
     data: Data = None,
     as_json: AsJson = False,
 ) -> None:
-    """Work out a navigator's sigmas along the nominal orbit, with no noise drawn."""
+    """Run a linear covariance analysis: a navigator's sigmas along the nominal orbit, with no simulated noise."""
     from groundsim.estimation.study_text import covariance_text
     from groundsim.scenario.loading import load_scenario
     from groundsim.scenario.sweep import sweep_cases

@@ -14,7 +14,7 @@ def observability(
     data: Data = None,
     as_json: AsJson = False,
 ) -> None:
-    """Say what the measurements can tell of the state: rank, condition, weakest directions and batch sigmas."""
+    """Analyse the state's observability: rank, condition number, weakest directions and batch sigmas."""
     from groundsim.estimation.study_text import observability_text
     from groundsim.scenario.loading import load_scenario
     from groundsim.studies import observability as analysis

@@ -16,11 +16,11 @@ def propagate(
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="OUT.oem", help="A new file; XML if it ends in .xml.")] = None,
     gravity: Annotated[Path | None, typer.Option(metavar="FILE", help="A field in place of the built-in.")] = None,
-    name: Annotated[str | None, typer.Option("--object", metavar="NAME", help="Which, if IN has several.")] = None,
+    name: Annotated[str | None, typer.Option("--object", metavar="NAME", help="The object, if IN has several.")] = None,
     settings: Settings = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Propagate an OEM's first state to its epochs, and say how far that is from its own states.
+    """Propagate an OEM's first state to its epochs, and compare the result with the file's states.
 
     --set changes the forces, as in truth.tides=false, truth.spk=FILE or spacecraft.srp_m2pkg=0.01.
     """

@@ -19,7 +19,7 @@ def smooth(
     ] = None,
     settings: Settings = None,
     oem: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the smoothed and predicted orbits.")] = None,
-    points: Annotated[int, typer.Option(min=2, metavar="N", help="Smooth at no more frames than this.")] = 10_000,
+    points: Annotated[int, typer.Option(min=2, metavar="N", help="The most epochs in the output.")] = 10_000,
     as_json: AsJson = False,
 ) -> None:
     """Smooth a run from its log, test the filter against the smoother, and predict.

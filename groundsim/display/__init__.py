@@ -1,1 +1,1 @@
-"""What people look at."""
+"""Terminal output, the live page and the HTML reports."""

@@ -165,7 +165,7 @@ def levels(name: str, ends: tuple[float, float], *heights: float) -> Trace:
 
 
 def stripes(name: str, spans: Sequence[tuple[float, float]]) -> dict[str, Any]:
-    """Return a chart's layout with these stretches of its x axis shaded."""
+    """Return a chart's layout with these intervals of its x axis shaded."""
     style = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "fillcolor": "rgba(107,114,128,0.16)"}
     shapes = [
         style | {"x0": start, "x1": end, "line": {"width": 0}, "name": name, "showlegend": k == 0}

@@ -21,7 +21,7 @@ def describe(path: Path) -> dict[str, Any]:
     start = read_start(path, _SNIFFED_BYTES)
     if looks_like_kernel(start):
         return _kernel(path)
-    # Without its marks and zero bytes, ASCII text looks the same in every encoding.
+    # Without its byte-order mark and zero bytes, ASCII text looks the same in every encoding.
     if looks_like_ccsds(start.replace(b"\0", b"").replace(b"\r", b"\n").decode("ascii", "ignore")):
         document = read_document(path)
         facts = {"kind": document.kind.lower(), "format": document.encoding, "version": document.version}

@@ -40,7 +40,7 @@ class Section:
     blocks: list[Block] = field(default_factory=list)
     columns: int = 2
     outcome: Finding | None = None
-    """What its findings come to, which stands above them."""
+    """The overall result of its findings, which is shown above them."""
 
 
 def asset(name: str) -> str:
@@ -72,7 +72,7 @@ def check_destination(path: Path) -> Path:
 
 
 def write_page(path: Path, title: str, facts: Sequence[str], sides: Sequence[Sequence[Section]]) -> Path:
-    """Write the sections of one subject, or those of two side by side. `facts` has a line for each."""
+    """Write the sections of one run, or those of two side by side. `facts` has a line for each."""
     writer = _Writer()
     filled = {section.title for side in sides for section in side if section.blocks}
     titles = list(dict.fromkeys(section.title for side in sides for section in side if section.title in filled))

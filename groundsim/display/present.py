@@ -9,14 +9,14 @@ from groundsim.errors import InputError
 from groundsim.records.results import Run
 
 
-def present(fly: Callable[..., Run], live: bool, port: int | None, report: bool) -> Run:
-    """`fly` takes an `observer` and a `remote`."""
+def present(start_run: Callable[..., Run], live: bool, port: int | None, report: bool) -> Run:
+    """`start_run` takes an `observer` and a `remote`."""
     if port is not None and not live:
         raise InputError(f"--port {port}: it is the live page's; add --live")
     with ExitStack() as stack:
         with ProgressBar() as bar:
             page = stack.enter_context(LivePage(bar, port or 0)) if live else None
-            run = fly(observer=page or bar, remote=page.remote if page else None)
+            run = start_run(observer=page or bar, remote=page.remote if page else None)
         conclude(run, report)
     return run
 

@@ -1,4 +1,4 @@
-"""A body's own axes: from a binary PCK kernel, or from a pole and a rate of rotation."""
+"""A body-fixed frame: from a binary PCK kernel, or from a pole and a rate of rotation."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -17,7 +17,7 @@ from interfaces.arrays import Array
 from interfaces.constants import ARCSEC_RAD
 
 Axes: TypeAlias = Callable[[Epoch, Array], Array]
-"""For seconds after an epoch, returns the matrices that turn ICRF components into those of a body."""
+"""For seconds after an epoch, returns the matrices that rotate a vector from ICRF to the body-fixed frame."""
 
 ICRF, _ECLIPTIC = 1, 17
 """NAIF's numbers of these frames."""

@@ -18,10 +18,10 @@ class Body(NamedTuple):
     name: str
     """The name under which it is registered."""
     radius_m: float
-    """The sphere that blocks light and radio, that altitudes count from, and that ends a run if it is hit."""
+    """The sphere that is used for eclipses, occultations and altitudes. A run ends if a spacecraft hits it."""
     gm_m3ps2: float
     influence_m: float
-    """Beyond this the body no longer governs an orbit."""
+    """The radius of the sphere of influence."""
     third_body: str
     """The registered body that perturbs an orbit besides the Sun."""
     love_number: float
@@ -29,20 +29,20 @@ class Body(NamedTuple):
     naif_id: int
     """Its number in an SPK kernel."""
     axes: Axes
-    """Unless the scenario names a PCK kernel."""
+    """The body-fixed frame, unless the scenario names a PCK kernel."""
     field: FieldModel | None = None
-    """Unless the scenario names a gravity file. With neither, the body is a point mass."""
+    """The gravity field, unless the scenario names a file. With neither, the body is a point mass."""
     atmosphere: Atmosphere | None = None
     pck_codes: tuple[int, ...] = ()
     """The numbers that its axes may have in a PCK kernel, besides `naif_id`."""
     inertial_frame: str = "ICRF"
     """What an exported file calls the inertial axes about this body."""
     permanent_tide: float = 0.0
-    """The mean over time of the tides on it, as a C20. With 0, a gravity file must be free of tides."""
+    """The permanent tide, as a normalised C20. With 0, a gravity file must be tide-free."""
     has_mean_earth_axes: bool = False
-    """Some gravity files are in those axes, and are refused."""
+    """The body also has a mean-Earth frame. Gravity files in that frame are refused."""
     has_stations: bool = False
-    """The ground stations stand on it, so their elevation masks already say when it hides a spacecraft."""
+    """The ground stations are on this body, so their elevation masks already cover occultation by it."""
 
 
 def _lunar_principal_axes(epoch: Epoch, times_s: Array) -> Array:

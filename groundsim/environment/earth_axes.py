@@ -35,5 +35,5 @@ def to_terrestrial(day: Array, fraction: Array) -> Array:
     x, y, ut1_s, dx, dy = (np.interp(day - _MJD_ZERO + fraction, dates, column) for column in columns)
     pole_x, pole_y, origin = erfa.xys06a(day, fraction)
     celestial = erfa.c2ixys(pole_x + dx, pole_y + dy, origin)
-    wobble = erfa.pom00(x, y, erfa.sp00(day, fraction))
-    return np.asarray(erfa.c2tcio(celestial, erfa.era00(day, fraction + ut1_s / DAY_S), wobble))
+    polar_motion = erfa.pom00(x, y, erfa.sp00(day, fraction))
+    return np.asarray(erfa.c2tcio(celestial, erfa.era00(day, fraction + ut1_s / DAY_S), polar_motion))

@@ -84,7 +84,7 @@ class Ephemerides:
         return self.orbit_of(_SUN, times_s)[:, :3]
 
     def axes_of(self, name: str, times_s: Array) -> Array:
-        """Return the matrices that turn inertial components into a body's own, such as ITRF."""
+        """Return the matrices that rotate a vector from ICRF to a body-fixed frame, such as ITRF."""
         return self._own_axes.get(name, BODIES[name].axes)(self.epoch, times_s)
 
     def to_body(self, times_s: Array) -> Array:

@@ -1,4 +1,4 @@
-"""States between a file's centre and axes, and the run's: the central body's centre, in ICRF axes."""
+"""Converts states between a file's centre and frame and the run's, which are the central body and ICRF."""
 
 import re
 from collections.abc import Callable
@@ -32,17 +32,16 @@ def frame_named(name: str) -> str | None:
 def transforms(ephemerides: Ephemerides, frame: str, times_s: Array) -> Array:
     """Return for each time the 6 x 6 matrix that turns an ICRF state into one in `frame`."""
     if frame in BODY_FIXED:
-        turn, rate = _with_rates(lambda at_s: ephemerides.axes_of(BODY_FIXED[frame], at_s), times_s)
+        rotation, rate = _with_rates(lambda at_s: ephemerides.axes_of(BODY_FIXED[frame], at_s), times_s)
     else:
-        turn, rate = np.zeros((2, len(times_s), 3, 3))
-        turn[:] = erfa.bp06(erfa.DJ00, 0.0)[0] if frame == "EME2000" else np.eye(3)
-    return np.block([[turn, np.zeros_like(turn)], [rate, turn]])
+        rotation, rate = np.zeros((2, len(times_s), 3, 3))
+        rotation[:] = erfa.bp06(erfa.DJ00, 0.0)[0] if frame == "EME2000" else np.eye(3)
+    return np.block([[rotation, np.zeros_like(rotation)], [rate, rotation]])
 
 
 def to_run(ephemerides: Ephemerides, centre: str, frame: str, times_s: Array, states: Array) -> Array:
-    inertial = np.asarray(
-        np.linalg.solve(transforms(ephemerides, frame, times_s), states[..., None])[..., 0], np.float64
-    )
+    matrices = transforms(ephemerides, frame, times_s)
+    inertial = np.asarray(np.linalg.solve(matrices, states[..., None])[..., 0], np.float64)
     return inertial if centre == ephemerides.body.name else inertial + ephemerides.orbit_of(centre, times_s)
 
 
@@ -52,14 +51,17 @@ def from_run(ephemerides: Ephemerides, centre: str, frame: str, times_s: Array, 
 
 
 def _with_rates(axes: Callable[[Array], Array], times_s: Array) -> tuple[Array, Array]:
-    """Fit the axes two hours at a time. That gives their whole rate, and spares a nutation series for each state."""
+    """Return rotation matrices and their time derivatives, from Chebyshev fits over two hours each.
+
+    The fit gives the complete derivative, and avoids evaluating the nutation series for each state.
+    """
     pieces = np.floor(times_s / SEGMENT_S)
     order = np.argsort(pieces, kind="stable")
-    turn, rate = np.zeros((2, len(times_s), 9))
+    rotation, rate = np.zeros((2, len(times_s), 9))
     for rows in np.split(order, np.flatnonzero(np.diff(pieces[order])) + 1) if len(order) else ():
         piece = pieces[rows[0]]
         series = fit_series(axes(node_times_s(piece, _TERMS)).reshape(_TERMS, 9), _TERMS)
         x = 2.0 * (times_s[rows] / SEGMENT_S - piece) - 1.0
-        turn[rows] = chebyshev.chebval(x, series).T
+        rotation[rows] = chebyshev.chebval(x, series).T
         rate[rows] = chebyshev.chebval(x, chebyshev.chebder(series)).T * (2.0 / SEGMENT_S)
-    return turn.reshape(-1, 3, 3), rate.reshape(-1, 3, 3)
+    return rotation.reshape(-1, 3, 3), rate.reshape(-1, 3, 3)

@@ -59,7 +59,7 @@ def quaternion_of(matrix: Array) -> list[float]:
 
 
 def turned(quaternion: Sequence[float], small_rad: Sequence[float]) -> Array:
-    """Return an attitude after a small turn about its own axes."""
+    """Return an attitude after a small rotation about its own axes."""
     (w, x, y, z), (a, b, c) = quaternion, (0.5 * angle for angle in small_rad)
     product: Array = np.array(
         [w - x * a - y * b - z * c, x + w * a + y * c - z * b, y + w * b + z * a - x * c, z + w * c + x * b - y * a]

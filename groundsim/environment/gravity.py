@@ -43,12 +43,12 @@ class GravityField(NamedTuple):
         extra = (0, max(0, degree - self.degree))
         return self._replace(cosine=np.pad(self.cosine, extra), sine=np.pad(self.sine, extra))
 
-    def with_draws(self, sigmas: Array, chance: np.random.Generator) -> "GravityField":
+    def with_draws(self, sigmas: Array, generator: np.random.Generator) -> "GravityField":
         """Return a copy with a normal draw added to each coefficient of the degrees that `sigmas` covers."""
         field = self.padded(0)
         for n in range(2, len(sigmas)):  # degree by degree, so that a higher degree leaves the lower ones as they were
-            field.cosine[n, : n + 1] += sigmas[n] * chance.normal(size=n + 1)
-            field.sine[n, 1 : n + 1] += sigmas[n] * chance.normal(size=n)
+            field.cosine[n, : n + 1] += sigmas[n] * generator.normal(size=n + 1)
+            field.sine[n, 1 : n + 1] += sigmas[n] * generator.normal(size=n)
         return field
 
 

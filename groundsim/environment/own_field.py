@@ -34,7 +34,7 @@ def field_from(path: Path, degree: int, body: Body, epoch: Epoch, has_tides: boo
 
 
 def _counted_twice(model: GravityFile, body: Body, has_tides: bool) -> float:
-    """Return the part of C20 that the third bodies' pull, or the solid tides, add again."""
+    """Return the part of C20 that the third bodies' gravity or the solid tides would add a second time."""
     direct, bulge = model.tide_system == "mean_tide", has_tides and model.tide_system in ("mean_tide", "zero_tide")
     if (direct or bulge) and not body.permanent_tide:
         wanted = f"a field of the {body.name.capitalize()} must be tide_free here"

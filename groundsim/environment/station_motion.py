@@ -1,4 +1,4 @@
-"""Where a station on the turning Earth is, and what it can see."""
+"""A station's inertial motion on the rotating Earth, and the visibility of a spacecraft from it."""
 
 import math
 from functools import lru_cache
@@ -25,7 +25,7 @@ def place_of(station: Station) -> Array:
 
 
 class StationTrack:
-    """The motion of a place in ITRF about the central body. Its series are far quicker than the Earth's axes."""
+    """The motion of an ITRF position about the central body. Chebyshev fits are far faster than the IERS model."""
 
     def __init__(self, ephemerides: Ephemerides, place_m: Array) -> None:
         self._ephemerides, self._place_m = ephemerides, place_m
@@ -46,10 +46,8 @@ class StationTrack:
 
     def _fit(self, index: int) -> Array:
         times_s = node_times_s(index, 2 * _TERMS)
-        axes, vertical = (
-            self._ephemerides.axes_of(EARTH.name, times_s),
-            erfa.s2c(*erfa.gc2gd(_WGS84, self._place_m)[:2]),
-        )
+        axes = self._ephemerides.axes_of(EARTH.name, times_s)
+        vertical = erfa.s2c(*erfa.gc2gd(_WGS84, self._place_m)[:2])
         track_m = erfa.trxp(axes, self._place_m) + self._ephemerides.orbit_of(EARTH.name, times_s)[:, :3]
         columns = []
         for values, orders in ((track_m, 4), (erfa.trxp(axes, vertical), 2)):

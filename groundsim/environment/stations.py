@@ -10,7 +10,7 @@ class Station(NamedTuple):
 
     @property
     def zenith_delay_m(self) -> float:
-        """The troposphere's delay straight up: Saastamoinen's dry part in the standard atmosphere, and 0.1 m of wet."""
+        """The zenith tropospheric delay: Saastamoinen's dry part in the standard atmosphere, plus 0.1 m wet."""
         return 0.0 if self == GEOCENTRE else 2.307 * (1.0 - 2.2557e-5 * self.height_m) ** 5.2568 + 0.1
 
 

@@ -15,8 +15,8 @@ from interfaces.clock import NS_PER_S
 
 SLACK_NS = 1_000_000
 """A run may end this long after its file: whole seconds of TDB are not whole seconds of TT."""
-_WIDEST_TURN_RAD = 0.45
-"""Between two states. In low Earth orbit, eight points so far apart are already some metres off."""
+_LARGEST_ANGLE_RAD = 0.45
+"""The largest orbit angle between two states. In low Earth orbit, an 8-point interpolation then errs by metres."""
 _LARGEST_JUMP_M = 1000.0
 """A filter's estimates jump at each measurement, and may still serve as an orbit."""
 
@@ -25,9 +25,8 @@ class _Arc:
     """The states of one segment that a run needs, in the run's frame."""
 
     def __init__(self, ephemerides: Ephemerides, piece: Piece, end_ns: int) -> None:
-        if piece.frame == "MOON_PA" and not (
-            ephemerides.pck or piece.block.word("REF_FRAME").endswith(("PA", "440", "441"))
-        ):
+        body, is_de440 = ephemerides.body, piece.block.word("REF_FRAME").endswith(("PA", "440", "441"))
+        if piece.frame == "MOON_PA" and not (ephemerides.pck or is_de440):
             raise piece.block.refusal("REF_FRAME", "the built-in axes are DE440's; give that ephemeris's as truth.pck")
         origin = instant_of(ephemerides.epoch)
         self.piece, self.first_ns, self.last_ns = piece, piece.first - origin, piece.last - origin
@@ -37,22 +36,17 @@ class _Arc:
         self._orbits = to_run(ephemerides, piece.centre, piece.frame, self._times_ns / NS_PER_S, piece.states[kept])
         self.spacing_ns = int(np.diff(self._times_ns[-2:]).max(initial=0))
         radii_m, speeds_mps = np.linalg.norm(self._orbits.reshape(-1, 2, 3), axis=2).T
-        for row in np.flatnonzero((radii_m <= ephemerides.body.radius_m) | (radii_m > ephemerides.body.influence_m))[
-            :1
-        ]:
-            cause = (
-                f"this state is {radii_m[row] / 1e3:.6g} km from the centre of the {ephemerides.body.name.capitalize()}"
-            )
-            raise problem(
-                piece.block.path, self.lines[row], f"{cause}, so it is not in orbit; an OEM is in km and km/s"
-            )
+        for row in np.flatnonzero((radii_m <= body.radius_m) | (radii_m > body.influence_m))[:1]:
+            cause = f"this state is {radii_m[row] / 1e3:.6g} km from the centre of the {body.name.capitalize()}"
+            cause += ", so it is not in orbit; an OEM is in km and km/s"
+            raise problem(piece.block.path, self.lines[row], cause)
         spans_s = np.diff(self._times_ns) / NS_PER_S
         is_used = (self._times_ns[1:] > max(0, self.first_ns)) & (self._times_ns[:-1] < min(end_ns, self.last_ns))
-        for row in np.flatnonzero(is_used & _are_broken(self._orbits, spans_s, ephemerides.body.gm_m3ps2))[:1]:
+        for row in np.flatnonzero(is_used & _are_discontinuous(self._orbits, spans_s, body.gm_m3ps2))[:1]:
             cause = f"the velocities do not lead from the position on line {self.lines[row]} to this one"
             mend = "check both lines and their units, and start a new segment at a jump"
             raise problem(piece.block.path, self.lines[row + 1], f"{cause}; {mend}")
-        for row in np.flatnonzero(is_used & (spans_s * (speeds_mps / radii_m)[1:] > _WIDEST_TURN_RAD))[:1]:
+        for row in np.flatnonzero(is_used & (spans_s * (speeds_mps / radii_m)[1:] > _LARGEST_ANGLE_RAD))[:1]:
             cause = f"{spans_s[row]:g} s have passed since the state before, too much of an orbit to interpolate over"
             raise problem(piece.block.path, self.lines[row + 1], f"{cause}; give more states, or end the run earlier")
 
@@ -101,11 +95,12 @@ class Trajectory:
         return hermite(offsets_s, np.array([before.orbit_at(before.last_ns), after.orbit_at(after.first_ns)]))
 
 
-def _are_broken(orbits: Array, spans_s: Array, gm_m3ps2: float) -> NDArray[np.bool_]:
-    """Say for each step whether the trapezium rule misses it by far more than gravity can account for."""
+def _are_discontinuous(orbits: Array, spans_s: Array, gm_m3ps2: float) -> NDArray[np.bool_]:
+    """Flag each step whose change of position differs from the integrated velocity by more than gravity explains."""
     radii_m, speeds_mps = np.linalg.norm(orbits.reshape(-1, 2, 3), axis=2).T
     missed_m = np.diff(orbits[:, :3], axis=0) - spans_s[:, None] * (orbits[1:, 3:] + orbits[:-1, 3:]) / 2.0
-    bending = gm_m3ps2 * spans_s**2 / np.minimum(radii_m[1:], radii_m[:-1]) ** 3  # the rule errs by a sixth at most
+    # The trapezium rule errs by at most a sixth of this, as a fraction of the step.
+    bending = gm_m3ps2 * spans_s**2 / np.minimum(radii_m[1:], radii_m[:-1]) ** 3
     allowed_m = _LARGEST_JUMP_M + (0.01 + bending / 2.0) * spans_s * np.maximum(speeds_mps[1:], speeds_mps[:-1])
     return np.asarray(np.linalg.norm(missed_m, axis=1) > allowed_m)
 
@@ -119,7 +114,7 @@ def _basis(offsets_s: Array) -> tuple[Array, Array]:
 
 
 def lagrange(offsets_s: Array, orbits: Array) -> Array:
-    """Interpolate position and velocity apart, to offset 0."""
+    """Interpolate position and velocity separately, to offset 0."""
     return np.asarray(orbits[0] + np.einsum("k,ki->i", _basis(offsets_s)[0], orbits - orbits[0]))
 
 

@@ -1,7 +1,7 @@
-"""Square-root information as plain rows, which can be carried backwards in time as well as forwards.
+"""Square-root information as plain rows, which can be propagated backwards in time as well as forwards.
 
-Each row [a | b] says that a . (error of a reference state) = b, with unit noise. There may be fewer rows than states,
-or none, which a filter's root could not express.
+Each row [a | b] is a data equation a . dx = b with unit noise, where dx is the deviation from a reference state. There
+may be fewer rows than states, or none, which the filter's square matrix R cannot express.
 """
 
 import numpy as np
@@ -13,15 +13,16 @@ from interfaces.arrays import Array
 _BLOCK_ROWS = 512
 
 
-def triangularised(rows: Array, eliminated: int = 0) -> Array:
-    """Return the same information as a triangle, with the first `eliminated` unknowns integrated out."""
+def triangularise(rows: Array, eliminated: int = 0) -> Array:
+    """Return the same information in upper-triangular form, with the first `eliminated` unknowns marginalised out."""
     return _triangle(rows)[eliminated : rows.shape[1] - 1, eliminated:]
 
 
-def substituted(rows: Array, partials: Array, noise: Array) -> Array:
-    """Return the rows on x, given those on y. The first states of y are partials . x + noise . w; the rest are x's.
+def change_variables(rows: Array, partials: Array, noise: Array) -> Array:
+    """Convert information on y into information on x, where y = partials . x + noise . w and w is unit white noise.
 
-    w is unit white noise. Rows may have more states than `partials` has columns, and those too are the same in both.
+    That equation covers the first states of y. The others are the same in x and y, as are any states beyond the columns
+    of `partials`.
     """
     if not len(rows):
         return rows
@@ -31,35 +32,35 @@ def substituted(rows: Array, partials: Array, noise: Array) -> Array:
     stack[noises:, noises:] = rows
     stack[noises:, noises : noises + changing] = 0.0
     stack[noises:, noises : noises + states] += rows[:, :changing] @ partials
-    return triangularised(stack, noises)
+    return triangularise(stack, noises)
 
 
-def shifted(rows: Array, shift: Array) -> Array:
-    """Return the rows for a reference whose first states are larger by `shift`."""
+def shift_reference(rows: Array, shift: Array) -> Array:
+    """Return the rows after the first states of the reference have been increased by `shift`."""
     moved = rows.copy()
     moved[:, -1] -= rows[:, : len(shift)] @ shift
     return moved
 
 
-def without(rows: Array, state: int, sigma: float) -> Array:
-    """Return what the rows say of the others if one state is an independent draw with this sigma."""
-    return triangularised(_with_state_first(rows, state, 1.0 / sigma), 1)
+def marginalise(rows: Array, state: int, sigma: float) -> Array:
+    """Return the information on the other states, after marginalising out one whose independent prior is `sigma`."""
+    return triangularise(_with_state_first(rows, state, 1.0 / sigma), 1)
 
 
-def measured(rows: Rows, count: int, states: int) -> Array:
-    """Return a linearised measurement as rows."""
+def measurement_rows(rows: Rows, count: int, states: int) -> Array:
+    """Return a linearised measurement as whitened rows [Jacobian | residual]."""
     block = np.column_stack([rows.partials[:count, :states], rows.residual[:count]])
     return _whitened(block, rows.noise[:count, :count])
 
 
-def solved(triangle: Array) -> tuple[Array, Array]:
-    """Return the error that a full triangle points to, and the factor F of its covariance F F'."""
+def solve_triangle(triangle: Array) -> tuple[Array, Array]:
+    """Solve a full-rank triangle [R | z]. Return the deviation, and the factor F of its covariance F F'."""
     factor = lapack.dtrtri(triangle[:, :-1])[0]
     return factor @ triangle[:, -1], factor
 
 
 class Gramian:
-    """Information on the state at the start, gathered from measurements at any later time, in fixed memory.
+    """Square-root information on the epoch state, accumulated from later measurements in fixed memory.
 
     This is section IV.B of Psiaki, "Absolute Orbit and Gravity Determination using Relative Position Measurements
     Between Two Satellites". Its columns are the states, and then any right-hand sides.
@@ -86,17 +87,20 @@ class Gramian:
 
     def reset_state(self, column: int) -> None:
         """Let a state's column stand for a new unknown from here on. The old one is eliminated."""
-        root = self.sqrt_information
-        if root[:, column].any():
-            root[:] = _triangle(_with_state_first(root, column, 0.0))[1:, 1:]
+        triangle = self.sqrt_information
+        if triangle[:, column].any():
+            triangle[:] = _triangle(_with_state_first(triangle, column, 0.0))[1:, 1:]
 
 
-def since_start(partials: Array, from_start: Array) -> Array:
-    """Turn partials by the present state into partials by the first. `from_start` has the changing states' rows."""
-    changing = len(from_start)
-    turned = partials[:, :changing] @ from_start
-    turned[:, changing:] += partials[:, changing:]
-    return turned
+def jacobian_at_epoch(partials: Array, stm: Array) -> Array:
+    """Convert a Jacobian with respect to the present state into one with respect to the state at the epoch.
+
+    `stm` is the state transition matrix from the epoch. It has rows only for the states that change with time.
+    """
+    changing = len(stm)
+    at_epoch = partials[:, :changing] @ stm
+    at_epoch[:, changing:] += partials[:, changing:]
+    return at_epoch
 
 
 def _triangle(rows: Array) -> Array:
@@ -110,7 +114,7 @@ def _whitened(rows: Array, noise: Array) -> Array:
 
 
 def _with_state_first(rows: Array, state: int, prior: float) -> Array:
-    """Return the rows with one state's column moved to the front, under a row with 1 / sigma of its prior."""
+    """Return the rows with one state's column moved to the front, below a new row that holds `prior` (1 / sigma)."""
     stack = np.zeros((1 + len(rows), 1 + rows.shape[1]))
     stack[0, 0], stack[1:, 0], stack[1:, 1:] = prior, rows[:, state], rows
     stack[:, 1 + state] = 0.0

@@ -1,6 +1,7 @@
-"""A navigator's filter, run again on the ground over all that its sources recorded, in order of time.
+"""A navigator's filter, run again on the ground over all the recorded measurements, in order of time.
 
-It is spared the links, the lag and the restarts of the flight. The log is read once, and memory does not grow with it.
+The link delays and losses, the lag and the restarts of the original run do not apply. The log is read once, and memory
+does not grow with its length.
 """
 
 import heapq
@@ -21,7 +22,7 @@ from interfaces.codec import DecodeError, decode
 from interfaces.messages import GROUND, MESSAGE_TYPES, OK, FirstEstimate, Innovation, Orbits, Sample
 
 _LOG_LAG_FRAMES = 1200
-"""More than a sample can be behind the ground's frame in the log."""
+"""An upper bound on how many frames late a sample can appear in the log."""
 
 
 class Recorded(NamedTuple):
@@ -34,7 +35,7 @@ class Recorded(NamedTuple):
 
 
 class Refilter:
-    """`scenario` is the run's, but that the navigator may be tuned otherwise."""
+    """`scenario` must equal the run's, except for the navigator's tuning."""
 
     def __init__(self, run: Run, scenario: Scenario, navigator: str) -> None:
         self.run, self.name, self.world = run, navigator, World(scenario)
@@ -45,14 +46,14 @@ class Refilter:
         self._navigator = Navigator([setup, uplink.gravity, self.first, *uplink.segments_at(0)])
         self.model, self.filter = self._navigator.model, self._navigator.filter
         self.rows = [list(scenario.spacecraft).index(craft) for craft in setup.spacecraft]
-        """Where its spacecraft are among the scenario's."""
+        """The index of each of its spacecraft in the scenario's list."""
 
     def frames(self) -> Iterator[Recorded]:
-        """Yield every frame of the run, with the tables loaded for it."""
+        """Yield every frame of the run, after loading the ephemeris segments that it needs."""
         scenario, samples, truths = self.world.scenario, list[tuple[int, int, Sample]](), dict[int, Array]()
         step_ns, frame, order = scenario.step_ns, 0, itertools.count()
-        slips_ns = (abs(s.clock_ns(t) - t) for s in scenario.sensors.values() for t in (0, scenario.end_ns))
-        wait_ns = _LOG_LAG_FRAMES * step_ns + max(slips_ns, default=0)
+        clock_errors_ns = (abs(s.clock_ns(t) - t) for s in scenario.sensors.values() for t in (0, scenario.end_ns))
+        wait_ns = _LOG_LAG_FRAMES * step_ns + max(clock_errors_ns, default=0)
         for logged_ns, message in itertools.chain(_logged(self.run), [(2**63, None)]):
             while frame < self.run.summary["frames"] and frame * step_ns + wait_ns < logged_ns:
                 for segment in self.uplink.refresh(frame * step_ns):
@@ -68,7 +69,7 @@ class Refilter:
                 heapq.heappush(samples, (message.sample_ns, next(order), message))
 
     def fuse(self, recorded: Recorded) -> list[Innovation]:
-        """Take the filter through the next frame."""
+        """Propagate the filter to the next frame, and process that frame's measurements."""
         return self._navigator.step(recorded.frame * self.model.setup.step_ns, recorded.samples).innovations
 
 

@@ -23,8 +23,10 @@ def oem_files(request: Request) -> Files:
             files[f"{TRUTH}/{file_name(craft)}{suffix}"] = lines
     for name, history in run.navigators.items():
         frames, rows = np.unique(history.frame, return_index=True)
-        for craft, seen in history.spacecraft.items() if len(frames) else ():
-            lines = _lines(request, craft, f"The estimate of {name}", frames, seen.orbit[rows], seen.covariance[rows])
+        for craft, estimated in history.spacecraft.items() if len(frames) else ():
+            lines = _lines(
+                request, craft, f"The estimate of {name}", frames, estimated.orbit[rows], estimated.covariance[rows]
+            )
             files[f"{navigator_folder(name)}/{file_name(craft)}{suffix}"] = lines
     return files
 
@@ -34,13 +36,12 @@ def _lines(
 ) -> Iterator[str]:
     scenario = request.run.scenario
     times_ns = frames * scenario.step_ns
-    ephemerides = Ephemerides(
-        scenario.body, parse_epoch(scenario.epoch), pck=scenario.truth.pck if request.frame in BODY_FIXED else None
-    )
-    turns = transforms(ephemerides, request.frame, times_ns / NS_PER_S)
-    states = np.einsum("tij,tj->ti", turns, orbits)
+    pck = scenario.truth.pck if request.frame in BODY_FIXED else None
+    ephemerides = Ephemerides(scenario.body, parse_epoch(scenario.epoch), pck=pck)
+    matrices = transforms(ephemerides, request.frame, times_ns / NS_PER_S)
+    states = np.einsum("tij,tj->ti", matrices, orbits)
     if covariances is not None:
-        covariances = turns @ covariances @ turns.transpose(0, 2, 1)
+        covariances = matrices @ covariances @ matrices.transpose(0, 2, 1)
     meta = {"OBJECT_NAME": craft, "OBJECT_ID": craft, "CENTER_NAME": scenario.body.upper()}
     meta |= {"REF_FRAME": request.frame, "TIME_SYSTEM": request.scale}
     yield from oem_lines(request.heading(comment), [States(meta, request.dates(times_ns), states, covariances)])

@@ -26,8 +26,8 @@ def csv_files(request: Request) -> Files:
         files[f"{TRUTH}/{file_name(craft)}.csv"] = _lines(request, run.truth.time_s, _named("", _STATE, orbits))
     for name, history in run.navigators.items():
         folder = navigator_folder(name)
-        for craft, seen in history.spacecraft.items():
-            columns = {"mode": history.mode, **_orbit_columns(seen, run.scenario.truth.known)}
+        for craft, estimated in history.spacecraft.items():
+            columns = {"mode": history.mode, **_orbit_columns(estimated, run.scenario.truth.known)}
             files[f"{folder}/{file_name(craft)}.csv"] = _lines(request, history.time_s, columns)
         if history.parameters:
             files[f"{folder}/all.parameters.csv"] = _lines(request, history.time_s, _parameter_columns(history))
@@ -43,11 +43,11 @@ def _named(prefix: str, names: Iterable[str], table: Array) -> dict[str, Iterabl
     return {prefix + name: column for name, column in zip(names, table.T, strict=True)}
 
 
-def _orbit_columns(seen: OrbitHistory, has_truth: bool) -> dict[str, Iterable[Any]]:
-    sigmas = np.sqrt(np.diagonal(seen.covariance, axis1=1, axis2=2))
-    columns = _named("", _STATE, seen.orbit) | _named("sigma_", _STATE, sigmas)
-    columns |= _named("sigma_", _RTN, seen.sigma_rtn_m)
-    return columns | _named("error_", _RTN, seen.error_rtn_m) | {"nees": seen.nees} if has_truth else columns
+def _orbit_columns(estimated: OrbitHistory, has_truth: bool) -> dict[str, Iterable[Any]]:
+    sigmas = np.sqrt(np.diagonal(estimated.covariance, axis1=1, axis2=2))
+    columns = _named("", _STATE, estimated.orbit) | _named("sigma_", _STATE, sigmas)
+    columns |= _named("sigma_", _RTN, estimated.sigma_rtn_m)
+    return columns | _named("error_", _RTN, estimated.error_rtn_m) | {"nees": estimated.nees} if has_truth else columns
 
 
 def _parameter_columns(history: NavigatorHistory) -> dict[str, Iterable[Any]]:

@@ -1,4 +1,4 @@
-"""A TDM for each source of ranges or Doppler, and a scenario that plays them in place of those sources."""
+"""A TDM for each source of range or Doppler, and a scenario that replays those files in place of the sources."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -32,9 +32,9 @@ def tdm_files(request: Request) -> Files:
         kind = table.tdm_message
         series: dict[TdmObservable, dict[int, float]] = {}
         for _, sample in messages_of(request.run.log, kind, name) if kind else ():
-            for meaning, value in _readings(sample):
+            for spec, value in _readings(sample):
                 if sample.status == OK and value is not None:
-                    series.setdefault(meaning, {}).setdefault(sample.sample_ns, value)
+                    series.setdefault(spec, {}).setdefault(sample.sample_ns, value)
         if series:
             path = file_name(name) + request.suffix("tdm")
             players[name] = player = _player(table.to_data() | _station_keys(scenario, name), path, list(series))
@@ -55,37 +55,31 @@ def _readings(sample: Sample) -> Iterator[tuple[TdmObservable, float | None]]:
         yield TdmObservable(*(getattr(sample, key) for key in TdmObservable._fields)), sample.value
 
 
-def _comments(meanings: list[TdmObservable]) -> Iterator[str]:
-    if not any(meaning.legs for meaning in meanings):
+def _comments(specs: list[TdmObservable]) -> Iterator[str]:
+    if not any(spec.legs for spec in specs):
         yield "The values are instantaneous: they hold no light time"
-    if any(meaning.legs == 2 for meaning in meanings):
+    if any(spec.legs == 2 for spec in specs):
         yield "Two-way values are half of the round trip"
-    if any(meaning.observable == "carrier" for meaning in meanings):
+    if any(spec.observable == "carrier" for spec in specs):
         yield f"The ranges of a track named {CARRIER_TRACK}n are of the carrier, and share one unknown bias"
 
 
-def _segment(
-    request: Request, player: dict[str, Any], meaning: TdmObservable, values: dict[int, float]
-) -> Observations:
-    tagged, other = "12" if meaning.tagged_here else "21"
+def _segment(request: Request, player: dict[str, Any], spec: TdmObservable, values: dict[int, float]) -> Observations:
+    tagged, other = "12" if spec.tagged_here else "21"
     path = (
-        [tagged, other, tagged]
-        if meaning.legs == 2
-        else [tagged, other]
-        if meaning.tagged_at_transmit
-        else [other, tagged]
+        [tagged, other, tagged] if spec.legs == 2 else [tagged, other] if spec.tagged_at_transmit else [other, tagged]
     )
-    meta = {"TRACK_ID": f"{CARRIER_TRACK}{meaning.lock}"} if meaning.observable == "carrier" else {}
+    meta = {"TRACK_ID": f"{CARRIER_TRACK}{spec.lock}"} if spec.observable == "carrier" else {}
     meta |= {"TIME_SYSTEM": request.scale, "PARTICIPANT_1": player["participants"][0]}
     meta |= {"PARTICIPANT_2": player["participants"][1], "MODE": "SEQUENTIAL", "PATH": ",".join(path)}
-    if meaning.legs:
-        meta["TIMETAG_REF"] = "TRANSMIT" if meaning.tagged_at_transmit else "RECEIVE"
-    if meaning.count_s:
-        meta |= {"INTEGRATION_INTERVAL": repr(meaning.count_s), "INTEGRATION_REF": "MIDDLE"}
-    if meaning.modulus_m:
-        meta["RANGE_MODULUS"] = f"{meaning.modulus_m / 1e3:.15e}"
-    if meaning.observable == "doppler":
-        keyword = "DOPPLER_INTEGRATED" if meaning.count_s else "DOPPLER_INSTANTANEOUS"
+    if spec.legs:
+        meta["TIMETAG_REF"] = "TRANSMIT" if spec.tagged_at_transmit else "RECEIVE"
+    if spec.count_s:
+        meta |= {"INTEGRATION_INTERVAL": repr(spec.count_s), "INTEGRATION_REF": "MIDDLE"}
+    if spec.modulus_m:
+        meta["RANGE_MODULUS"] = f"{spec.modulus_m / 1e3:.15e}"
+    if spec.observable == "doppler":
+        keyword = "DOPPLER_INTEGRATED" if spec.count_s else "DOPPLER_INSTANTANEOUS"
     else:
         keyword, meta["RANGE_UNITS"] = "RANGE", "km"
     times_ns = sorted(values)
@@ -97,7 +91,7 @@ def _renamed(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def _station_keys(scenario: Scenario, name: str) -> dict[str, Any]:
-    """Return what a pass takes from its station, and a player must be told."""
+    """Return the keys that a pass inherits from its station, which a recorded sensor must be given explicitly."""
     if not (table := scenario.passes.get(name)):
         return {}
     site, keys = scenario.sites[table.station], dict[str, Any]()
@@ -108,14 +102,14 @@ def _station_keys(scenario: Scenario, name: str) -> dict[str, Any]:
     return keys
 
 
-def _player(table: dict[str, Any], path: str, meanings: list[TdmObservable]) -> dict[str, Any]:
-    """Return the table that plays a source's file. The file has the source's clock and faults in it already."""
+def _player(table: dict[str, Any], path: str, specs: list[TdmObservable]) -> dict[str, Any]:
+    """Return the recorded sensor that replays a source's file. The file already includes clock errors and faults."""
     return _renamed(table) | {
         "kind": "recorded_crosslink" if "target" in table else "recorded_station",
         "tdm": path,
         "participants": [plain(table["spacecraft"]), plain(table.get("target") or table["station"])],
-        "observables": [name for name in OBSERVABLES if any(meaning.observable == name for meaning in meanings)],
-        "light_time": any(meaning.legs for meaning in meanings),
+        "observables": [name for name in OBSERVABLES if any(spec.observable == name for spec in specs)],
+        "light_time": any(spec.legs for spec in specs),
         "two_way": "half",
         "ambiguous": False,
     }

@@ -96,7 +96,7 @@ class GravityFile:
             self._highest_order = order
         return bool(was_seen)
 
-    def finish(self, is_last_line_open: bool) -> None:
+    def finish(self, is_unterminated: bool) -> None:
         """Raise `ValueError` unless every coefficient from degree 2 on was given."""
         if not any(self._last_words):
             raise ValueError("the file ends before its first coefficient; it may be cut off")
@@ -112,7 +112,7 @@ class GravityFile:
                 missing = f"degree {degree}, order {place - start} is missing from a field of degree {top}"
                 raise ValueError(f"{missing}; the file is cut off or has a hole, and zeros are not assumed")
         before, last = self._last_words
-        if is_last_line_open and before and _is_shorter(last, before):
+        if is_unterminated and before and _is_shorter(last, before):
             raise ValueError("the file is cut off in this line")
 
     def coefficients(self, day: float | None = None) -> Array:
@@ -150,7 +150,7 @@ def _normalised(value: float, degree: int, order: int) -> float:
 
 
 def _is_shorter(last: list[str], before: list[str]) -> bool:
-    """Say whether a line with no end has lost words, or digits of S, beside the line before it."""
+    """Say whether an unterminated last line has fewer fields, or fewer digits of S, than the line before it."""
     if len(last) != len(before) or len(last) > 4:
         return len(last) < min(len(before), 6)
     ours, theirs = (re.split("[eEdD]", words[-1].lstrip("+-")) for words in (last, before))

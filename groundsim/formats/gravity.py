@@ -1,4 +1,4 @@
-"""Gravity files, recognised by content: ICGEM, PDS SHADR and its whitespace-separated kin, and GMAT's .cof."""
+"""Gravity files, recognised by content: ICGEM, PDS SHADR and its whitespace-separated variants, and GMAT's .cof."""
 
 import math
 import re
@@ -81,7 +81,7 @@ class _Reader:
         has_intervals = stated("format", "icgem1.0", "icgem2.0") == "icgem2.0"
         is_normalised = stated("norm", "fully_normalized", "unnormalized") == "fully_normalized"
         sizes = to_number(stated("gravity_constant")), to_number(stated("radius"))
-        if not _is_a_body(*sizes):
+        if not _has_plausible_density(*sizes):
             raise ValueError("no body has this gravity_constant and radius; ICGEM's units are m3/s2 and m")
         model = GravityFile(
             self._path, "ICGEM", self._degree, *sizes, _whole(stated("max_degree")), None, is_normalised
@@ -145,7 +145,7 @@ class _Reader:
                 if len(words) not in (5, 6):
                     raise ValueError("POTFIELD has a degree, an order, a flag, GM, the radius and the normalisation")
                 gm_m3ps2, radius_m, norm = [*map(to_number, words[3:]), 1.0][:3]
-                if norm not in (0.0, 1.0) or not _is_a_body(gm_m3ps2, radius_m):
+                if norm not in (0.0, 1.0) or not _has_plausible_density(gm_m3ps2, radius_m):
                     raise ValueError("POTFIELD ends with GM (m3/s2), the radius (m), and 1 if normalised or else 0")
                 degrees = _whole(words[0]), _whole(words[1])
                 model = GravityFile(self._path, "GMAT", self._degree, gm_m3ps2, radius_m, *degrees, norm == 1.0)
@@ -165,7 +165,7 @@ class _Reader:
             elif model:
                 model.add(line.replace(",", " ").split())
             elif line.upper().startswith(("PDS_VERSION_ID", "CCSD3ZF")):
-                self._pass_label()
+                self._skip_label()
             else:
                 model = self._shadr_head(line)
         if not model:
@@ -174,7 +174,7 @@ class _Reader:
             )
         return model
 
-    def _pass_label(self) -> None:
+    def _skip_label(self) -> None:
         for line in self._lines:
             if line.upper() == "END":
                 return
@@ -188,8 +188,11 @@ class _Reader:
         except ValueError:
             known = "ICGEM, PDS SHADR or GMAT gravity, a CCSDS OEM or TDM, or an SPK or PCK kernel"
             raise ValueError(f"{line!r:.40} does not begin a known kind of file: {known}") from None
-        # Its kin differ in which of the two comes first, and in km or m. Only one reading gives a possible body.
-        readings = [(gm, radius) for gm, radius in ((second, first), (first, second)) if _is_a_body(gm, radius)]
+        # The variants differ in whether GM or the radius comes first, and in km or m. Only one order gives a plausible
+        # density.
+        readings = [
+            (gm, radius) for gm, radius in ((second, first), (first, second)) if _has_plausible_density(gm, radius)
+        ]
         if not readings:
             raise ValueError("the header must start with the radius and GM, both in km or both in m")
         gm, radius = readings[0]
@@ -210,7 +213,7 @@ class _Reader:
         )
 
 
-def _is_a_body(gm: float, radius: float) -> bool:
+def _has_plausible_density(gm: float, radius: float) -> bool:
     """The density is the same whether both are in metres or in kilometres."""
     volume = 4.0 / 3.0 * math.pi * radius**3
     return _DENSITIES_KGPM3[0] * volume < gm / _NEWTON_M3PKGS2 < _DENSITIES_KGPM3[1] * volume
@@ -234,7 +237,7 @@ def _day(text: str) -> float:
 
 
 def _cof_words(text: str) -> list[str]:
-    """Part the fixed-width fields, which run together at a minus sign and where the order has three digits."""
+    """Split the fixed-width fields, which run together at a minus sign and where the order has three digits."""
     words = re.sub(r"(?<=[\d.])(?=[-+])", " ", text).split()
     if words and len(words[0]) == 6 and words[0].isdecimal():
         words[:1] = words[0][:3], words[0][3:]

@@ -50,7 +50,7 @@ def oem_segments(document: Document) -> list[OemSegment]:
 
 
 def _check_last_number(document: Document) -> None:
-    """An OEM has no closing mark, so a cut in its last number shows only as a form that the lines before lack."""
+    """An OEM has no end marker, so a truncated last number shows only as fewer decimals than in the lines before."""
     rows = document.blocks[-1].rows[-_MOST_COMPARED:]
     if len(rows) >= _FEWEST_COMPARED and rows[-1].line == document.open_line:
         *usual, last = (len(row.words[-1].partition(".")[2]) for row in rows)

@@ -10,7 +10,7 @@ from groundsim.errors import InputError
 
 
 def write_new(files: Mapping[Path, Iterable[str]]) -> list[Path]:
-    """Write each file's lines. A file that is there already must hold just that, or none is written."""
+    """Write each file's lines. If a file already exists with different content, none is written."""
     drafts: dict[Path, Path] = {}
     try:
         for path, lines in files.items():

@@ -83,7 +83,7 @@ def to_number(text: str) -> float:
 
 
 def stamp(path: Path) -> tuple[int, ...] | None:
-    """Return something that changes whenever the file does, so that what was read from it can be kept."""
+    """Return a cache key that changes whenever the file does."""
     try:
         status = path.stat()
     except (OSError, ValueError):

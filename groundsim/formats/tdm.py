@@ -1,4 +1,4 @@
-"""CCSDS Tracking Data Messages (503.0-B), read as they stand. `tracking/recording.py` says what the values mean."""
+"""CCSDS Tracking Data Messages (503.0-B), read as they stand. `scenario/tdm_observables.py` interprets the values."""
 
 from pathlib import Path
 from typing import NamedTuple

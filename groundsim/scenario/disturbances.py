@@ -27,11 +27,11 @@ class Link(Entry):
     jitter_ns: Duration = 0
     """Each message takes up to this much longer, uniformly. Jitter alone keeps the order."""
     loss: Share = 0.0
-    """The share of messages lost."""
+    """The fraction of messages that are lost."""
     duplication: Share = 0.0
-    """The share that arrive twice."""
+    """The fraction that arrive twice."""
     reordering: Share = 0.0
-    """The share held back for one to three more sample periods or frames, so that later ones overtake them."""
+    """The fraction held back for one to three more sample periods or frames, so that later ones overtake them."""
     outages: list[Annotated[list[Duration], Field(min_length=2, max_length=2)]] = Field(default_factory=list)
     """Pairs of start and end. Whatever is sent between them is lost."""
 
@@ -56,7 +56,7 @@ class Fault(Entry):
     sigmas: Annotated[float, Field(ge=-1e9, le=1e9)] | None = None
     """For `bias_step` and `outliers`: the size, in the sensor's noise sigmas (the code's, for a crosslink)."""
     share: Annotated[float, Field(gt=0.0, le=1.0)] | None = None
-    """For `outliers` and `corrupt`: the share of samples that are hit."""
+    """For `outliers` and `corrupt`: the fraction of samples that are affected."""
     slip_m: Annotated[float, Field(ge=-1e9, le=1e9)] | None = None
     """For `cycle_slip`: the jump in the carrier, which stays until the next lock."""
 

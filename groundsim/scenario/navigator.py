@@ -20,13 +20,13 @@ class ParameterTable(Entry):
     """`constant`; `random_walk`; `gauss_markov`, which decays to the first value; `vasicek`, which decays to an
     estimated mean; or a plug-in's state block."""
     sigma: Annotated[float, Field(ge=1e-24, le=1e12)] | None = None
-    """The prior: for `gauss_markov` also the lasting scatter, for `vasicek` that of the mean. Default: the state's."""
+    """The prior sigma. For `gauss_markov`, also the steady-state sigma; for `vasicek`, the mean's. Default: its own."""
     half_life_ns: Period | None = None
-    """For `gauss_markov` and `vasicek`: the time in which half of a departure fades."""
+    """For `gauss_markov` and `vasicek`: the time in which a deviation decays by half."""
     short_sigma: Annotated[float, Field(ge=1e-24, le=1e12)] | None = None
-    """For `vasicek`: the scatter about the mean."""
+    """For `vasicek`: the steady-state sigma about the mean."""
     walk_rts: Size = 0.0
-    """For `random_walk`, and for the mean of `vasicek`: the walk per root second."""
+    """For `random_walk`, and for the mean of `vasicek`: the random walk per √s."""
     settings: dict[str, float] | None = None
     """For a plug-in's state block: its own numbers."""
 
@@ -52,7 +52,7 @@ class NavigatorTable(NodeTable):
     sources: list[Name] | None = None
     """The sensors and passes that it uses. Default: all that involve only its spacecraft."""
     assume: dict[Name, dict[str, Any]] = Field(default_factory=dict)
-    """By source or force, keys that it takes to differ from the truth, such as `assume.camera.sigma_arcsec = 10`."""
+    """By source or force, keys whose assumed value differs from the truth, as in `assume.camera.sigma_arcsec = 10`."""
     degree: Annotated[int, Field(ge=0)] | None = None
     """Degree and order of the onboard field. Default: that of the truth."""
     position_error_m: Size = 100.0
@@ -62,39 +62,39 @@ class NavigatorTable(NodeTable):
     fixed_errors: bool = False
     """The errors are exactly those sizes on each axis, and not random."""
     error_share: Annotated[float, Field(ge=0.0, le=0.5)] = 0.0
-    """Each component is further off by a random share of itself, with this sigma. Give the two sigmas with it."""
+    """An additional random error in each component, with this sigma as a fraction of it. Needs the two sigmas below."""
     position_sigma_m: Sigma | None = None
-    """What the filter believes that error to be. Default: what it is."""
+    """The filter's initial position sigma. Default: `position_error_m`."""
     velocity_sigma_mps: Sigma | None = None
     """The same for velocity."""
     srp_guess_m2pkg: Annotated[float, Field(ge=0.0, le=100.0)] | None = None
     """The first estimate of each radiation pressure coefficient. Default: the spacecraft's `srp_m2pkg`."""
     srp_sigma_m2pkg: Size = 0.002
-    """The prior of each radiation pressure coefficient. With 0 they are not estimated."""
+    """The prior sigma of each radiation pressure coefficient. With 0 they are not estimated."""
     srp_walk_m2pkg_rts: Size = 1e-7
-    """Their random walk, per root second."""
+    """Their random walk, per √s."""
     srp_off_axis_share: Annotated[float, Field(ge=0.0, le=1000.0)] = 0.0
-    """White noise across the Sun's line, and none in eclipse. Its mean over a minute is this share of the radiation."""
+    """White noise normal to the Sun line, none in eclipse. Its 1-minute mean is this fraction of the SRP force."""
     use_plates: bool = True
-    """With `false`, it takes every spacecraft for a sphere."""
+    """With `false`, it models every spacecraft as a sphere."""
     use_antenna: bool = True
     """With `false`, it takes every antenna to be at the centre of mass."""
     markov_sigma_mps2: Annotated[float, Field(ge=0.0, le=10.0)] = 1e-9
-    """Unmodelled acceleration besides the omitted gravity, whose size the navigator works out itself."""
+    """The sigma of the unmodelled (Gauss-Markov) acceleration. The navigator itself adds that of omitted gravity."""
     markov_time_ns: Period = 600 * NS_PER_S
     """Its correlation time."""
     markov_shared: Annotated[Share, Field(le=0.999999)] = 0.0
-    """The share of its variance that all the spacecraft have in common."""
+    """The fraction of its variance that all the spacecraft have in common."""
     markov_radius_m: Size = 0.0
-    """If not 0, that sigma and time hold at this radius, and go as its power -3 and 1.5 elsewhere."""
+    """If not 0, that sigma and time hold at this radius, and scale with the radius to the powers -3 and 1.5."""
     omitted_gravity_noise: bool = True
-    """Whether the navigator is told the power of the degrees that it lacks, to derive noise from."""
+    """Whether the navigator is given the power spectrum of the omitted degrees, to derive process noise from."""
     white_noise_mps_rts: Annotated[float, Field(ge=0.0, le=1000.0)] = 0.0
-    """White acceleration noise on each axis: the velocity's random walk, per root second."""
+    """White acceleration noise on each axis: the velocity's random walk, per √s."""
     drag_sigma_m2pkg: Size = 0.002
-    """Where there is drag, the prior of each drag coefficient. With 0 they are not estimated."""
+    """Where there is drag, the prior sigma of each drag coefficient. With 0 they are not estimated."""
     drag_walk_m2pkg_rts: Size = 1e-6
-    """Their random walk, per root second."""
+    """Their random walk, per √s."""
     estimate_degree: Annotated[int, Field(ge=0, le=100)] = 0
     """Estimate the field's coefficients from degree 2 to this. It takes (degree + 1)² - 4 states."""
     kaula: Annotated[Sigma, Field(le=0.01)] = 2.5e-4
@@ -102,15 +102,15 @@ class NavigatorTable(NodeTable):
     field_start: Annotated[Literal["known", "none", "perturbed"], AnyCase] = "known"
     """Those coefficients start as the true ones (`known`), as zeros (`none`), or off by a draw from that prior."""
     mu_sigma_ppm: Annotated[float, Field(ge=0.0, le=1e5)] = 0.0
-    """The prior of the gravitational parameter. With 0 it is not estimated."""
+    """The prior sigma of the gravitational parameter. With 0 it is not estimated."""
     mu_error_ppm: Annotated[float, Field(ge=-1e5, le=1e5)] = 0.0
-    """How much too large it is in the uplink."""
+    """The error of the uplinked gravitational parameter. Positive is too large."""
     acquisition_frames: Annotated[int, Field(ge=0, le=100_000)] = 0
-    """For a very poor first estimate: fuse this many first frames again by Gauss-Newton passes."""
+    """For a very poor first estimate: reprocess this many initial frames by Gauss-Newton iteration."""
     acquisition_passes: Annotated[int, Field(ge=1, le=100)] = 4
-    """How many passes."""
+    """The number of iterations."""
     acquisition_steps: Annotated[int, Field(ge=2, le=100_000)] = 64
-    """Frames of those passes that are run in each live frame. A pass goes back over its frames, and then forward."""
+    """Frames reprocessed in each live frame. An iteration goes backwards over its frames, and then forwards."""
     integrator_step_ns: Period = 10 * NS_PER_S
     """The longest Runge-Kutta step on board."""
     gate_sigma: Annotated[float, Field(ge=1.0, le=1e6)] = 5.0
@@ -122,7 +122,7 @@ class NavigatorTable(NodeTable):
     snapshots: Annotated[int, Field(ge=4, le=1000)] = 24
     """Copies of the filter that are spread over the rewind window. More of them make a rewind shorter."""
     replay_steps: Annotated[int, Field(ge=4, le=10_000)] = 8
-    """Old frames that are run again in each frame after a rewind."""
+    """Past frames that are reprocessed in each frame after a rewind."""
     checkpoint_frames: Annotated[int, Field(ge=0, le=1_000_000)] = 360
     """Frames between checkpoints, or 0 for none. They are written only if the navigator can be restarted."""
     parameters: dict[Name, ParameterTable] = Field(default_factory=dict)

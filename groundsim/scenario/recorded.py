@@ -28,9 +28,9 @@ class RecordedTable(SensorTable):
     observables: list[Annotated[Observable, AnyCase]] | None = None
     """Which of `range`, `carrier` and `doppler` to play. Default: all that the file has."""
     skip: list[str] = Field(default_factory=list)
-    """Other types of observation to pass over, such as `ANGLE_1`. One that is not listed is refused."""
+    """Other types of observation to ignore, such as `ANGLE_1`. One that is not listed is refused."""
     light_time: bool = True
-    """The values are of signals that take time to travel. With `false`, they are the geometry at one instant."""
+    """The values include light time. With `false`, they are instantaneous geometric values."""
     two_way: Annotated[Literal["half", "round_trip"], AnyCase] | None = None
     """Whether a two-way value is `half` of the round trip or the whole `round_trip`. The standard leaves that open."""
     ambiguous: bool = False
@@ -38,7 +38,7 @@ class RecordedTable(SensorTable):
     range_sigma_m: Sigma = 1.0
     """White noise on the range. This and the next three are what the navigator assumes; no noise is added."""
     range_bias_sigma_m: Size = 1.0
-    """The prior of the range's constant bias."""
+    """The prior sigma of the range's constant bias."""
     carrier_sigma_m: Sigma = 0.005
     """White noise on the carrier."""
     doppler_sigma_mps: Sigma = 0.001

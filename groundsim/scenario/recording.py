@@ -1,4 +1,4 @@
-"""The measurements that one player sends: those of a TDM between its two ends, in order of time and without repeats."""
+"""The measurements of one recorded sensor: those of a TDM between its two participants, sorted and without repeats."""
 
 from functools import lru_cache
 from pathlib import Path
@@ -21,7 +21,7 @@ from interfaces.clock import frame_of
 from interfaces.messages.samples import Tracking
 
 _MODULUS_SIGMAS = 50.0
-"""A modulus must be this many times the first estimate's sigma, for the navigator to tell which turn a range is in."""
+"""A range modulus must be this many times the initial position sigma, so that its ambiguity can be resolved."""
 
 
 @lru_cache(maxsize=4)
@@ -36,7 +36,7 @@ class Recording:
         self._station: StationTrack | None = None
         self._tracks = tracks = _find_tracks(scenario, self._table)
         track = np.repeat(np.arange(len(tracks)), [len(track.lines) for track in tracks])
-        kind = np.array([OBSERVABLES.index(track.meaning.observable) for track in tracks])[track]
+        kind = np.array([OBSERVABLES.index(track.spec.observable) for track in tracks])[track]
         instants, values, lines = (
             np.concatenate([getattr(t, k) for t in tracks]) for k in ("instants", "values", "lines")
         )
@@ -51,7 +51,7 @@ class Recording:
         self.observables: list[Observable] = [OBSERVABLES[index] for index in np.unique(kind)]
 
     def period_ns(self, origin: int) -> int:
-        """Return the usual spacing, or less if a navigator would otherwise lack room for the fullest frame."""
+        """Return the median spacing, or less if the busiest frame would then overflow a navigator's buffer."""
         step_ns = self._scenario.step_ns
         spacings = [np.diff(self.instants[self._kind == kind]) for kind in np.unique(self._kind)]
         usual_ns = min((int(np.median(spacing)) for spacing in spacings if len(spacing)), default=step_ns)
@@ -71,7 +71,7 @@ class Recording:
         tables = [scenario.navigators[user] for user in scenario.users_of(self._name)]
         sigma_m = max((table.position_sigma_m or table.position_error_m for table in tables), default=0.0)
         for track in self._tracks:
-            if 0.0 < track.meaning.modulus_m < _MODULUS_SIGMAS * sigma_m:
+            if 0.0 < track.spec.modulus_m < _MODULUS_SIGMAS * sigma_m:
                 cause = (
                     f"it must be {_MODULUS_SIGMAS:g} times the first estimate's sigma of {sigma_m:g} m, to be resolved"
                 )
@@ -81,14 +81,14 @@ class Recording:
         return range(*self.instants.searchsorted([after, up_to], "right").tolist())
 
     def message(self, row: int, ephemerides: Ephemerides, time_ns: int) -> Tracking:
-        table, meaning = self._table, self._tracks[self._track[row]].meaning
-        sample = Tracking(value=float(self._values[row]), **meaning._asdict())
+        table, spec = self._table, self._tracks[self._track[row]].spec
+        sample = Tracking(value=float(self._values[row]), **spec._asdict())
         if isinstance(table, RecordedStationTable):
             place_m = np.array(table.station_itrf_m or place_of(STATIONS[table.station.upper()]))
             self._station = self._station or StationTrack(ephemerides, place_m)
             motion = self._station.at(time_ns)
             sample.station_orbit = motion[:6]
-            if meaning.legs or meaning.count_s:
+            if spec.legs or spec.count_s:
                 sample.station_change = motion[6:12]
             if place_m.any():  # the geocentre has none
                 sample.station_zenith = motion[12:]

@@ -20,13 +20,13 @@ class Plate(Table):
     area_m2: Annotated[float, Field(gt=0.0, le=1e6)]
     """Its area."""
     normal: Triple
-    """The way that it faces, of any length."""
+    """Its outward normal, of any length."""
     follows_sun: bool = False
-    """`normal` is not in the spacecraft's axes, but in those with z to the Sun and y as near as can be to its y."""
+    """If true, `normal` is in Sun-pointing axes: z to the Sun, and y as close as possible to the spacecraft's y."""
     specular: Share = 0.0
-    """The share of the light that it mirrors."""
+    """The fraction of the light that is reflected specularly."""
     diffuse: Share = 0.0
-    """The share that it scatters. The rest is absorbed."""
+    """The fraction that is reflected diffusely. The rest is absorbed."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -41,7 +41,7 @@ class ManoeuvreTable(Entry):
     """An impulse, with errors of execution that are drawn from the seed. A momentum unload has only `sigma_mps`."""
 
     spacecraft: Name
-    """The spacecraft that makes it. An orbit that is read from an OEM has it in it already."""
+    """The spacecraft that makes it. An orbit that is read from an OEM already includes it."""
     time_ns: Period
     """When. One after the run's end still counts in a prediction."""
     delta_v_rtn_mps: Annotated[list[Annotated[float, Field(ge=-1e4, le=1e4)]], Field(min_length=3, max_length=3)] = (
@@ -49,11 +49,11 @@ class ManoeuvreTable(Entry):
     )
     """What is commanded: radial, along the track and across it."""
     sigma_mps: Speed = 0.0
-    """An error on each axis, whatever the size."""
+    """The sigma of a fixed execution error on each axis, independent of the magnitude."""
     size_sigma: Share = 0.0
-    """The error of the size, as a share of it."""
+    """The sigma of the magnitude error, as a fraction of the magnitude."""
     pointing_sigma_deg: Annotated[float, Field(ge=0.0, le=30.0)] = 0.0
-    """The error of the direction, about each axis."""
+    """The sigma of the pointing error, about each axis."""
     announced: bool = True
     """The navigators are told the command and these sigmas. If not, they must find out from their measurements."""
 
@@ -92,11 +92,11 @@ class Spacecraft(Entry):
     srp_m2pkg: Annotated[float, Field(ge=0.0, le=100.0)] = 0.02
     """Reflectivity times area over mass, as the navigators are told it."""
     srp_error: Annotated[float, Field(ge=0.0, le=1.0)] = 0.1
-    """The true coefficient differs from that by a random share with this sigma."""
+    """The true coefficient differs from that by a random fraction with this sigma."""
     drag_m2pkg: Annotated[float, Field(ge=0.0, le=100.0)] = 0.004
     """With `truth.drag`: drag coefficient times area over mass, as the navigators are told it. 0 is drag-free."""
     drag_error: Annotated[float, Field(ge=0.0, le=1.0)] = 0.2
-    """The true coefficient differs from that by a random share with this sigma."""
+    """The true coefficient differs from that by a random fraction with this sigma."""
     attitude: Annotated[Literal["nadir", "sun", "inertial"], AnyCase] = "nadir"
     """For the antenna and the plates. `nadir`: z down, x ahead. `sun`: z to the Sun, y northward. `inertial`: ICRF."""
     antenna_m: Annotated[list[Annotated[float, Field(ge=-1e3, le=1e3)]], Field(min_length=3, max_length=3)] | None = (
@@ -104,7 +104,7 @@ class Spacecraft(Entry):
     )
     """The antenna of two-way tracking, from the centre of mass, in the spacecraft's axes."""
     transponder_delay_s: Delay = 0.0
-    """How long it holds a two-way signal, as the navigators are told it."""
+    """The nominal transponder delay of a two-way signal, which the navigators are given."""
     transponder_delay_sigma_s: Delay = 0.0
     """The true delay differs from that by a draw with this sigma. Unless it is 0, the navigators estimate it."""
     mass_kg: Annotated[float, Field(ge=1e-3, le=1e9)] | None = None
@@ -163,20 +163,20 @@ class TruthTable(Table):
     pck: FilePath | None = None
     """A binary PCK kernel of the body's axes. Default: DE440's for the Moon, the IERS's for the Earth."""
     degree: Annotated[int, Field(ge=0)] = 200
-    """Degree and order of the body's field. Along an OEM, it says how far the omitted gravity is taken to go."""
+    """Degree and order of the body's field. Along an OEM, it is the highest degree that counts as omitted gravity."""
     order: Annotated[int, Field(ge=0)] | None = None
     """Leave out the orders above this, on board too. Degree 2 and order 0 is J2 alone."""
     power_law: PowerLaw | None = None
     tides: bool = False
     """The solid tides of degree 2 that the third body and the Sun raise, on board too."""
     drag: bool = False
-    """The Earth's atmosphere, on board too."""
+    """Drag in the Earth's atmosphere, on board too."""
     third_body: bool = True
-    """The Earth's pull on a lunar orbit, or the Moon's on an Earth orbit."""
+    """Third-body gravity: the Earth's on a lunar orbit, or the Moon's on an Earth orbit."""
     sun: bool = True
-    """The Sun's pull."""
+    """The Sun's gravity."""
     radiation_pressure: bool = True
-    """Sunlight on a sphere or on plates, with eclipses."""
+    """Solar radiation pressure on a sphere or on plates, with eclipses."""
     integrator_step_ns: Period = 5 * NS_PER_S
     """The Runge-Kutta step. It does not depend on the frame's length or the sample times."""
 

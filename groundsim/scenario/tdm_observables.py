@@ -1,4 +1,4 @@
-"""What the values of a TDM's segment mean. Each keyword that bears on them is applied here, or refused by name."""
+"""Interprets the values of a TDM segment. Each keyword that affects them is applied here, or refused by name."""
 
 import re
 from collections.abc import Iterator
@@ -38,10 +38,10 @@ class TdmObservable(NamedTuple):
 
 
 class Track(NamedTuple):
-    """One series as one-way values in SI units. A count is tagged at its middle."""
+    """One series as one-way values in SI units. Integrated Doppler is tagged at the middle of its count interval."""
 
     block: Block
-    meaning: TdmObservable
+    spec: TdmObservable
     instants: Instants
     values: Array
     lines: list[int]
@@ -68,19 +68,19 @@ def tracks_of(segment: TdmSegment, table: RecordedTable, own: str) -> Iterator[T
             others = ", ".join(f'"{name}"' for name in segment.series if name not in _CORRECTIONS)
             cause = f"{key} can be neither played nor applied; to pass over it, set skip = [{others}]"
             raise problem(block.path, series.lines[0], cause)
-        meaning = _observable(block, key, table)
-        if table.observables is not None and meaning.observable not in table.observables:
+        spec = _observable(block, key, table)
+        if table.observables is not None and spec.observable not in table.observables:
             continue
         _refuse_others(block)
-        meaning, share = _geometry(segment, meaning, table, own)
+        spec, share = _geometry(segment, spec, table, own)
         count_s, shift_ns = _count(segment, key)
         unit = share * (_range_unit_m(block) if key == "RANGE" else 1e3)
         modulus_m = unit * block.number("RANGE_MODULUS") if key == "RANGE" else 0.0
-        if modulus_m < 0.0 or (modulus_m and meaning.observable == "carrier"):
+        if modulus_m < 0.0 or (modulus_m and spec.observable == "carrier"):
             raise block.refusal("RANGE_MODULUS", "it must not be negative, nor go with a range of unknown bias")
         values = (np.array(series.values) + _correction(block, _CORRECTIONS[key])) * unit
         instants = block.instants(series.labels, series.lines) + shift_ns
-        yield Track(block, meaning._replace(count_s=count_s, modulus_m=modulus_m), instants, values, series.lines)
+        yield Track(block, spec._replace(count_s=count_s, modulus_m=modulus_m), instants, values, series.lines)
 
 
 def _observable(block: Block, key: str, table: RecordedTable) -> TdmObservable:
@@ -115,10 +115,8 @@ def _correction(block: Block, key: str) -> float:
     return block.number(key) * (block.word("CORRECTIONS_APPLIED") == "NO")
 
 
-def _geometry(
-    segment: TdmSegment, meaning: TdmObservable, table: RecordedTable, own: str
-) -> tuple[TdmObservable, float]:
-    """Return the meaning with its signal's path, and the share of a value that is one way."""
+def _geometry(segment: TdmSegment, spec: TdmObservable, table: RecordedTable, own: str) -> tuple[TdmObservable, float]:
+    """Return `spec` with its signal path filled in, and the factor that converts a value to one-way."""
     block, path = segment.block, path_of(segment)
     is_two_way = len(path) == 3 and path[0] == path[2]
     if len(set(path)) != 2 or not (len(path) == 2 or is_two_way) or ("PATH" not in block.meta and table.light_time):
@@ -132,9 +130,9 @@ def _geometry(
     if not table.light_time:
         if at_transmit:
             raise block.refusal("TIMETAG_REF", "this is of a signal that takes time; set light_time = true")
-        return meaning, share
+        return spec, share
     tagged_here = path[0 if at_transmit else -1] == own
-    return meaning._replace(legs=len(path) - 1, tagged_here=tagged_here, tagged_at_transmit=at_transmit), share
+    return spec._replace(legs=len(path) - 1, tagged_here=tagged_here, tagged_at_transmit=at_transmit), share
 
 
 def _count(segment: TdmSegment, key: str) -> tuple[float, int]:

@@ -34,19 +34,19 @@ class Calibration(Table):
     range_bias_m: Annotated[float, Field(ge=-1e6, le=1e6)] = 0.0
     """The known bias of the range. The navigator applies this and the next three values."""
     range_bias_sigma_m: Size = 0.0
-    """The sigma of the rest of it. With this or a like sigma, truth draws an error and the navigator estimates it."""
+    """The sigma of its unknown part. For each such sigma, truth draws an error and the navigator estimates it."""
     rate_bias_mps: Annotated[float, Field(ge=-1e3, le=1e3)] = 0.0
     """The known bias of the Doppler."""
     rate_bias_sigma_mps: Annotated[float, Field(ge=0.0, le=1e3)] = 0.0
-    """The sigma of the rest of it."""
+    """The sigma of its unknown part."""
     time_bias_s: Annotated[float, Field(ge=-1.0, le=1.0)] = 0.0
-    """How much later the tags are than the truth."""
+    """The known time-tag bias. Positive means that the tags are later than the truth."""
     time_bias_sigma_s: Annotated[float, Field(ge=0.0, le=1.0)] = 0.0
-    """The sigma of the rest of it."""
+    """The sigma of its unknown part."""
     zenith_delay_m: Annotated[float, Field(ge=0.0, le=10.0)] | None = None
-    """The troposphere's delay straight up. Default: the standard atmosphere's for a pass, and none for a TDM."""
+    """The zenith tropospheric delay. Default: the standard atmosphere's for a pass, and none for a TDM."""
     zenith_delay_sigma_m: Annotated[float, Field(ge=0.0, le=10.0)] = 0.0
-    """The sigma of the rest of it."""
+    """The sigma of its unknown part."""
 
 
 CALIBRATION_KEYS = tuple(Calibration.model_fields)
@@ -91,7 +91,7 @@ class Service(Calibration):
 
     @property
     def points(self) -> int:
-        """How many times a pass has."""
+        """The number of measurement times in a pass."""
         return (self.length_ns - max(1, self.counted_ns)) // self.period_ns + 1
 
 
@@ -166,7 +166,7 @@ class PlanningTable(Service):
     observables: Observables = Field(default_factory=lambda: ["range", "doppler"])  # type: ignore[arg-type]
     """Two-way `range`, `doppler` or both."""
     stations: Annotated[list[StationName], Field(min_length=1)] | None = None
-    """The stations on offer. Default: the catalogue's and the scenario's own."""
+    """The candidate stations. Default: the catalogue's and the scenario's own."""
     spacecraft: Name | None = None
     """The spacecraft to track. Default: the navigator's first."""
     start_ns: Duration = 0
@@ -174,11 +174,11 @@ class PlanningTable(Service):
     window_ns: Period = 43_200 * NS_PER_S
     """Its length. It ends with the run at the latest."""
     every_ns: Period = 900 * NS_PER_S
-    """The time between the starts on offer, a whole number of periods."""
+    """The time between candidate starts, a whole number of periods."""
     goal_ns: Duration | None = None
-    """The frame whose orbit is to be known better. Default: the start of the window."""
+    """The time at which the orbit's uncertainty is to be reduced, at a frame. Default: the start of the window."""
     least_visible: Annotated[float, Field(gt=0.0, le=1.0)] = 1.0
-    """A pass is on offer if the station can make this share of its points."""
+    """A pass is a candidate if the spacecraft is visible for at least this fraction of its points."""
 
     @model_validator(mode="after")
     def _check_starts(self) -> Self:

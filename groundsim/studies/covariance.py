@@ -1,4 +1,4 @@
-"""The sigmas that a navigator would have along the nominal orbit. No noise is drawn."""
+"""Linear covariance analysis: a navigator's sigmas along the nominal orbit, with no simulated noise."""
 
 from typing import Any
 
@@ -21,22 +21,23 @@ def covariance(scenario: Scenario, navigator: str | None = None) -> dict[str, An
     flight = NominalFlight(scenario, navigator)
     model, crafts = flight.model, flight.model.setup.spacecraft
     priors = np.array([state.sigma for state in model.layout.states])
-    root, unused, sigmas = model.layout.first_sqrt_information(), np.zeros(model.states), np.zeros(model.states)
-    rows, blocks = aligned_zeros(model.states, root.shape[1]), np.zeros((len(crafts), 6, 6))
+    sqrt_information = model.layout.first_sqrt_information()
+    unused, sigmas = np.zeros(model.states), np.zeros(model.states)
+    rows, blocks = aligned_zeros(model.states, sqrt_information.shape[1]), np.zeros((len(crafts), 6, 6))
     stride, history = -(-scenario.frames // _HISTORY_POINTS), []
     for event in flight.events():
         if isinstance(event, Step):
-            srif.time_update(root, model.transition)
+            srif.time_update(sqrt_information, model.transition)
         elif isinstance(event, Measurement):
             if event.new_bias is not None:
-                srif.reset_state(root, event.new_bias, priors[event.new_bias])
+                srif.reset_state(sqrt_information, event.new_bias, priors[event.new_bias])
             model.rows.residual[:] = 0.0
-            srif.measurement_update(root, unused, model.rows, event.rows)
+            srif.measurement_update(sqrt_information, unused, model.rows, event.rows)
         elif (scenario.frames - 1 - event.frame) % stride == 0:
-            srif.orbit_covariances(root, rows[: 6 * len(crafts)], blocks, sigmas)
+            srif.orbit_covariances(sqrt_information, rows[: 6 * len(crafts)], blocks, sigmas)
             now = {name: _sigmas(blocks[k], flight.state[6 * k : 6 * k + 6]) for k, name in enumerate(crafts)}
             history.append({"time_s": event.frame * scenario.step_ns / NS_PER_S, "spacecraft": now})
-    srif.sigmas_of(root, 0, rows, sigmas)
+    srif.sigmas_of(sqrt_information, 0, rows, sigmas)
     return {
         "format": COVARIANCE_FORMAT,
         "scenario": scenario.name,

@@ -1,17 +1,17 @@
-"""What a scenario's measurements can tell of the state at the start, with no prior and no process noise."""
+"""The observability of the epoch state from a scenario's measurements, with no prior and no process noise."""
 
 from typing import Any
 
 import numpy as np
 
-from groundsim.estimation.information import Gramian, since_start
+from groundsim.estimation.information import Gramian, jacobian_at_epoch
 from groundsim.scenario.schema import Scenario
 from groundsim.simulation.nominal import Measurement, NominalFlight, Step
 from interfaces.arrays import Array
 
 OBSERVABILITY_FORMAT = 1
 RANK_TOLERANCE = 1e-12
-"""Of the largest singular value. Rounding leaves about a hundredth of this in a direction that cannot be seen."""
+"""Relative to the largest singular value. Rounding leaves about a hundredth of this in an unobservable direction."""
 _DIRECTIONS, _COMPONENTS = 3, 6
 
 
@@ -20,34 +20,35 @@ def observability(scenario: Scenario, navigator: str | None = None) -> dict[str,
     flight = NominalFlight(scenario, navigator)
     model, count = flight.model, 0
     states, changing = model.states, model.layout.changing
-    gramian, from_start = Gramian(states), np.eye(changing, states)
-    # A Markov acceleration fades within a few samples, so with no prior its first value only mimics the first velocity.
+    gramian, stm = Gramian(states), np.eye(changing, states)
+    # A Gauss-Markov acceleration decays within a few samples. Without its prior, its initial value could not be told
+    # from the initial velocity.
     for index in sorted(model.layout.driven)[6 * len(model.setup.spacecraft) :]:
         gramian.add(np.eye(1, states, index) / model.layout.states[index].sigma)
     for event in flight.events():
         if isinstance(event, Step):
-            from_start = since_start(model.transition.partials[:, :states], from_start)
+            stm = jacobian_at_epoch(model.transition.partials[:, :states], stm)
         elif isinstance(event, Measurement):
             if event.new_bias is not None:
                 gramian.reset_state(event.new_bias)
             rows, count = slice(event.rows), count + event.rows
-            gramian.add(since_start(model.rows.partials[rows, :states], from_start), model.rows.noise[rows, rows])
+            gramian.add(jacobian_at_epoch(model.rows.partials[rows, :states], stm), model.rows.noise[rows, rows])
     names = [state.name for state in model.layout.states]
     head = {"format": OBSERVABILITY_FORMAT, "scenario": scenario.name, "navigator": flight.name, "measurements": count}
     return head | _describe(gramian.sqrt_information, names)
 
 
-def _describe(root: Array, names: list[str]) -> dict[str, Any]:
-    # Each column is scaled to unit length, so that the answer does not depend on the states' units. Components of
-    # one vector share a scale, or a component that is seen only through rounding would be blown up to look real.
-    lengths = np.linalg.norm(root, axis=0)
+def _describe(sqrt_information: Array, names: list[str]) -> dict[str, Any]:
+    # Each column is scaled to unit length, so that the result does not depend on the states' units. Components of one
+    # vector share a scale, or a column of pure rounding error would be scaled up and look observable.
+    lengths = np.linalg.norm(sqrt_information, axis=0)
     for first in (index for index, name in enumerate(names) if name.endswith((".x_m", ".vx_mps"))):
         lengths[first : first + 3] = lengths[first : first + 3].max()
     lengths[lengths == 0.0] = 1.0
-    _, singular, directions = np.linalg.svd(root / lengths)
+    _, singular, directions = np.linalg.svd(sqrt_information / lengths)
     rank = int((singular > RANK_TOLERANCE * singular[0]).sum())
     sigmas = np.linalg.norm(directions[:rank] / singular[:rank, None], axis=0) / lengths
-    is_unseen = np.linalg.norm(directions[rank:], axis=0) > 1e-4
+    is_unobservable = np.linalg.norm(directions[rank:], axis=0) > 1e-4
     weakest = [
         {
             "singular_value": float(singular[row] / (singular[0] or 1.0)),
@@ -64,6 +65,7 @@ def _describe(root: Array, names: list[str]) -> dict[str, Any]:
         "condition_number": float(singular[0] / singular[-1]) if singular[-1] > 1e-300 else None,
         "weakest": weakest,
         "sigmas": {
-            name: None if unseen else float(sigma) for name, sigma, unseen in zip(names, sigmas, is_unseen, strict=True)
+            name: None if unobservable else float(sigma)
+            for name, sigma, unobservable in zip(names, sigmas, is_unobservable, strict=True)
         },
     }

@@ -1,4 +1,4 @@
-"""A station's biases and delays: as a navigator is told them, and as they really are."""
+"""A station's biases and delays: the nominal values that a navigator is given, and the true ones."""
 
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.sensor import SensorTable
@@ -20,10 +20,10 @@ def calibration_of(scenario: Scenario, table: SensorTable | PassTable) -> dict[s
 def true_calibration(scenario: Scenario, name: str) -> dict[str, float]:
     """Return a pass's true values, without their sigmas. All the stations see the same transponder."""
     table = scenario.passes[name]
-    told, values = calibration_of(scenario, table), {}
-    for key, value in told.items():
+    nominal, values = calibration_of(scenario, table), {}
+    for key, value in nominal.items():
         term, _, unit = key.rpartition("_")
         if not term.endswith("_sigma"):
             owner = ("spacecraft", table.spacecraft) if term == "transponder_delay" else ("pass", name)
-            values[key] = value + told[f"{term}_sigma_{unit}"] * stream(scenario.seed, *owner, term).normal()
+            values[key] = value + nominal[f"{term}_sigma_{unit}"] * stream(scenario.seed, *owner, term).normal()
     return values

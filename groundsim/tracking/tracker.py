@@ -1,4 +1,4 @@
-"""A station's points: two-way range and counted Doppler, as half of the round trip, or range rate at an instant."""
+"""A station's measurements: two-way range and integrated Doppler (half the round trip), or instantaneous range rate."""
 
 from collections.abc import Sequence
 
@@ -21,7 +21,7 @@ from interfaces.messages.samples import Tracking
 
 
 class Tracker:
-    """Makes the points of one pass's table."""
+    """Simulates the measurements of one `[passes]` table."""
 
     def __init__(self, world: World, name: str, truth: Propagator) -> None:
         scenario = world.scenario
@@ -41,12 +41,12 @@ class Tracker:
             self._predict(Tracking(observable=observable), np.ones(6))
 
     def sight(self, time_ns: int, orbit: Array) -> list[Tracking]:
-        """Return the points of one time with all but their values, or why there are none. `orbit` is of that time."""
+        """Return one time's measurements with their geometry and status, but no values. `orbit` is at that time."""
         table, (motion, status) = self._table, self._view(time_ns, orbit)
         if status == OK and self._impulses_ns:
-            flight_s = length(orbit[:3] - motion[:3]) / LIGHT_SPEED_MPS
-            reach_ns = table.counted_ns / 2 + (flight_s + abs(self._delays[0])) * NS_PER_S
-            if any(abs(impulse_ns - time_ns) <= reach_ns for impulse_ns in self._impulses_ns):
+            light_time_s = length(orbit[:3] - motion[:3]) / LIGHT_SPEED_MPS
+            margin_ns = table.counted_ns / 2 + (light_time_s + abs(self._delays[0])) * NS_PER_S
+            if any(abs(impulse_ns - time_ns) <= margin_ns for impulse_ns in self._impulses_ns):
                 status = "manoeuvring"
         points, observables = [], table.observables or ()
         for place, observable in enumerate(observables):
@@ -61,7 +61,7 @@ class Tracker:
         return points
 
     def measure(self, time_ns: int, orbit: Array) -> Sequence[Sample]:
-        """Return the points of a true `orbit`, which the truth must just have reached."""
+        """Return the measurements of a true `orbit`. The truth must have just been propagated to `time_ns`."""
         return self.two_way_points(time_ns, orbit) if self._table.observables else [self._range_rate(time_ns, orbit)]
 
     def two_way_points(self, time_ns: int, orbit: Array) -> list[Tracking]:

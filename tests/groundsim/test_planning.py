@@ -63,9 +63,9 @@ def test_inflated_noise_is_that_of_equation_36():
     factor = np.linalg.inv(window.prior[:, :-1])
     for node in window.nodes[1:6]:
         factor = node.step[0] @ factor
-    rows = node.offered["GEOCENTRE"][:, :-1]
+    rows = node.candidate_rows["GEOCENTRE"][:, :-1]
     inflate(window)
-    inflated = node.offered["GEOCENTRE"][:, :-1] @ factor
+    inflated = node.candidate_rows["GEOCENTRE"][:, :-1] @ factor
     seen = rows @ factor
     assert inflated.T @ inflated == pytest.approx(seen.T @ np.linalg.solve(np.eye(2) + seen @ seen.T, seen), abs=1e-6)
 

@@ -25,11 +25,11 @@ from interfaces.messages import (
 )
 
 Row: TypeAlias = tuple[bool | None, list[str]]
-"""Whether all is well, or None if that does not apply, and the cells."""
+"""Whether it is healthy, or None if that does not apply, and the table's cells."""
 
 _SILENT_PERIODS = 3
 _RECENT_FRAMES = 50
-_NEITHER_WELL_NOR_ILL = ("awaited", "starting", "acquiring", "stopped")
+_NEUTRAL_STATES = ("awaited", "starting", "acquiring", "stopped")
 
 
 @dataclass
@@ -44,7 +44,7 @@ class _Node:
 class _Source:
     status: str = ""
     sampled_ns: int = 0
-    doubts: dict[str, dict[str, str]] = field(default_factory=dict)
+    isolations: dict[str, dict[str, str]] = field(default_factory=dict)
     """By navigator and then by channel, why it is isolated."""
     delays: dict[str, str] = field(default_factory=dict)
     too_late_for: set[str] = field(default_factory=set)
@@ -56,7 +56,7 @@ class Health:
         self._scenario, self._tracks = scenario, tracks
         self._nodes = {name: _Node() for name in (GROUND, *scenario.nodes)}
         stations = [name for name, table in scenario.recorded.items() if len(table.involved) == 1]
-        self._by_appointment = {*scenario.passes, *stations}
+        self._scheduled = {*scenario.passes, *stations}
         self._sources = {
             name: _Source(delays={n: format_duration(link.delay_ns) for n, link in scenario.links_from(name).items()})
             for name in scenario.sources
@@ -96,12 +96,15 @@ class Health:
         rows: list[Row] = []
         for name, source in self._sources.items():
             why = self._why_out(name)
-            doubts: dict[str, list[str]] = {}
-            for navigator, channels in sorted(source.doubts.items()):
+            isolations: dict[str, list[str]] = {}
+            for navigator, channels in sorted(source.isolations.items()):
                 for words in channels.values():
-                    doubts.setdefault(words, []).append(navigator)
+                    isolations.setdefault(words, []).append(navigator)
             notes = [f"fault: {kind.replace('_', ' ')}" for kind in self._faults_of(name)]
-            notes += [*([why] if why else []), *(f"{words} at {', '.join(names)}" for words, names in doubts.items())]
+            notes += [
+                *([why] if why else []),
+                *(f"{words} at {', '.join(names)}" for words, names in isolations.items()),
+            ]
             if delays := sorted(set(source.delays.values()) - {"0s"}):
                 notes.append(f"delayed by {' or '.join(delays)}")
             cut = [] if why else self._cut_off(name)
@@ -110,8 +113,8 @@ class Health:
                 for words, names in (("link outage to", cut), ("too late for", sorted(source.too_late_for)))
                 if names
             ]
-            is_idle = why is not None and (name in self._by_appointment or not source.status)
-            state = "idle" if is_idle else "out" if why else "isolated" if doubts else "measuring"
+            is_idle = why is not None and (name in self._scheduled or not source.status)
+            state = "idle" if is_idle else "out" if why else "isolated" if isolations else "measuring"
             if state == "measuring" and (cut or source.too_late_for):
                 state = "unheard" if cut else "late"
             rows.append((None if is_idle else state == "measuring", [name, state, "; ".join(notes)]))
@@ -127,9 +130,9 @@ class Health:
                 state = track.latest.mode[:20]
             step_ms = max((timing.compute_ns / 1e6 for timing in node.recent), default=None)
             slack_ms = min((t.slack_ns / 1e6 for t in node.recent if t.slack_ns is not None), default=None)
-            is_well = None if state in _NEITHER_WELL_NOR_ILL else state in ("up", "nominal")
+            is_healthy = None if state in _NEUTRAL_STATES else state in ("up", "nominal")
             overruns = node.overruns if self._scenario.mode == "realtime" else None
-            rows.append((is_well, [name, state, *map(number, (step_ms, slack_ms, overruns))]))
+            rows.append((is_healthy, [name, state, *map(number, (step_ms, slack_ms, overruns))]))
         return rows
 
     def _faults_of(self, node: str) -> list[str]:
@@ -141,7 +144,7 @@ class Health:
         return [user for user, link in links if any(start <= now_ns < end for start, end in link.outages)]
 
     def _now_ns(self, source: str) -> int:
-        """A sensor may be some frames behind the ground, so its silence is judged by its own frames."""
+        """A sensor may be some frames behind the ground, so its silence is timed by its own frame count."""
         return self._nodes[source if source in self._nodes else GROUND].frame * self._scenario.step_ns
 
     def _why_out(self, name: str) -> str | None:
@@ -150,9 +153,9 @@ class Health:
             return "its node is down"
         if "stall" in self._faults_of(name):
             return "its node is stalled"
-        patience_ns = _SILENT_PERIODS * max(scenario.period_of(name), scenario.step_ns)
-        if not source.status or self._now_ns(name) - source.sampled_ns > patience_ns:
-            return "no pass now" if name in self._by_appointment else "silent" if source.status else "no sample yet"
+        timeout_ns = _SILENT_PERIODS * max(scenario.period_of(name), scenario.step_ns)
+        if not source.status or self._now_ns(name) - source.sampled_ns > timeout_ns:
+            return "no pass now" if name in self._scheduled else "silent" if source.status else "no sample yet"
         if source.status == OK and len(self._cut_off(name)) == len(scenario.users_of(name)) > 0:
             return "link outage"
         return None if source.status == OK else source.status.replace("_", " ")
@@ -163,8 +166,8 @@ class Health:
             if kind == "node_lost":
                 self._nodes[subject].phase = "down"
                 for entry in self._sources.values():
-                    entry.doubts.pop(subject, None)
+                    entry.isolations.pop(subject, None)
         elif source and kind == "sensor_isolated":
-            source.doubts.setdefault(sender, {})[event.detail.partition(" ")[0]] = event.detail[:60]
+            source.isolations.setdefault(sender, {})[event.detail.partition(" ")[0]] = event.detail[:60]
         elif source and kind == "sensor_readmitted":
-            source.doubts.get(sender, {}).pop(event.detail, None)
+            source.isolations.get(sender, {}).pop(event.detail, None)

@@ -18,12 +18,12 @@ from groundsim.runtime.observer import Observer
 from groundsim.runtime.steering import Remote
 from groundsim.scenario.schema import Scenario
 
-_FAREWELL_S = 10.0
+_SHUTDOWN_S = 10.0
 _NICENESS = 10
 
 
 class LivePage(Observer):
-    """Give a run this as its `observer`, and this one's `remote`. All news goes on to the observer `inner`."""
+    """Pass this to a run as its `observer`, and `self.remote` as its `remote`. Calls are forwarded to `inner`."""
 
     def __init__(self, inner: Observer | None = None, port: int = 0) -> None:
         self._inner, self.remote = inner or Observer(), Remote()
@@ -46,7 +46,7 @@ class LivePage(Observer):
             self._folder.live_file.unlink(missing_ok=True)
             try:  # closing its input tells it to end, once an open page has seen the last frame
                 with contextlib.suppress(subprocess.TimeoutExpired):
-                    self._server.communicate(timeout=_FAREWELL_S)
+                    self._server.communicate(timeout=_SHUTDOWN_S)
             finally:
                 self._server.kill()
                 self._server.wait()
@@ -76,7 +76,7 @@ class LivePage(Observer):
                 env=child_environment(),
                 process_group=0,  # out of reach of Ctrl-C, so that the page can show how the run ended
             )
-        os.setpriority(os.PRIO_PROCESS, self._server.pid, os.nice(0) + _NICENESS)  # its imports give way too
+        os.setpriority(os.PRIO_PROCESS, self._server.pid, os.nice(0) + _NICENESS)  # set here, to cover its imports
         ours.send_bytes(self._token.encode())
         threading.Thread(target=self._relay, args=[ours], daemon=True).start()
         self._folder.live_file.unlink(missing_ok=True)

@@ -37,12 +37,17 @@ class OrbitView:
         if self._axes is None and orbits:
             self._axes = to_rtn(next(iter(orbits.values())))
 
-        def turned(points_m: Array) -> Any:
+        def in_view_km(points_m: Array) -> Any:
             assert self._axes is not None
             return np.round(points_m @ self._axes.T / 1e3, 3).tolist()
 
         crafts = [
-            {"name": plain(name), "colour": colour(k), "at": turned(orbit[:3]), "path": turned(self._path_m(orbit))}
+            {
+                "name": plain(name),
+                "colour": colour(k),
+                "at": in_view_km(orbit[:3]),
+                "path": in_view_km(self._path_m(orbit)),
+            }
             for k, (name, orbit) in enumerate(orbits.items())
         ]
         links = []
@@ -50,7 +55,7 @@ class OrbitView:
             ends_m = [orbits[craft][:3] for craft in self._scenario.sources[name].involved if craft in orbits]
             ends_m += [self._stations_m[name]] if name in self._stations_m else []
             if len(ends_m) == 2:
-                links.append({"name": plain(name), "ends": turned(np.array(ends_m))})
+                links.append({"name": plain(name), "ends": in_view_km(np.array(ends_m))})
         body = {"name": self._body.name.title(), "radius": self._body.radius_m / 1e3}
         return {"body": body, "spacecraft": crafts, "links": links}
 
@@ -73,6 +78,6 @@ class OrbitView:
         eccentricity = np.cross(velocity_mps, momentum) / self._body.gm_m3ps2 - radial
         angles = np.linspace(-np.pi, np.pi, _PATH_POINTS)[:, None]
         directions = np.cos(angles) * radial + np.sin(angles) * along
-        nearness = (1.0 + directions @ eccentricity) * self._body.gm_m3ps2 / (momentum @ momentum)
-        is_near = nearness > 1.0 / self._body.influence_m
-        return np.asarray(directions[is_near] / nearness[is_near, None])
+        inverse_radius = (1.0 + directions @ eccentricity) * self._body.gm_m3ps2 / (momentum @ momentum)
+        is_near = inverse_radius > 1.0 / self._body.influence_m
+        return np.asarray(directions[is_near] / inverse_radius[is_near, None])

@@ -17,7 +17,7 @@ from groundsim.records.folder import RunFolder
 
 _COMMAND_LIMIT_BYTES = 4096
 _WATCHED_S, _LINGER_S = 3.0, 8.0
-"""A browser that asked this lately is taken as open, and is given this long to fetch the run's end."""
+"""A browser that polled within the first time counts as open, and gets the second to fetch the final state."""
 _POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src data: blob:; frame-ancestors 'none'"
 _ASSETS = {
     "/": ("live.html", "text/html"),
@@ -62,7 +62,7 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 30
 
     def parse_request(self) -> bool:
-        """Another site's page can reach loopback under a name of its own, so only loopback's names are answered."""
+        """Answer only to loopback host names, so that another site cannot reach the server by DNS rebinding."""
         if not super().parse_request():
             return False
         host = self.headers.get("Host", "")
@@ -102,7 +102,7 @@ class _Handler(BaseHTTPRequestHandler):
             self._send_json(answer, HTTPStatus.BAD_REQUEST if "error" in answer else HTTPStatus.OK)
 
     def log_message(self, format: str, *args: Any) -> None:
-        """The terminal is the run's."""
+        """Log nothing, because the run is using the terminal."""
 
     def _send_json(self, value: dict[str, Any], status: HTTPStatus = HTTPStatus.OK) -> None:
         self._send(json.dumps(value), "application/json", status)

@@ -23,17 +23,17 @@ from groundsim.scenario.table import format_duration
 from interfaces.clock import NS_PER_S
 from interfaces.messages import GROUND, Command, Event, FrameEnd, Hello, Message
 
-_STRETCHES = 400
+_TIME_BINS = 400
 _EVENTS_SHOWN = 100
-_OFFERED_FAULT_FRAMES, _OFFERED_DELAY_FRAMES = 60, 6
+_DEFAULT_FAULT_FRAMES, _DEFAULT_DELAY_FRAMES = 60, 6
 _LOOK_S = 0.4
-"""One look reads for this long at most, so a page that is opened late fills up step by step."""
+"""One poll reads the log for this long at most, so a page that is opened late catches up in steps."""
 
 
 class Watch:
     def __init__(self, log: Path, scenario: Scenario) -> None:
         self._scenario, self._follower = scenario, LogFollower(log)
-        self._tracks = Tracks(scenario, _STRETCHES)
+        self._tracks = Tracks(scenario, _TIME_BINS)
         self._health, self._orbits = Health(scenario, self._tracks), OrbitView(scenario)
         self._estimates = EstimateEvents(scenario, self._tracks.fault_times)
         self._events: deque[list[str]] = deque(maxlen=_EVENTS_SHOWN)
@@ -114,8 +114,8 @@ class Watch:
         return {
             "faults": list(faults.items()),
             "keys": {kind: sorted(keys_of(kind)) for kind in kinds},
-            "length": format_duration(_OFFERED_FAULT_FRAMES * scenario.step_ns),
-            "delay": format_duration(_OFFERED_DELAY_FRAMES * scenario.step_ns),
+            "length": format_duration(_DEFAULT_FAULT_FRAMES * scenario.step_ns),
+            "delay": format_duration(_DEFAULT_DELAY_FRAMES * scenario.step_ns),
             "sensors": list(scenario.sensors),
             "navigators": list(scenario.navigators),
         }

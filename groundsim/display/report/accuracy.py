@@ -56,17 +56,18 @@ def position_charts(tracks: Tracks, time: TimeAxis) -> list[Chart]:
 
 
 def overview(tracks: Tracks, time: TimeAxis) -> Section:
-    note = "The size of the position error in three dimensions. A long run is thinned to each stretch's extremes."
+    note = "The size of the position error in three dimensions. A long run shows the extremes of each time bin."
     return Section("Position", note, [*position_charts(tracks, time)], min(2, len(tracks.navigators)))
 
 
 def components(tracks: Tracks, time: TimeAxis) -> Section:
     note = (
-        "An honest error stays within the band. The scale leaves out the run's first quarter; double-click to see all."
+        "A consistent filter's error stays within the band. "
+        "The scale leaves out the run's first quarter; double-click to see all."
     )
     orbits = [(f"{c} by {name}", e) for name, track in tracks.navigators.items() for c, e in track.spacecraft.items()]
     if len(orbits) > _MOST_ORBITS:
-        note += f" Of the {len(orbits)} orbits, the {_MOST_ORBITS} that end worst are drawn."
+        note += f" Of the {len(orbits)} orbits, the {_MOST_ORBITS} with the largest final error or sigma are drawn."
         sizes_m = {
             f"{craft} by {name}": float(np.fmax(row[ERROR], row[SIGMA]))
             for name, track in tracks.navigators.items()
@@ -125,6 +126,6 @@ def _settled_range(time: TimeAxis, lines: list[tuple[Array, Array]]) -> list[flo
 
 
 def _to_its_sigma(value: float, sigma: float) -> str:
-    """Return a value with the digits that its sigma leaves some meaning to, and two more."""
+    """Format a value with the digits that are significant given its sigma, and two more."""
     ratio = abs(float(value)) / float(sigma) if sigma > 0.0 else math.inf
     return f"{value:.{3 + int(math.log10(min(max(ratio, 1.0), 1e12)))}g}" if math.isfinite(value) else "-"

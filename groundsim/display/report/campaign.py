@@ -113,7 +113,7 @@ def _sweeps(results: dict[str, Any]) -> Section:
             entries = enumerate(list(lines.items())[:_MOST_LINES])
             traces = [_spread(name, [(at, f[figure]) for at, f in points], k) for k, (name, points) in entries]
             if figure == "nees":
-                traces.append(charts.levels("honest", (min(places), max(places)), 6.0))
+                traces.append(charts.levels("expected", (min(places), max(places)), 6.0))
             y = _sweep_scale(label, [f[figure] for points in lines.values() for _, f in points if f[figure]])
             section.blocks.append(Chart(f"{title} against {key}{shown}", traces, x, y, 380))
     return section
@@ -145,7 +145,7 @@ def _spread(name: str, points: list[tuple[float, dict[str, float] | None]], inde
 
 
 def _dispersions(results: dict[str, Any]) -> Section:
-    section = Section("Dispersions", "Each dot is one case. Of many, an even share is drawn, with the worst.")
+    section = Section("Dispersions", "Each dot is one case. Large sets are subsampled, keeping the worst case.")
     for key, law in results["dispersions"].items():
         clouds: dict[str, list[tuple[float, float]]] = {}
         for case in results["cases"]:
@@ -164,7 +164,7 @@ def _dispersions(results: dict[str, Any]) -> Section:
 
 def _ensembles(results: dict[str, Any]) -> Section:
     points = [point for point in results["points"] if _has_errors(point)]
-    note = "Over the runs at each time. An honest filter keeps its mean NEES within the bounds 95% of the time."
+    note = "Statistics over the runs at each time. A consistent filter's mean NEES is in bounds 95% of the time."
     note += f" {consistency(results['points']).reason}"
     if len(points) > _MOST_POINTS_DRAWN:
         note += f" The first {_MOST_POINTS_DRAWN} points are drawn, and campaign.json has all."

@@ -17,7 +17,7 @@ def section(run: Run) -> Section:
     scores = {name: entry["gravity"] for name, entry in run.summary["navigators"].items() if entry.get("gravity")}
     is_simulated = run.summary["data"] == "simulated"
     field = "true field" if is_simulated else "reference field"
-    note = f"The last estimate against the {field}, on {run.summary['data']} data. An honest error follows its sigma."
+    note = f"The last estimate against the {field}, on {run.summary['data']} data. The error should match its sigma."
     part = Section("Gravity", note)
     for name in scores:
         try:
@@ -30,7 +30,7 @@ def section(run: Run) -> Section:
     if scores:
         keys = "prior_rms_mps2", "final_rms_mps2", "coefficient_nees", "mu_error_ppm", "mu_sigma_ppm"
         errors = "error at the start (m/s²)", "at the end (m/s²)"
-        headings = ["navigator", *errors, "coefficient NEES (1 if honest)", "GM error (ppm)", "GM sigma (ppm)"]
+        headings = ["navigator", *errors, "coefficient NEES (1 if consistent)", "GM error (ppm)", "GM sigma (ppm)"]
         rows = [[name, *(score[key] for key in keys)] for name, score in scores.items()]
         part.blocks.append(Grid("RMS acceleration error along the orbits", headings, rows))
     return part

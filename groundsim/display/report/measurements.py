@@ -1,4 +1,4 @@
-"""The charts of residuals, of consistency, and of when each sensor had something to give."""
+"""The charts of residuals, of consistency, and of each sensor's availability."""
 
 import math
 from typing import Any
@@ -24,11 +24,14 @@ _LINEAR_SIGMAS, _MOST_FAULT_LANES = 3.0, 20
 
 
 def ratios(survey: Survey, time: TimeAxis) -> Section:
-    note = "Each residual over its predicted sigma. Dots are the extremes of each stretch. The scale shrinks beyond 3."
+    note = (
+        "Each residual divided by its predicted sigma. Dots are the extremes of each time bin. "
+        "The scale is logarithmic beyond 3."
+    )
     section, ends = Section("Residuals", note, columns=3), (0.0, time.end_s / time.unit_s)
     for (source, navigator), channels in survey.channels.items():
         for name, channel in channels.items():
-            traces, largest = [_reaches(channel.fused, time)], 0.0
+            traces, largest = [_min_max_lines(channel.fused, time)], 0.0
             for label, envelope, style in (
                 ("fused", channel.fused, (charts.BLUE, "circle", 3)),
                 ("rejected", channel.rejected, (charts.VERMILION, "x", 6)),
@@ -36,22 +39,22 @@ def ratios(survey: Survey, time: TimeAxis) -> Section:
                 times, values = time.scaled(envelope.line(0))
                 largest = max(largest, float(np.abs(values).max(initial=0.0)))
                 hover = {"customdata": charts.packed(values), "hovertemplate": "%{x:.4g}, %{customdata:.3g}"}
-                traces += [dots(label, times, _squeezed(values), *style) | hover] if len(times) else []
-            traces.append(levels("±3", ends, *_squeezed([-3.0, 3.0])) | {"hoverinfo": "skip"})
+                traces += [dots(label, times, _symlog(values), *style) | hover] if len(times) else []
+            traces.append(levels("±3", ends, *_symlog([-3.0, 3.0])) | {"hoverinfo": "skip"})
             y = axis("residual (sigmas)", **_ratio_ticks(largest))
             section.blocks.append(Chart(f"{source} {name} at {navigator}", traces, time.axis, y, 240))
     return section
 
 
-def _reaches(envelope: Envelope, time: TimeAxis) -> Trace:
-    """Return a stroke between each stretch's extremes, which stands for the residuals that are not drawn."""
+def _min_max_lines(envelope: Envelope, time: TimeAxis) -> Trace:
+    """Return a vertical line between each time bin's extremes, in place of the residuals that are not drawn."""
     (times, highs), (_, lows) = time.scaled(envelope.highest(0)), envelope.lowest(0)
     gaps = np.full(len(times), np.nan)
-    x, y = np.column_stack([times, times, gaps]), _squeezed(np.column_stack([lows, highs, gaps]))
+    x, y = np.column_stack([times, times, gaps]), _symlog(np.column_stack([lows, highs, gaps]))
     return line("", x.ravel(), y.ravel(), _PALE_BLUE, width=1.0, hoverinfo="skip")
 
 
-def _squeezed(values: ArrayLike) -> Array:
+def _symlog(values: ArrayLike) -> Array:
     """Return places on an axis that is linear up to 3, and then takes 2 for each factor of ten."""
     sizes = np.abs(values)
     beyond = 2.0 * np.log10(np.maximum(sizes / _LINEAR_SIGMAS, 1.0))
@@ -64,13 +67,14 @@ def _ratio_ticks(largest: float) -> dict[str, Any]:
     stride = max(1, math.ceil(decades / 2)) if decades < 6 else decades
     sizes = [_LINEAR_SIGMAS * 10.0**power for power in range(0, decades + 2, stride)]
     ticks = [*(-size for size in sizes), *([0.0] if decades < 4 else []), *sizes]
-    return {"tickvals": _squeezed(ticks).tolist(), "ticktext": [f"{tick:g}" for tick in ticks]}
+    return {"tickvals": _symlog(ticks).tolist(), "ticktext": [f"{tick:g}" for tick in ticks]}
 
 
 def consistency(survey: Survey, time: TimeAxis) -> Section:
     note = (
-        "An honest filter keeps 95% of each within the bounds. NEES weighs the true error of position and velocity "
-        "by the covariance. NIS weighs the fused residuals, and is the mean for each scalar over a stretch."
+        "A consistent filter keeps 95% of each within the bounds. NEES is the normalised estimation error squared, "
+        "of position and velocity. NIS is the normalised innovation squared of the fused measurements, "
+        "averaged per scalar over each time bin."
     )
     section, ends = Section("Consistency", note, columns=3), (0.0, time.end_s / time.unit_s)
     for name, track in survey.tracks.navigators.items():
@@ -114,8 +118,9 @@ def availability(survey: Survey, run: Run, time: TimeAxis) -> Section:
         traces.append(line("", x, [len(labels)] * len(x), charts.GREY, width=12, hoverinfo="x"))
         labels.append(label)
     note = (
-        "When each source measured, why it did not, and when a navigator rejected it. A gap in every lane is silence. "
-        "In a long run, states that take turns within a stretch overlap."
+        "When each source measured, why it did not, and when a navigator rejected it. "
+        "A gap in all of a source's rows means that it sent nothing. "
+        "In a long run, states that alternate within one time bin overlap."
     )
     section = Section("Sensors", note, columns=1)
     if labels:

@@ -20,7 +20,7 @@ def section(plan: dict[str, Any]) -> Section:
     note = (
         f"For {plan['spacecraft']} by {plan['navigator']} in {plan['scenario']}, planned from the {plan['from']} on "
         f"{plan['data']} data. With no pass, the orbit at {clock(plan['goal_s'])} has a sigma of "
-        f"{number(without['position_sigma_m'])} m. A gain is the share that a pass leaves of it, so less is better."
+        f"{number(without['position_sigma_m'])} m. A gain is the ratio after / before a pass; lower is better."
     )
     stations = list(plan["access_s"])[:_MOST_STATIONS]
     if len(plan["access_s"]) > len(stations):
@@ -38,7 +38,7 @@ def section(plan: dict[str, Any]) -> Section:
         alone = [entry for entry in plan["passes"] if (entry["station"], entry["start_s"]) in chosen]
         traces.append(dots("chosen", *_gains(alone, by, time), charts.BLACK, "circle-open", 16))
         title = f"Information gain by pass: {_GAINS[by]}"
-        part.blocks.append(Chart(title, traces, x, log_axis("share left (no unit)"), 360))
+        part.blocks.append(Chart(title, traces, x, log_axis("after / before (no unit)"), 360))
     lanes = []
     for k, station in enumerate(stations):
         edges = [
@@ -50,7 +50,7 @@ def section(plan: dict[str, Any]) -> Section:
     keys = "position_sigma_m", "velocity_sigma_mps"
     rows = [[e["station"], clock(e["start_s"]), e["gain"][plan["by"]], *(e[key] for key in keys)] for e in plan["best"]]
     headings = ["station", "start", f"{plan['by']} gain", "sigma (m)", "sigma (m/s)"]
-    part.blocks.append(Grid("The chosen passes, each with those above it", headings, rows))
+    part.blocks.append(Grid("The chosen passes, with cumulative gains", headings, rows))
     return part
 
 

@@ -18,7 +18,7 @@ _MOST_SPACECRAFT = 6
 def section(study: dict[str, Any]) -> Section:
     note = (
         f"{study['navigator']} from {clock(study['start_s'])} to {clock(study['end_s'])}, on {study['data']} data. "
-        "McReynolds' ratio is the filter's estimate less the smoother's, over the sigma of that. It needs no truth."
+        "McReynolds' ratio is filter minus smoother, divided by the sigma of that difference. It needs no truth."
     )
     part, crafts = Section("Smoother", note, [_finding(study["mcreynolds"])], columns=3), study["spacecraft"]
     if len(crafts) > _MOST_SPACECRAFT:

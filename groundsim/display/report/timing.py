@@ -19,9 +19,9 @@ _MOST_LINES = 14
 
 
 def section(survey: Survey, run: Run) -> Section:
-    note = "Latency is simulated time from a sample to the first estimate that holds it. All else is wall time."
+    note = "Latency is simulated time from a sample to the first estimate that uses it. Other times are wall-clock."
     if run.scenario.mode != "realtime":
-        note += " Nothing paced the worst frame, so each node is drawn as starting when its inputs were there."
+        note += " The run was not in real time, so each node is drawn as starting when its inputs were ready."
     part, timing = Section("Timing", note), run.summary["timing"]
     paths = {f"{source} to {navigator}": entry for (source, navigator), entry in survey.timings.latencies.items()}
     nodes = survey.timings.nodes.items()
@@ -78,7 +78,7 @@ def _worst_frame(survey: Survey, run: Run) -> Chart:
     ends_ns: dict[str, int] = {}
     for row, name in enumerate(names):
         timing = timings[name]
-        if timing.finish_ns is None:  # nothing paces it, so it is drawn as starting when its inputs are there
+        if timing.finish_ns is None:  # not in real time, so it is drawn as starting when its inputs are ready
             inputs = [GROUND, *scenario.sensors_of(name)] if name in scenario.navigators else [GROUND]
             start_ns = max(ends_ns.get(other, 0) for other in inputs)
         else:

@@ -1,7 +1,8 @@
-"""One iteration of iterated, unscented or hybrid least squares, accumulated in square-root form.
+"""One iteration of iterated, unscented or hybrid least squares, accumulated in square-root information form.
 
-The unscented methods' covariance of all the measurements together is never formed. It is R + A A' + B B', where A is
-the sigma points' slope and B their curvature, so each column of B is taken as one more unknown with a unit prior.
+The unscented methods never form the joint covariance of all the measurements. It is R + A A' + B B', where A and B hold
+the first and second differences over the sigma points. Each column of B is treated as one more unknown with a unit
+prior.
 """
 
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from interfaces.arrays import Array
 
 Mask = NDArray[np.bool_]
 POSITION_TOLERANCE_M = 5e4
-"""The hybrid's arc ends where the orbits' uncertainty passes this, since it carries its sigma points linearly."""
+"""The hybrid method propagates its sigma points linearly, so its arc ends where the position sigma exceeds this."""
 _BETA = 2.0  # with alpha = 1 and kappa = 0, as in the paper
 
 
@@ -24,29 +25,29 @@ class Solution(NamedTuple):
     estimate: Array
     covariance: Array
     step_sigmas: float
-    """The length of the step to it, in its own sigmas."""
+    """The Mahalanobis length of the correction that gave this estimate."""
     readings: int
 
 
 def iterate(problem: Problem, method: str, estimate: Array, spread: Array, held: Mask) -> Solution:
-    """Linearise about `estimate`, over the covariance `spread`, and solve with the problem's prior.
+    """Linearise about `estimate`, with sigma points from the covariance `spread`, and solve with the problem's prior.
 
-    The unknowns marked `held` stay at their priors, and their effect is taken as white noise.
+    The unknowns marked `held` stay at their prior values, and their effect is treated as white measurement noise.
     """
     free, moving = np.flatnonzero(~held), problem.moving
     curved = 0 if method == "ils" else len(moving) + 1
     offsets, to_unknowns = _sigma_offsets(spread, moving) if curved else (np.zeros((1, len(estimate))), np.zeros(0))
     gramian, count, model = Gramian(curved + len(free) + 1), 0, problem.model
     positions = [6 * craft + axis for craft in range(len(model.setup.spacecraft)) for axis in range(3)]
-    for reading, _, states, from_start in problem.flight(estimate + offsets[: None if method == "uls" else 1]):
+    for reading, _, states, stm in problem.propagate(estimate + offsets[: None if method == "uls" else 1]):
         assert reading
         if method == "hls":
             moved = offsets[:, : model.states].copy()
-            moved[:, : len(from_start)] = moved @ from_start.T
+            moved[:, : len(stm)] = moved @ stm.T
             if count and np.sqrt((moved[:, positions] ** 2).sum() / (2 * len(moving))) > POSITION_TOLERANCE_M:
                 break
             states = states[0] + moved
-        residual, partials, noise = problem.linearise(reading, states[0], from_start)
+        residual, partials, noise = problem.linearise(reading, states[0], stm)
         curvature = np.zeros((len(residual), 0))
         if curved:
             others = np.array([problem.residual(reading, state) for state in states[1:]])
@@ -55,10 +56,11 @@ def iterate(problem: Problem, method: str, estimate: Array, spread: Array, held:
         noise += (partials[:, held] * problem.sigmas[held] ** 2) @ partials[:, held].T
         gramian.add(np.column_stack([curvature, partials[:, free] * problem.sigmas[free], residual]), noise)
         count += 1
-    pull = np.append(np.zeros(curved), ((problem.prior - estimate) / problem.sigmas)[free])
-    gramian.add(np.column_stack([np.eye(len(pull)), pull]))
-    root, right = gramian.sqrt_information[curved:-1, curved:-1], gramian.sqrt_information[curved:-1, -1]
-    inverse = solve_triangular(root, np.eye(len(free))) * problem.sigmas[free, None]
+    prior_residual = np.append(np.zeros(curved), ((problem.prior - estimate) / problem.sigmas)[free])
+    gramian.add(np.column_stack([np.eye(len(prior_residual)), prior_residual]))
+    sqrt_information = gramian.sqrt_information[curved:-1, curved:-1]
+    right = gramian.sqrt_information[curved:-1, -1]
+    inverse = solve_triangular(sqrt_information, np.eye(len(free))) * problem.sigmas[free, None]
     improved, covariance = estimate.copy(), np.diag(problem.sigmas**2)
     improved[free] += inverse @ right
     covariance[np.ix_(free, free)] = inverse @ inverse.T
@@ -66,7 +68,7 @@ def iterate(problem: Problem, method: str, estimate: Array, spread: Array, held:
 
 
 def _sigma_offsets(spread: Array, moving: NDArray[np.intp]) -> tuple[Array, Array]:
-    """Return the centre and each pair of sigma points as offsets, and what turns slopes along them into partials."""
+    """Return the sigma points as offsets from the centre, and the matrix that converts slopes into a Jacobian."""
     factor = np.linalg.cholesky(spread[np.ix_(moving, moving)])
     offsets = np.zeros((1 + 2 * len(moving), len(spread)))
     offsets[1:, moving] = np.sqrt(len(moving)) * np.vstack([factor.T, -factor.T])
@@ -76,10 +78,10 @@ def _sigma_offsets(spread: Array, moving: NDArray[np.intp]) -> tuple[Array, Arra
 def _unscented(centre: Array, others: Array) -> tuple[Array, Array, Array]:
     """From the residuals at the sigma points, return their mean, and the columns of A and of B."""
     above, below = np.split(others, 2)
-    middles, root = (above + below) / 2.0, np.sqrt(len(above))
+    middles, scale = (above + below) / 2.0, np.sqrt(len(above))
     mean = middles.mean(axis=0)
     return (
         mean,
-        (below - above).T / (2.0 * root),
-        np.vstack([(middles - mean) / root, np.sqrt(_BETA) * (centre - mean)]).T,
+        (below - above).T / (2.0 * scale),
+        np.vstack([(middles - mean) / scale, np.sqrt(_BETA) * (centre - mean)]).T,
     )

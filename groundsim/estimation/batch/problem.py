@@ -1,4 +1,4 @@
-"""A navigator's prior, models and measurements, read back from a log, and a flight through them from any start."""
+"""A batch problem: a navigator's prior, models and measurements from a log, and propagation through them."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,7 +9,7 @@ import numpy as np
 from fsw.estimation.model import Model
 from groundsim.errors import InputError
 from groundsim.estimation.batch.walks import Walks
-from groundsim.estimation.information import since_start
+from groundsim.estimation.information import jacobian_at_epoch
 from groundsim.formats.log import read_log
 from groundsim.records.histories import messages_of
 from groundsim.records.results import Run
@@ -39,12 +39,14 @@ class BatchReading(NamedTuple):
     channel: int
     values: Array
     lock: int | None
-    """The unknown that is its bias, if it is a carrier's."""
+    """For a carrier phase, the index of the unknown that is its ambiguity."""
 
 
 class Problem:
-    """The unknowns are the navigator's states at the start, without its Markov accelerations, one for each lock of a
-    carrier, three for each announced manoeuvre, and a few for each error of a sensor that walks.
+    """The least-squares problem of one navigator.
+
+    The unknowns are its states at the epoch without the Gauss-Markov accelerations, one ambiguity for each carrier
+    lock, three errors for each announced manoeuvre, and a few for each sensor error that is a random walk.
     """
 
     def __init__(self, run: Run, navigator: str | None, until_ns: int | None) -> None:
@@ -76,7 +78,7 @@ class Problem:
                 f"{run.log}: its carriers lock more than {MOST_LOCKS} times; shorten the span with --duration"
             )
         self.names = [state.name for state in states]
-        """Of the unknowns but the walks' pieces, which come last."""
+        """The names of the unknowns, except the increments of the random walks, which come last."""
         self.walks = Walks(self.model, self.readings[-1].time_ns / NS_PER_S)
         states += self.walks.unknowns
         self.prior, self.sigmas = np.array([(state.value, state.sigma) for state in states]).T
@@ -84,35 +86,37 @@ class Problem:
         self.moving = np.flatnonzero([self.model.moves_orbits(index) for index in range(len(states))])
         """The unknowns on which the orbits depend. The measurements are linear in all the others."""
 
-    def flight(self, starts: Array, steps: bool = False) -> Iterator[tuple[BatchReading | None, int, Array, Array]]:
-        """Fly each row of `starts`. At each reading yield it, the time, the states, and the first one's partials by
-        its start. With `steps`, also yield after each step, with no reading; `model.transition` is then that step's.
+    def propagate(self, starts: Array, steps: bool = False) -> Iterator[tuple[BatchReading | None, int, Array, Array]]:
+        """Propagate each row of `starts`, and yield at each reading.
+
+        Each item holds the reading, its time, the states, and the state transition matrix of the first row. With
+        `steps`, an item with no reading also follows each integration step; `model.transition` is then that step's.
         """
         model, time_ns = self.model, 0
-        states, from_start = starts[:, : model.states].copy(), np.eye(model.layout.changing, model.states)
+        states, stm = starts[:, : model.states].copy(), np.eye(model.layout.changing, model.states)
         for reading in self.readings:
             while time_ns < reading.time_ns:
                 end_ns = model.step_end(time_ns, reading.time_ns)
                 for state in states[::-1]:
                     model.propagate(state, time_ns, end_ns)
-                time_ns, from_start = end_ns, since_start(model.transition.partials[:, : model.states], from_start)
+                time_ns, stm = end_ns, jacobian_at_epoch(model.transition.partials[:, : model.states], stm)
                 if steps:
-                    yield None, time_ns, states, from_start
+                    yield None, time_ns, states, stm
             if ambiguity := model.channels[reading.channel].ambiguity:
                 states[:, ambiguity.start] = starts[0, reading.lock]
             walked = self.walks.shift(starts[0, len(self.names) :], time_ns / NS_PER_S)
             states[:, self.walks.states] = starts[0, self.walks.states] + walked
-            yield reading, time_ns, states, from_start
+            yield reading, time_ns, states, stm
 
     def residual(self, reading: BatchReading, state: Array) -> Array:
         self.model.linearise(reading.channel, reading.time_ns, reading.values, state, None)
         return self.model.rows.residual[: self.model.channels[reading.channel].ROWS].copy()
 
-    def linearise(self, reading: BatchReading, state: Array, from_start: Array) -> tuple[Array, Array, Array]:
-        """Return a reading's residual, its partials by the unknowns, and its noise."""
+    def linearise(self, reading: BatchReading, state: Array, stm: Array) -> tuple[Array, Array, Array]:
+        """Return a reading's residual, its Jacobian with respect to the unknowns, and its noise covariance."""
         model, residual = self.model, self.residual(reading, state)
         rows, partials = slice(len(residual)), np.zeros((len(residual), len(self.prior)))
-        partials[:, : model.states] = since_start(model.rows.partials[rows, : model.states], from_start)
+        partials[:, : model.states] = jacobian_at_epoch(model.rows.partials[rows, : model.states], stm)
         if ambiguity := model.channels[reading.channel].ambiguity:
             partials[:, reading.lock], partials[:, ambiguity.start] = 1.0, 0.0
         partials[:, len(self.names) :], rest = self.walks.partials(
@@ -150,7 +154,7 @@ def _model(run: Run, name: str) -> Model:
     if not (isinstance(setup, NavigatorSetup) and isinstance(table, GravityTable) and isinstance(first, FirstEstimate)):
         raise InputError(f"{run.log}: {name!r} never started in this run")
     segments = [message for message in sent if isinstance(message, EphemerisSegment)]
-    # A state that fades would soon say nothing of its start, so it is held constant.
+    # A decaying state soon becomes independent of its epoch value, so the batch models it without the decay.
     processes = [replace(p, model="random_walk" if p.walk_rts else "constant") for p in setup.tuning.processes or ()]
     setup = replace(setup, segments=len(segments) + 1, tuning=replace(setup.tuning, processes=processes))
     model = Model(setup, table, first, with_accelerations=False)

@@ -1,8 +1,8 @@
-"""What a batch solution is worth: its residuals, its orbit, and a covariance that owns up to the process noise.
+"""The quality of a batch solution: its residuals, its orbit, and a covariance that includes process noise.
 
-A batch takes the dynamics as exact and a walk as a few straight pieces, so its formal covariance is too small. The
-paper multiplies it by ten. Here each step's process noise is traced through the estimator instead: it acts as a change
-to the start that only the later measurements see.
+A batch treats the dynamics as exact and a random walk as piecewise linear, so its formal covariance is optimistic. The
+paper multiplies it by ten. Here each step's process noise is mapped through the estimator instead: it is equivalent to
+a change in the epoch state that affects only the later measurements.
 """
 
 from typing import Any, NamedTuple
@@ -20,38 +20,38 @@ class Review(NamedTuple):
     covariance: Array
     reduced_chi_square: float
     residuals: dict[str, dict[str, Any]]
-    """By channel: the RMS of each scalar, and how much its trend rises over the whole span."""
+    """By channel: the RMS of each component, and the change of its linear trend over the whole span."""
     orbits: dict[int, Array]
     """By frame."""
 
 
 def review(problem: Problem, solution: Solution, with_noise: bool) -> Review:
     model, scale = problem.model, problem.sigmas
-    formal = solution.covariance / np.outer(scale, scale)  # in units of the priors, for the arithmetic's sake
-    # `passed` maps an error at the start to the error of the estimate, if only the measurements to come saw it.
-    passed, added = np.eye(len(scale)) - formal, np.zeros_like(formal)
-    if with_noise:  # the real walks are traced, so the prior of their straight pieces must not count as well
+    formal = solution.covariance / np.outer(scale, scale)  # scaled by the priors, for better conditioning
+    # `sensitivity` is the estimate's error per change in the epoch state that only the later measurements observe.
+    sensitivity, added = np.eye(len(scale)) - formal, np.zeros_like(formal)
+    if with_noise:  # the walks' process noise is added below, so their increments' prior must not count too
         added -= formal[:, len(problem.names) :] @ formal[len(problem.names) :]
     changing, orbit_states = model.layout.changing, 6 * len(model.setup.spacecraft)
     orbits, series = {0: solution.estimate[:orbit_states]}, {}  # type: ignore[var-annotated]
     chi_square, scalars, before_ns = 0.0, 0, 0
-    for reading, time_ns, states, from_start in problem.flight(solution.estimate[None], steps=True):
+    for reading, time_ns, states, stm in problem.propagate(solution.estimate[None], steps=True):
         if reading is None:
             if with_noise:
                 noise = np.hstack(
-                    [model.transition.noise, _kicks(problem, states[0], (time_ns - before_ns) / NS_PER_S)]
+                    [model.transition.noise, _acceleration_noise(problem, states[0], (time_ns - before_ns) / NS_PER_S)]
                 )
-                effect = passed[:, :changing] @ (
-                    np.linalg.solve(from_start[:, :changing], noise) / scale[:changing, None]
+                effect = sensitivity[:, :changing] @ (
+                    np.linalg.solve(stm[:, :changing], noise) / scale[:changing, None]
                 )
                 added += effect @ effect.T
             if time_ns % model.setup.step_ns == 0:
                 orbits[time_ns // model.setup.step_ns] = states[0, :orbit_states].copy()
             before_ns = time_ns
             continue
-        residual, partials, noise = problem.linearise(reading, states[0], from_start)
+        residual, partials, noise = problem.linearise(reading, states[0], stm)
         weighted = np.linalg.solve(noise, np.column_stack([partials * scale, residual]))
-        passed -= (formal @ (partials * scale).T) @ weighted[:, :-1]
+        sensitivity -= (formal @ (partials * scale).T) @ weighted[:, :-1]
         chi_square, scalars = chi_square + float(residual @ weighted[:, -1]), scalars + len(residual)
         series.setdefault(reading.channel, []).append([time_ns / NS_PER_S, *residual])
     channels = {
@@ -61,14 +61,14 @@ def review(problem: Problem, solution: Solution, with_noise: bool) -> Review:
     return Review((formal + added) * np.outer(scale, scale), chi_square / scalars, channels, orbits)
 
 
-def _kicks(problem: Problem, state: Array, span_s: float) -> Array:
-    """Return the noise of the Markov accelerations, which a batch leaves out, as white noise of the same density."""
+def _acceleration_noise(problem: Problem, state: Array, span_s: float) -> Array:
+    """Return the Gauss-Markov accelerations, which a batch leaves out, as white noise of the same spectral density."""
     densities = problem.model.acceleration_densities()
-    kicks = np.zeros((problem.model.layout.changing, densities.size))
+    factor = np.zeros((problem.model.layout.changing, densities.size))
     for craft, density in enumerate(densities):
         axes = orbit_axes(state[6 * craft : 6 * craft + 6])
-        kicks[6 * craft + 3 : 6 * craft + 6, 3 * craft : 3 * craft + 3] = axes.T * density * np.sqrt(span_s)
-    return kicks
+        factor[6 * craft + 3 : 6 * craft + 6, 3 * craft : 3 * craft + 3] = axes.T * density * np.sqrt(span_s)
+    return factor
 
 
 def _trend(rows: Array) -> dict[str, Any]:

@@ -16,8 +16,8 @@ from interfaces.arrays import Array
 BATCH_FORMAT = 1
 METHODS = ("ils", "uls", "hls")
 _CONVERGED_SIGMAS = 0.5
-_SPREAD_FUDGE = 10.0
-"""The sigma points lie on this many times the last covariance, as in the paper."""
+_COVARIANCE_INFLATION = 10.0
+"""The sigma points are drawn from the last covariance multiplied by this, as in the paper."""
 
 
 def batch(
@@ -39,24 +39,27 @@ def batch(
         solution = _converge(problem, "ils", solution.estimate, np.zeros_like(problem.is_fine), iterations, history)
     if not solution:
         return result | {"converged": False}
-    judged = review(problem, solution, with_noise=True)
+    reviewed = review(problem, solution, with_noise=True)
     named = slice(len(problem.names))
-    columns = solution.estimate[named], *(np.sqrt(np.diag(c)[named]) for c in (judged.covariance, solution.covariance))
+    columns = (
+        solution.estimate[named],
+        *(np.sqrt(np.diag(c)[named]) for c in (reviewed.covariance, solution.covariance)),
+    )
     unused = {channel.ambiguity.start for channel in problem.model.channels if channel.ambiguity}
     states = {
         name: dict(zip(("value", "sigma", "formal_sigma"), map(float, figures), strict=True))
         for index, (name, *figures) in enumerate(zip(problem.names, *columns, strict=True))
         if index not in unused
     }
-    fit = {"reduced_chi_square": judged.reduced_chi_square, "residuals": judged.residuals}
-    return result | {"converged": True, **fit, "spacecraft": _scores(run, problem, judged), "states": states}
+    fit = {"reduced_chi_square": reviewed.reduced_chi_square, "residuals": reviewed.residuals}
+    return result | {"converged": True, **fit, "spacecraft": _scores(run, problem, reviewed), "states": states}
 
 
 def _first_guess(problem: Problem) -> Array:
-    """Return the prior, with each lock's bias taken from its first reading."""
+    """Return the prior, with each carrier ambiguity initialised from the first reading of its lock."""
     guess, seen = np.array(problem.prior, dtype=float), set()
     if any(reading.lock for reading in problem.readings):
-        for reading, _, states, _ in problem.flight(problem.prior[None]):
+        for reading, _, states, _ in problem.propagate(problem.prior[None]):
             if reading and reading.lock and reading.lock not in seen:
                 seen.add(reading.lock)
                 guess[reading.lock] += problem.residual(reading, states[0])[0]
@@ -72,27 +75,27 @@ def _converge(
         try:
             with np.errstate(all="ignore"):
                 solution = iterate(problem, method, estimate, spread, held)
-        except (ValueError, np.linalg.LinAlgError):  # the orbit has run away, and the numbers are no longer finite
+        except (ValueError, np.linalg.LinAlgError):  # the orbit has diverged, and the numbers are no longer finite
             return None
         figures = {"measurements": solution.readings, "step_sigmas": solution.step_sigmas}
         history.append({"stage": stage, "method": method, **figures, "wall_s": time.perf_counter() - started_s})
         if solution.step_sigmas < _CONVERGED_SIGMAS and solution.readings == len(problem.readings):
             return solution
-        estimate, spread = solution.estimate, _SPREAD_FUDGE * solution.covariance
+        estimate, spread = solution.estimate, _COVARIANCE_INFLATION * solution.covariance
     return None
 
 
-def _scores(run: Run, problem: Problem, judged: Review) -> dict[str, dict[str, Any]]:
+def _scores(run: Run, problem: Problem, reviewed: Review) -> dict[str, dict[str, Any]]:
     """Return each orbit's sigma at the start and, where there is truth, its errors over the span and its first NEES."""
-    scores, frames = {}, list(judged.orbits)
+    scores, frames = {}, list(reviewed.orbits)
     for craft, name in enumerate(problem.model.setup.spacecraft):
         own = slice(6 * craft, 6 * craft + 6)
-        scores[name] = {"position_sigma_m": float(np.sqrt(judged.covariance[own, own][:3, :3].trace()))}
+        scores[name] = {"position_sigma_m": float(np.sqrt(reviewed.covariance[own, own][:3, :3].trace()))}
         truth = run.truth.orbits.get(name, np.zeros((0, 6)))
         if len(truth) > frames[-1] and np.isfinite(truth := truth[frames]).all():
-            errors = np.array([orbits[own] for orbits in judged.orbits.values()]) - truth
+            errors = np.array([orbits[own] for orbits in reviewed.orbits.values()]) - truth
             rtn_m = np.sqrt((np.einsum("fij,fj->fi", to_rtn(truth), errors[:, :3]) ** 2).mean(axis=0))
-            nees = float(nees_of(errors[0], judged.covariance[own, own]))
+            nees = float(nees_of(errors[0], reviewed.covariance[own, own]))
             scores[name] |= {
                 "position_rms_m": float(np.linalg.norm(rtn_m)),
                 "position_rms_rtn_m": rtn_m.tolist(),

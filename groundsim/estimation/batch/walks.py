@@ -1,6 +1,7 @@
-"""Random walks of a sensor's errors as a few constant unknowns each, which is all that a batch can estimate.
+"""Random walks of a sensor's errors as a few constant unknowns each, since a batch can estimate only constants.
 
-A walk becomes a chain of straight pieces, whose rises are the unknowns. Its wander about them is taken as white noise.
+A walk is modelled as piecewise linear, and the increment over each piece is an unknown. The deviation from those lines
+is treated as white measurement noise.
 """
 
 import numpy as np
@@ -17,7 +18,7 @@ class Walks:
         states, self._span_s = model.layout.states, span_s or 1.0
         walking = [k for k, s in enumerate(states) if s.walk and s.time_s == np.inf and not model.moves_orbits(k)]
         self.states = np.array(walking, dtype=np.intp)
-        """Which of the navigator's states walk."""
+        """The indices of the navigator's states that are random walks."""
         sizes = np.array([states[k].walk for k in walking]) * np.sqrt(self._span_s / _PIECES)
         self.unknowns = [
             State(f"{states[k].name}.rise{piece}", size, is_fine=True)
@@ -27,11 +28,11 @@ class Walks:
         self._rest = sizes / np.sqrt(6.0)
 
     def shift(self, amounts: Array, time_s: float) -> Array:
-        """Return how far each has walked, from the values of the unknowns."""
+        """Return each walk's change since the epoch, given the values of the unknowns."""
         return amounts.reshape(-1, _PIECES) @ self._shapes(time_s)
 
     def partials(self, by_state: Array, time_s: float) -> tuple[Array, Array]:
-        """From a measurement's partials by the states, return those by the unknowns, and the noise of the rest."""
+        """Return the Jacobian by the unknowns, from that by the states, and the covariance of the unfitted part."""
         walking = by_state[:, self.states]
         rest = walking * self._rest
         return (walking[:, :, None] * self._shapes(time_s)).reshape(len(walking), -1), rest @ rest.T

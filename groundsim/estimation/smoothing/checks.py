@@ -14,11 +14,11 @@ from interfaces.messages import FUSED, Innovation
 
 LIMIT, PASSING_SHARE = 3.0, 0.99
 _LEAST_GAIN = 1e-6
-"""Where smoothing takes less than this share off a variance, the ratio would be one of rounding errors."""
+"""If smoothing reduces a variance by less than this fraction, the test statistic is only rounding error."""
 
 
 def mcreynolds(difference: Array, filtered_variance: Array, smoothed_variance: Array) -> Array:
-    """Return the filter's difference from the smoother, in its own sigmas. It is NaN where the two are the same."""
+    """Return filter minus smoother, divided by the sigma of that difference. It is NaN where the two are equal."""
     gain = filtered_variance - smoothed_variance
     return np.asarray(difference / np.sqrt(np.where(gain > _LEAST_GAIN * filtered_variance, gain, np.nan)))
 
@@ -42,7 +42,7 @@ class _Ratios:
 
 
 class ResidualRatios:
-    """By source and channel. A measurement that was rejected counts, if it was compared with the filter at all."""
+    """By source and channel. A rejected measurement is included if its residual was computed."""
 
     def __init__(self, scenario: Scenario, end_s: float) -> None:
         self._scenario, self._end_s = scenario, end_s

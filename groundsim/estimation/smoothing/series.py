@@ -1,4 +1,4 @@
-"""Series that are thinned for a page, and keep their peaks."""
+"""Time series that are downsampled for plotting, with their peaks preserved."""
 
 from groundsim.records.envelope import Envelope
 from interfaces.arrays import Array
@@ -21,7 +21,7 @@ def series_of(envelope: Envelope, start_s: float = 0.0) -> dict[str, list[float]
 
 
 def thinned(times_s: Array, values: Array) -> dict[str, list[float]]:
-    """Return a series without the values that are no number."""
+    """Return a downsampled series, without its NaN values."""
     envelope = new_envelope(times_s[-1] - times_s[0])
     envelope.add_rows(times_s - times_s[0], values[:, None])
     return series_of(envelope, times_s[0])

@@ -12,11 +12,11 @@ from fsw.estimation.model import Model
 from fsw.math.lanes import aligned_zeros
 from fsw.math.srif import time_update
 from groundsim.errors import InputError, RunError
-from groundsim.estimation.information import solved
+from groundsim.estimation.information import solve_triangle
 from groundsim.estimation.refilter import Refilter
 from groundsim.estimation.smoothing.checks import ResidualRatios
+from groundsim.estimation.smoothing.disk_stack import DiskStack
 from groundsim.estimation.smoothing.smoother import Smoother, Solution
-from groundsim.estimation.smoothing.tape import Tape
 from groundsim.records.folder import RunFolder
 from groundsim.records.histories import OrbitHistory
 from groundsim.records.results import Run
@@ -112,8 +112,8 @@ def smooth(
         for recorded in ground.frames():
             for entry in ground.fuse(recorded):
                 residuals.add(entry)
-            if not ground.filter.status.is_acquiring:  # until then its covariance means little
-                smoother = smoother or Smoother(ground.filter, ground.model, Tape(scratch))
+            if not ground.filter.status.is_acquiring:  # during acquisition the covariance is optimistic
+                smoother = smoother or Smoother(ground.filter, ground.model, DiskStack(scratch))
                 if (last - recorded.frame) % stride == 0:
                     smoother.mark()
                     times_ns.append(recorded.frame * scenario.step_ns)
@@ -132,12 +132,13 @@ def smooth(
 
 
 def _predict(ground: Refilter, last_truth: Array, span_ns: int, points: int) -> Arc:
-    """Carry the last estimate on with its process noise and announced manoeuvres, and the truth too if it can be."""
+    """Propagate the last estimate with its process noise and announced manoeuvres, and the truth too if possible."""
     world, start_ns = ground.world, ground.filter.status.time_ns
     step_ns = max(ground.model.setup.step_ns, _SHORTEST_PREDICTION_STEP_NS)
     model = Model(replace(ground.model.setup, step_ns=step_ns), ground.uplink.gravity, ground.first)
-    state, root, now_ns = ground.filter.state.copy(), aligned_zeros(*ground.filter.sqrt_information.shape), start_ns
-    root[:] = ground.filter.sqrt_information
+    state, now_ns = ground.filter.state.copy(), start_ns
+    sqrt_information = aligned_zeros(*ground.filter.sqrt_information.shape)
+    sqrt_information[:] = ground.filter.sqrt_information
     stride_ns = step_ns * math.ceil(span_ns / step_ns / (points - 1))
     times_ns = [*range(start_ns, start_ns + span_ns, stride_ns), start_ns + span_ns]
     table, truths = _Table(model, len(times_ns)), np.full((len(times_ns), *last_truth.shape), np.nan)
@@ -148,9 +149,9 @@ def _predict(ground: Refilter, last_truth: Array, span_ns: int, points: int) -> 
                 for segment in ground.uplink.segments_at(end_ns):
                     model.ephemeris.load(segment)
             model.propagate(state, now_ns, end_ns)
-            time_update(root, model.transition)
+            time_update(sqrt_information, model.transition)
             now_ns = end_ns
-        table.put(row, Solution(state, solved(root[:, : model.states + 1])[1]))
+        table.put(row, Solution(state, solve_triangle(sqrt_information[:, : model.states + 1])[1]))
     if np.isfinite(last_truth).all() and not any(craft.oem for craft in world.scenario.spacecraft.values()):
         truth = Propagator(world)
         truth.restore([start_ns, last_truth])

@@ -1,4 +1,4 @@
-"""The passes on offer, and the scenario in which some of them are bought."""
+"""The candidate passes, and the scenario in which some of them are scheduled."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -57,10 +57,10 @@ class CandidatePasses:
         return f"{_PREFIX}{station.lower()}"[:64].strip()
 
     def tables(self, passes: Iterable[Pass], stations: Iterable[str] = ()) -> dict[str, dict[str, Any]]:
-        """Return the `[passes]` that buy these. Each of `stations` gets a table even if none of them is its."""
+        """Return the `[passes]` tables that schedule these. Each of `stations` gets one, even if it has no pass."""
         starts: dict[str, list[str]] = {station: [] for station in stations}
-        for bought in sorted(passes):
-            starts.setdefault(bought.station, []).append(format_duration(bought.start_ns))
+        for chosen in sorted(passes):
+            starts.setdefault(chosen.station, []).append(format_duration(chosen.start_ns))
         keys = {field.alias or name for name, field in Service.model_fields.items()}
         service = {key: value for key, value in self.table.to_data().items() if key in keys}
         return {
@@ -69,9 +69,9 @@ class CandidatePasses:
         }
 
     def scenario_with(self, passes: Iterable[Pass], stations: Iterable[str] = ()) -> Scenario:
-        """Return the scenario with these passes in place of any that an earlier plan bought from the same stations."""
-        tree, offered = self.scenario.to_data(), map(self.source_of, self.stations)
-        earlier = {name: tree["passes"][name] for name in offered if name in tree["passes"]}
+        """Return the scenario with these passes in place of any that an earlier plan scheduled at the same stations."""
+        tree, sources = self.scenario.to_data(), map(self.source_of, self.stations)
+        earlier = {name: tree["passes"][name] for name in sources if name in tree["passes"]}
         tables = self.tables(passes, [*stations, *(table["station"] for table in earlier.values())])
         tree["passes"] |= tables
         if (listed := tree["navigators"][self.navigator].get("sources")) is not None:

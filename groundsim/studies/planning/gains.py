@@ -1,7 +1,7 @@
-"""What each pass would tell of the orbit at the goal's time.
+"""The information that each candidate pass would add about the orbit at the goal time.
 
-That orbit is six more states, tied to the moving one at its time. One sweep forwards and one backwards gather all else
-that is known, so trying a pass takes only its own steps.
+The state is augmented with six constants, which are constrained to equal the orbit at that time. One forward and one
+backward sweep accumulate all the other information, so evaluating a pass takes only the steps within it.
 """
 
 import math
@@ -11,26 +11,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from groundsim.estimation.information import shifted, solved, substituted, triangularised, without
+from groundsim.estimation.information import (
+    change_variables,
+    marginalise,
+    shift_reference,
+    solve_triangle,
+    triangularise,
+)
 from groundsim.studies.planning.candidates import CandidatePasses, Pass
 from groundsim.studies.planning.window import Node, Window
 from interfaces.arrays import Array
 
-_TIE_SIGMAS = np.repeat([1e-6, 1e-9], 3)
+_CONSTRAINT_SIGMAS = np.repeat([1e-6, 1e-9], 3)
 
 
 class Outcome(NamedTuple):
-    """The orbit at the goal's time: its covariance, the volume of that, and its distance from the reference."""
+    """The orbit at the goal time: its covariance, its error ellipsoid's volume, and its distance from the reference."""
 
     covariance: Array
     log_volume: float
     mahalanobis: float
-    """Equation 40: the root of the normalised error squared for each degree of freedom."""
+    """Equation 40: the square root of the NEES per degree of freedom."""
 
     def gains(self, before: "Outcome") -> dict[str, float]:
-        """Return the share that is left of the position's sigma, and of three ellipsoids' volumes (equations 37 to 39).
+        """Return after / before for the position sigma, and for three error ellipsoids' volumes (equations 37 to 39).
 
-        A volume falls most for a pass that thins an axis which was thin already, so it says little of the error.
+        A volume can fall most for a pass that shortens an axis which was already short, so it says little about the
+        size of the error.
         """
         sigma = math.sqrt(self.covariance[:3, :3].trace() / before.covariance[:3, :3].trace())
         ratios = {
@@ -41,86 +48,89 @@ class Outcome(NamedTuple):
 
 
 def _outcome(*rows: Array) -> Outcome:
-    goal = triangularised(np.vstack(rows))[-6:, -7:]
-    factor = solved(goal)[1]
+    goal = triangularise(np.vstack(rows))[-6:, -7:]
+    factor = solve_triangle(goal)[1]
     return Outcome(factor @ factor.T, -np.log(np.abs(np.diag(goal))).sum(), np.linalg.norm(goal[:, -1]) / math.sqrt(6))
 
 
-def _widened(rows: Array) -> Array:
+def _augmented(rows: Array) -> Array:
     return np.hstack([rows[:, :-1], np.zeros((len(rows), 6)), rows[:, -1:]])
 
 
-def _arrive(rows: Array, node: Node) -> Array:
-    """Carry rows forwards to a node, up to its measurements."""
-    rows = substituted(rows, *node.step_back) if node.step_back else rows
-    rows = rows if node.shift is None else shifted(rows, node.shift)
+def _propagate_forward(rows: Array, node: Node) -> Array:
+    """Propagate information forwards to a node, up to but not including its measurements."""
+    rows = change_variables(rows, *node.step_back) if node.step_back else rows
+    rows = rows if node.shift is None else shift_reference(rows, node.shift)
     for state, sigma in node.locks:
-        rows = np.vstack([without(rows, state, math.inf), np.eye(1, rows.shape[1], state) / sigma])
+        rows = np.vstack([marginalise(rows, state, math.inf), np.eye(1, rows.shape[1], state) / sigma])
     return rows
 
 
-def _leave(rows: Array, node: Node) -> Array:
-    """Carry rows backwards from a node's measurements to the node before."""
+def _propagate_backward(rows: Array, node: Node) -> Array:
+    """Propagate information backwards from a node's measurements to the previous node."""
     for state, sigma in node.locks:
-        rows = without(rows, state, sigma)
-    rows = rows if node.shift is None else shifted(rows, -node.shift)
-    return substituted(rows, *node.step) if node.step else rows
+        rows = marginalise(rows, state, sigma)
+    rows = rows if node.shift is None else shift_reference(rows, -node.shift)
+    return change_variables(rows, *node.step) if node.step else rows
 
 
 def inflate(window: Window) -> None:
-    """Add to the noise of each time's offered measurements the prior's uncertainty of them. This is equation 36."""
+    """Add the prior's uncertainty H P H' to the noise of each candidate measurement. This is equation 36."""
     known = window.prior
     for node in window.nodes:
-        known = triangularised(np.vstack([_arrive(known, node), *node.own]))
-        factor = solved(known)[1]
-        for station, rows in node.offered.items():
+        known = triangularise(np.vstack([_propagate_forward(known, node), *node.own]))
+        factor = solve_triangle(known)[1]
+        for station, rows in node.candidate_rows.items():
             spread = rows[:, :-1] @ factor
-            node.offered[station] = np.linalg.solve(np.linalg.cholesky(np.eye(len(rows)) + spread @ spread.T), rows)
+            noise_factor = np.linalg.cholesky(np.eye(len(rows)) + spread @ spread.T)
+            node.candidate_rows[station] = np.linalg.solve(noise_factor, rows)
 
 
 class Gains:
-    def __init__(self, offer: CandidatePasses, window: Window) -> None:
-        self._nodes, self._prior, table = window.nodes, _widened(window.prior), offer.table
-        self._own = [[*map(_widened, node.own)] for node in window.nodes]
-        self._offered = [{station: _widened(rows) for station, rows in node.offered.items()} for node in window.nodes]
+    def __init__(self, candidates: CandidatePasses, window: Window) -> None:
+        self._nodes, self._prior, table = window.nodes, _augmented(window.prior), candidates.table
+        self._own = [[*map(_augmented, node.own)] for node in window.nodes]
+        self._candidate_rows = [
+            {station: _augmented(rows) for station, rows in node.candidate_rows.items()} for node in window.nodes
+        ]
         times_ns = [node.time_ns for node in window.nodes]
-        tie = np.eye(6, window.states + 7, window.orbit) - np.eye(6, window.states + 7, window.states)
-        self._own[bisect_left(times_ns, offer.goal_ns)].append(tie / _TIE_SIGMAS[:, None])
+        constraint = np.eye(6, window.states + 7, window.orbit) - np.eye(6, window.states + 7, window.states)
+        self._own[bisect_left(times_ns, candidates.goal_ns)].append(constraint / _CONSTRAINT_SIGMAS[:, None])
         self.spans: dict[Pass, range] = {}
-        """The nodes of each pass that can be had."""
-        for start_ns in offer.starts_ns:
+        """The nodes of each pass that the station can track."""
+        for start_ns in candidates.starts_ns:
             first_ns = start_ns + table.counted_ns // 2
             last_ns = first_ns + (table.points - 1) * table.period_ns
             span = range(bisect_left(times_ns, first_ns), bisect_right(times_ns, last_ns))
-            for station in offer.stations:
-                if sum(station in self._offered[k] for k in span) >= table.least_visible * table.points:
+            for station in candidates.stations:
+                if sum(station in self._candidate_rows[k] for k in span) >= table.least_visible * table.points:
                     self.spans[Pass(station, start_ns)] = span
 
-    def buy(self, bought: Pass) -> None:
-        for k in self.spans[bought]:
-            self._own[k] = self._with(k, bought.station)
+    def schedule(self, selected: Pass) -> None:
+        for k in self.spans[selected]:
+            self._own[k] = self._with(k, selected.station)
 
     def outcomes(self, passes: Collection[Pass]) -> tuple[Outcome, dict[Pass, Outcome]]:
-        """Return the outcome with those bought so far, and with each of `passes` as well."""
+        """Return the outcome of the passes scheduled so far, and the outcome if each of `passes` is added."""
         firsts, lasts = ({self.spans[entry][end] for entry in passes} for end in (0, -1))
         past, future, known, ahead = {}, {}, self._prior, self._prior[:0]
         for k, node in enumerate(self._nodes):
             if k in firsts:
                 past[k] = known
-            known = np.vstack([_arrive(known, node), *self._own[k]])
+            known = np.vstack([_propagate_forward(known, node), *self._own[k]])
         for k in range(len(self._nodes) - 1, min(lasts, default=len(self._nodes)) - 1, -1):
             if k in lasts:
                 future[k] = ahead
-            ahead = _leave(np.vstack([ahead, *self._own[k]]), self._nodes[k])
+            ahead = _propagate_backward(np.vstack([ahead, *self._own[k]]), self._nodes[k])
         outcomes = {}
         for entry in passes:
             span = self.spans[entry]
             rows = past[span[0]]
             for k in span:
-                rows = np.vstack([_arrive(rows, self._nodes[k]), *self._with(k, entry.station)])
+                rows = np.vstack([_propagate_forward(rows, self._nodes[k]), *self._with(k, entry.station)])
             outcomes[entry] = _outcome(rows, future[span[-1]])
         return _outcome(known), outcomes
 
     def _with(self, node: int, station: str) -> list[Array]:
-        offered = self._offered[node]
-        return [*self._own[node], offered[station]] if station in offered else self._own[node]
+        candidate_rows = self._candidate_rows[node]
+        return [*self._own[node], candidate_rows[station]] if station in candidate_rows else self._own[node]

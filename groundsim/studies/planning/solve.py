@@ -1,4 +1,4 @@
-"""plan.json: the gain of every pass on offer, and the best few."""
+"""plan.json: the gain of every candidate pass, and the best few."""
 
 import math
 from typing import Any
@@ -19,53 +19,58 @@ _LISTED_PASSES = 10
 
 
 def plan(
-    offer: CandidatePasses, source: str = "prior", best: int = 1, by: str = "sigma", inflated: bool = False
+    candidates: CandidatePasses, source: str = "prior", best: int = 1, by: str = "sigma", inflated: bool = False
 ) -> dict[str, Any]:
-    """Rank the passes, and choose up to `best` that do not overlap: each time, that which adds most to those before."""
+    """Rank the passes, and greedily choose up to `best` that do not overlap, each for the most added information."""
     for option, word, words in (("--from", source, SOURCES), ("--by", by, MEASURES)):
         if word not in words:
             raise InputError(f"{option}: there is none named {word!r}; {suggest(word, words)}")
-    from_truth, table = source == "truth", offer.table
+    from_truth, table = source == "truth", candidates.table
     if inflated and from_truth:
         raise InputError("--inflate: it allows for measurements that are made up from the prior; remove it or --from")
-    window = Window(offer, from_truth)
+    window = Window(candidates, from_truth)
     if inflated:
         inflate(window)
-    gains = Gains(offer, window)
+    gains = Gains(candidates, window)
     if not gains.spans:
         mend = "shorten 'length', or lower 'elevation_mask_deg' or 'least_visible'"
-        raise InputError(f"planning: no station sees {offer.spacecraft!r} for a whole pass in the window; {mend}")
+        raise InputError(f"planning: no station sees {candidates.spacecraft!r} for a whole pass in the window; {mend}")
     before, outcomes = gains.outcomes(gains.spans)
 
-    def entry(bought: Pass, outcome: Outcome) -> dict[str, Any]:
-        head = {"station": bought.station, "start_s": bought.start_ns / NS_PER_S, "gain": outcome.gains(before)}
+    def entry(selected: Pass, outcome: Outcome) -> dict[str, Any]:
+        head = {"station": selected.station, "start_s": selected.start_ns / NS_PER_S, "gain": outcome.gains(before)}
         return head | _figures(outcome, from_truth)
 
     passes = [entry(p, outcome) | _variation(window, gains.spans[p], p.station) for p, outcome in outcomes.items()]
     chosen: dict[Pass, Outcome] = {}
     while outcomes:
-        bought = min(outcomes, key=lambda other: outcomes[other].gains(before)[by])
-        chosen[bought] = outcomes[bought]
-        gains.buy(bought)
-        left = [other for other in outcomes if abs(other.start_ns - bought.start_ns) >= table.length_ns]
+        selected = min(outcomes, key=lambda other: outcomes[other].gains(before)[by])
+        chosen[selected] = outcomes[selected]
+        gains.schedule(selected)
+        left = [other for other in outcomes if abs(other.start_ns - selected.start_ns) >= table.length_ns]
         outcomes = gains.outcomes(left)[1] if len(chosen) < best else {}
-    times_ns = {"start": table.start_ns, "end": offer.end_ns, "goal": offer.goal_ns, "length": table.length_ns}
+    times_ns = {
+        "start": table.start_ns,
+        "end": candidates.end_ns,
+        "goal": candidates.goal_ns,
+        "length": table.length_ns,
+    }
     return {
         "format": PLAN_FORMAT,
-        "scenario": offer.scenario.name,
-        "seed": offer.scenario.seed,
-        "navigator": offer.navigator,
-        "spacecraft": offer.spacecraft,
+        "scenario": candidates.scenario.name,
+        "seed": candidates.scenario.seed,
+        "navigator": candidates.navigator,
+        "spacecraft": candidates.spacecraft,
         "data": "simulated",
         "from": source,
         "inflated": inflated,
         "by": by,
         **{f"{key}_s": time_ns / NS_PER_S for key, time_ns in times_ns.items()},
         "without": _figures(before, from_truth),
-        "access_s": {station: _access(window, station, table.period_ns) for station in offer.stations},
+        "access_s": {station: _access(window, station, table.period_ns) for station in candidates.stations},
         "passes": passes,
         "best": [entry(*pair) for pair in chosen.items()],
-        "schedule": offer.tables(chosen),
+        "schedule": candidates.tables(chosen),
     }
 
 
@@ -82,7 +87,7 @@ def _figures(outcome: Outcome, from_truth: bool) -> dict[str, Any]:
 
 
 def _variation(window: Window, span: range, station: str) -> dict[str, float]:
-    """Return how far the range and its rate travel in a second, which is what drives the gain in the paper."""
+    """Return the mean absolute change per second of the range and the range rate, which drive the paper's gain."""
     nodes = [window.nodes[k] for k in span if station in window.nodes[k].geometry]
     travel = np.abs(np.diff([node.geometry[station] for node in nodes], axis=0)).sum(axis=0)
     rates = travel * NS_PER_S / max(1, nodes[-1].time_ns - nodes[0].time_ns)
@@ -91,7 +96,7 @@ def _variation(window: Window, span: range, station: str) -> dict[str, float]:
 
 def _access(window: Window, station: str, period_ns: int) -> list[list[float]]:
     spans: list[list[int]] = []
-    for time_ns in (node.time_ns for node in window.nodes if station in node.offered):
+    for time_ns in (node.time_ns for node in window.nodes if station in node.candidate_rows):
         if not spans or time_ns > spans[-1][1] + period_ns:
             spans.append([time_ns, time_ns])
         spans[-1][1] = time_ns

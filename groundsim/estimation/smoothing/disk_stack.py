@@ -1,4 +1,4 @@
-"""Arrays that are written to a file in one order and read in the other, with one chunk in memory at a time."""
+"""A stack of arrays in a file: the last written is read first, with one chunk in memory at a time."""
 
 from collections.abc import Iterator
 from typing import IO
@@ -10,8 +10,8 @@ from interfaces.arrays import Array
 CHUNK_VALUES = 2**19
 
 
-class Tape:
-    """Each record is a kind and a flat array. The file is scratch, and no format."""
+class DiskStack:
+    """Each record is a kind and a flat array. The file is temporary, so its layout may change freely."""
 
     def __init__(self, file: IO[bytes], chunk_values: int = CHUNK_VALUES) -> None:
         self._file, self._chunk_values = file, chunk_values
