@@ -13,9 +13,9 @@ from groundsim.errors import RunError
 def campaign(
     scenario: ScenarioName,
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or that of the campaign to resume.")],
-    runs: Annotated[int, typer.Option(metavar="N", help="Seeds to fly at each point of the sweeps.")] = 1,
+    runs: Annotated[int, typer.Option(metavar="N", help="Monte Carlo runs for each point of the sweeps.")] = 1,
     sweep: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Fly each value. Several make a grid.")
+        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Run each value. Several sweeps make a grid.")
     ] = None,
     disperse: Annotated[
         list[str] | None,
@@ -25,11 +25,11 @@ def campaign(
     duration: Duration = None,
     settings: Settings = None,
     data: Data = None,
-    workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes. Default: one a core.")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fly on this Dask cluster.")] = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes. Default: one per core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     check: Check = False,
 ) -> None:
-    """Fly Monte Carlo cases and sweeps, and report percentiles and the ensemble's chi-square test."""
+    """Run Monte Carlo cases and sweeps, and report percentiles, a chi-square test of the NEES, and a verdict."""
     from groundsim.display.report.campaign import campaign_report
     from groundsim.display.terminal import ProgressBar, print_campaign
     from groundsim.studies.campaign.driver import campaign as fly

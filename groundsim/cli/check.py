@@ -15,10 +15,10 @@ def check(
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write it as JUnit XML.")] = None,
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Try a requirement, such as requirements.max_nees=9."),
+        typer.Option("--set", metavar="KEY=VALUE", help="Set a requirement, such as requirements.max_nees=9."),
     ] = None,
 ) -> None:
-    """Judge a finished run or campaign. The exit code is 3 if a finding fails, and 1 if the run itself failed."""
+    """Print the verdict of a finished run or campaign. Exit with 3 if a finding fails, or 1 if the run failed."""
     from groundsim.display.terminal import print_checked
     from groundsim.studies.check import examine
 

@@ -81,7 +81,7 @@ def test_a_campaign_without_truth_is_reported_and_is_not_resumed_on_a_changed_fi
     data, overrides = write_pair(tmp_path / "data"), TWO_BODY | {"truth.known": False, "sensors.camera.enabled": False}
     options = {"out": tmp_path / "out", "data": data, "overrides": overrides, "sweeps": ["step=10s,20s"], "workers": 1}
     assert groundsim.campaign("recorded-pair", **options)["completed"] == 2
-    assert "Consistency unknown" in campaign_report(tmp_path / "out").read_text()
+    assert "only the residuals are judged" in campaign_report(tmp_path / "out").read_text()
     (data / "range.tdm").write_text(tdm_text(tdm_segment(value=lambda time_s: 200.0)))
     with pytest.raises(groundsim.InputError, match="other files"):
         groundsim.campaign("recorded-pair", runs=2, **options)

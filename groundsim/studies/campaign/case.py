@@ -1,4 +1,4 @@
-"""What a worker does. It gets a scenario as text and returns plain data, so it shares no folder with the campaign."""
+"""What a worker does. It gets a scenario as text and returns plain data, so it needs no shared folder."""
 
 import math
 import tempfile
@@ -18,6 +18,7 @@ from groundsim.runtime.observer import Observer
 from groundsim.scenario.loading import load_scenario
 from groundsim.scenario.requirements import Requirements
 from groundsim.scenario.schema import Scenario
+from groundsim.studies.campaign.inputs import FrozenFile, verified, with_original_names
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 from interfaces.messages import GROUND, Estimate, Orbits
@@ -34,31 +35,36 @@ def warm_up() -> None:
     import_module("groundsim.runtime.run")
 
 
-def prepare(text: str) -> str | None:
-    """Compile a scenario's kernels, so that the workers do not all do so. Return why it cannot be flown, if so."""
+def prepare(text: str, files: list[FrozenFile]) -> str | None:
+    """Compile a scenario's kernels, so that the workers do not all do so. Return why it cannot run, if so."""
     from groundsim.simulation.compiling import compile_kernels
     from groundsim.simulation.simulation import Simulation
     from groundsim.truth.world import World
 
     with tempfile.TemporaryDirectory(prefix="navloop-") as folder:
-        (path := Path(folder, "case.toml")).write_text(text, "utf-8")
+        path = Path(folder, "case.toml")
         try:
-            compile_kernels(Simulation(World(load_scenario(path))))
+            with verified(text, files) as readable:
+                path.write_text(readable, "utf-8")
+                compile_kernels(Simulation(World(load_scenario(path))))
         except InputError as error:
-            return str(error).removeprefix(f"{path}: ")
+            return with_original_names(str(error).removeprefix(f"{path}: "), files)
     return None
 
 
-def fly_case(text: str, scratch: str | None) -> dict[str, Any]:
-    """Return a case's results, which hold no wall time and so are the same wherever it is flown."""
+def fly_case(text: str, files: list[FrozenFile], scratch: str | None) -> dict[str, Any]:
+    """Return a case's results, which hold no wall time and so are the same wherever it runs."""
     from groundsim.runtime.run import run as fly
 
     with tempfile.TemporaryDirectory(prefix="navloop-", dir=scratch) as folder:
-        (path := Path(folder, "case.toml")).write_text(text, "utf-8")
+        path = Path(folder, "case.toml")
         try:
-            run = fly(path, out=Path(folder, "run"), observer=_QuietObserver())
+            with verified(text, files) as readable:
+                path.write_text(readable, "utf-8")
+                run = fly(path, out=Path(folder, "run"), observer=_QuietObserver())
         except (InputError, RunError) as error:
-            return failure(str(error).removeprefix(f"{path}: ").partition(". What was recorded")[0])
+            reason = str(error).removeprefix(f"{path}: ").partition(". What was recorded")[0]
+            return failure(with_original_names(reason, files))
         times_s, histories = _sample(run.log, run.scenario)
     navigators = {
         name: {key: entry[key] for key in ("nis", "measurements", "spacecraft")}

@@ -41,7 +41,7 @@ def percentiles(values: Any) -> dict[str, float] | None:
 
 
 def chi_square_test(nees: Any) -> dict[str, Any] | None:
-    """Test the NEES of independent runs at one time. If the filter is honest, their sum is chi-square."""
+    """Test the NEES of independent runs at one time. If the filter is consistent, their sum is chi-square."""
     if not (known := [value for value in nees if value is not None]):
         return None
     low, high = (float(bound) / len(known) for bound in chi_square_bounds(_ORBIT_STATES * len(known)))
@@ -69,6 +69,6 @@ def consistency(points: list[dict[str, Any]]) -> Finding:
 
 
 def _chance(test: dict[str, Any]) -> float:
-    """Return how often an honest filter's mean NEES is this far out, on either side."""
+    """Return how often a consistent filter's mean NEES is this far out, on either side."""
     freedom, total = _ORBIT_STATES * test["runs"], test["mean_nees"] * test["runs"]
     return 2.0 * float(min(chdtr(freedom, total), chdtrc(freedom, total)))

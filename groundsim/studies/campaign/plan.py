@@ -1,18 +1,23 @@
 """Which cases a campaign has. Each follows from the scenario, the options and its own number alone."""
 
+import copy
 import itertools
+import json
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from groundsim.errors import InputError, suggest
-from groundsim.scenario.loading import Overrides, load_scenario, override_pairs, scenario_text
+from groundsim.scenario.catalogue import builtin_paths, find_scenario
+from groundsim.scenario.loading import Overrides, _read_tree, override_pairs, resolve_scenario, scenario_text
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.sweep import Sweeps, sweep_axes, sweep_cases
 from groundsim.scenario.table import parse_duration
 from groundsim.seeds import stream
+from groundsim.studies.campaign.inputs import path_keys
 from interfaces.clock import NS_PER_S
 
 MOST_CASES = 100_000
@@ -58,11 +63,16 @@ class Plan:
     """Run r has the scenario's seed plus r at every point, so the points differ by the swept keys alone."""
 
     source: str | Path
+    tree: dict[str, Any]
+    """The scenario's file and those that it extends, read once, so that a later edit changes no case."""
+    folder: Path
+    """Where its relative paths start."""
     overrides: list[tuple[str, Any]]
-    data: str | Path | None
     sweeps: dict[str, list[Any]]
     dispersions: dict[str, Dispersion]
     runs: int
+    file_keys: dict[int, dict[str, Any]] = field(default_factory=dict)
+    """For each point, the keys that name files, with the paths of the frozen copies."""
 
     @property
     def points(self) -> list[dict[str, Any]]:
@@ -82,12 +92,21 @@ class Plan:
             cases.append(Case(len(cases), index, seed, points[index] | draws))
         return cases
 
+    def reading(self, copies: Mapping[str, str], nominals: list[Scenario]) -> "Plan":
+        """Return a plan whose cases read copies of the files. `nominals` are the points' scenarios."""
+        keys = [
+            {".".join(json.dumps(part, ensure_ascii=False) for part in key): value for key, value in found}
+            for found in (path_keys(nominal.to_data(), copies) for nominal in nominals)
+        ]
+        return replace(self, file_keys=dict(enumerate(keys)))
+
     def text_of(self, case: Case) -> str:
-        """Return a case's whole scenario, or raise `InputError` if what was drawn cannot be flown."""
-        return scenario_text(self._load(case.values | {"seed": case.seed}))
+        """Return a case's whole scenario, or raise `InputError` if what was drawn cannot run."""
+        return scenario_text(self._load(case.values | {"seed": case.seed} | self.file_keys.get(case.point, {})))
 
     def _load(self, values: dict[str, Any]) -> Scenario:
-        return load_scenario(self.source, [*self.overrides, *values.items(), ("mode", "inline")], self.data)
+        tree, overrides = copy.deepcopy((self.tree, [*self.overrides, *values.items(), ("mode", "inline")]))
+        return resolve_scenario(tree, overrides, self.folder, self.source)
 
 
 def make_plan(
@@ -112,7 +131,18 @@ def make_plan(
         raise InputError(f"--runs {runs}: it must be at least 1")
     if (count := runs * math.prod(map(len, swept.values()))) > MOST_CASES:
         raise InputError(f"--runs {runs}: with the sweeps that makes {count:,} cases, and the limit is {MOST_CASES:,}")
-    return Plan(source, fixed, data, swept, {key: _parse_law(key, str(text)) for key, text in drawn}, runs)
+    laws = {key: _parse_law(key, str(text)) for key, text in drawn}
+    return Plan(source, *_read_scenario(source, data), fixed, swept, laws, runs)
+
+
+def _read_scenario(source: str | Path, data: str | Path | None) -> tuple[dict[str, Any], Path]:
+    """Return a scenario's tables before any override, and the folder where its relative paths start."""
+    path = find_scenario(str(source))
+    if data is not None and not Path(data).is_dir():
+        raise InputError(f"--data {data}: no such folder")
+    tree = _read_tree(path, depth=0)
+    tree.setdefault("name", path.stem.strip()[:64])
+    return tree, Path(data) if data else Path() if path in builtin_paths().values() else path.parent
 
 
 def as_number(value: Any) -> float | None:

@@ -1,4 +1,4 @@
-"""The verdict of a case that was flown before cases had one. Its log is gone, so its stored figures must serve."""
+"""The verdict of a case of release 0.1, which stored none. Its log is gone, so its stored figures are used."""
 
 import math
 from typing import Any
@@ -19,13 +19,13 @@ def released_verdict(row: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
         "convergence": navigation.convergence(summary, scenario),
         "consistency": navigation.consistency(summary),
         "sensors": _sensors(row),
-        "estimates": Finding(None, "Estimates not judged", "The release that flew it did not check each estimate."),
+        "estimates": Finding(None, "Estimates not judged", "The release that ran it did not check each estimate."),
     }
     body = BODIES[scenario.body]
     shortest_orbit_s = math.tau * math.sqrt(body.radius_m**3 / body.gm_m3ps2)
     is_long = scenario.end_ns / NS_PER_S >= LEVEL_ORBITS * shortest_orbit_s
     if is_long and navigation.convergence(_summary(row, scenario, True), scenario) != findings["convergence"]:
-        reason = "The release that flew it did not keep whether its sigmas levelled off."
+        reason = "The release that ran it did not keep whether its sigmas levelled off."
         findings["convergence"] = Finding(None, "Convergence unknown", reason)
     if any(score["position_sigma_m"] is None for *_, score in navigation.scores(row)):
         findings["estimates"] = Finding(False, "Estimates missing or invalid", "An orbit has no valid scored estimate.")

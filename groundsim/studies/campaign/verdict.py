@@ -17,9 +17,9 @@ from groundsim.studies.campaign.store import CampaignFolder
 
 _ORBIT_STATES = 6
 _MISS_CHANCE = 0.025
-"""How often, at most, one honest orbit of one case is beyond the limits of a single run."""
+"""How often, at most, one orbit of a consistent filter is beyond the limits of a single run."""
 _FALSE_ALARM = 0.001
-"""How often each of the three tests of consistency may fail an honest campaign."""
+"""How often each of the three tests of consistency may fail a consistent filter."""
 _TOLERATED_NEES = _ORBIT_STATES * 1.1**2
 """No model is exact, so sigmas a tenth too small pass however many runs there are."""
 _CASES_NAMED = 8
@@ -47,7 +47,7 @@ def campaign_verdict(
     folder: CampaignFolder,
     change: Callable[[dict[str, Any]], Requirements] = Requirements.model_validate,
 ) -> dict[str, Any]:
-    """Judge what `campaign.json` holds. `change` makes a case's requirements from those that it was flown with."""
+    """Judge what `campaign.json` holds. `change` makes a case's requirements from those that it ran with."""
     rows = [_with_verdict(row, folder) for row in results["cases"] if row["status"] == "completed"]
     cases = [_Case(row, change(row.get("requirements", {}))) for row in rows]
     findings = {}
@@ -117,7 +117,7 @@ def _in_share(judged: list[_Case], failed: list[_Case]) -> bool:
 
 
 def _consistency(cases: list[_Case]) -> tuple[bool | None, str]:
-    """Of many honest cases a few are beyond a single run's limits, but not many, and none by far."""
+    """With a consistent filter a few cases are beyond a single run's limits, but not many, and none by far."""
     judged, failed = _judged("consistency", cases)
     if not judged:
         return None, "No case has a NEES, or residuals that show it."

@@ -1,4 +1,4 @@
-"""Where cases are flown: processes on this machine, or a Dask cluster. Both outlive the loss of a worker."""
+"""Where cases run: processes on this machine, or a Dask cluster. Both outlive the loss of a worker."""
 
 import multiprocessing
 import os
@@ -14,6 +14,7 @@ from typing import Any, Protocol, TypeAlias
 from groundsim.errors import InputError, RunError
 from groundsim.runtime.environment import ONE_THREAD
 from groundsim.studies.campaign.case import failure, fly_case, prepare, warm_up
+from groundsim.studies.campaign.inputs import FrozenFile
 
 Outcomes: TypeAlias = Iterator[tuple[int, dict[str, Any]]]
 
@@ -22,10 +23,10 @@ _QUEUED_ON_CLUSTER = 2000
 
 
 class Workers(Protocol):
-    def prepare(self, text: str) -> str | None:
+    def prepare(self, text: str, files: list[FrozenFile]) -> str | None:
         """As `case.prepare`, on one worker."""
 
-    def fly(self, cases: Iterator[tuple[int, str]], scratch: Path) -> Outcomes:
+    def fly(self, cases: Iterator[tuple[int, str]], files: list[FrozenFile], scratch: Path) -> Outcomes:
         """Take each case's number and scenario, and yield its number and results, in any order."""
 
     def close(self) -> None:
@@ -67,41 +68,41 @@ class LocalWorkers:
 
     def __init__(self, count: int) -> None:
         self._context = multiprocessing.get_context("spawn")
-        self._lifeline, self._grip = self._context.Pipe(duplex=False)
+        self._lifeline, self._lifeline_end = self._context.Pipe(duplex=False)
         self._pools = [self._new_pool() for _ in range(count)]
 
-    def prepare(self, text: str) -> str | None:
+    def prepare(self, text: str, files: list[FrozenFile]) -> str | None:
         try:
-            return self._pools[0].submit(prepare, text).result()
+            return self._pools[0].submit(prepare, text, files).result()
         except BrokenProcessPool:
             mend = 'a script must start a campaign under `if __name__ == "__main__":`'
             raise RunError(f"a worker died as it started; {mend}") from None
 
-    def fly(self, cases: Iterator[tuple[int, str]], scratch: Path) -> Outcomes:
+    def fly(self, cases: Iterator[tuple[int, str]], files: list[FrozenFile], scratch: Path) -> Outcomes:
         busy: dict[Future[dict[str, Any]], tuple[int, int]] = {}
 
-        def employ(worker: int) -> None:
+        def assign_case(worker: int) -> None:
             if case := next(cases, None):
                 try:
-                    future = self._pools[worker].submit(fly_case, case[1], str(scratch))
+                    future = self._pools[worker].submit(fly_case, case[1], files, str(scratch))
                 except BrokenProcessPool:
                     self._pools[worker] = self._new_pool()
-                    future = self._pools[worker].submit(fly_case, case[1], str(scratch))
+                    future = self._pools[worker].submit(fly_case, case[1], files, str(scratch))
                 busy[future] = worker, case[0]
 
         for worker in range(len(self._pools)):
-            employ(worker)
+            assign_case(worker)
         while busy:
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
                 (worker, number), error = busy.pop(future), future.exception()
-                employ(worker)
+                assign_case(worker)
                 if isinstance(error, BrokenProcessPool):
                     yield number, failure("its worker died")
                 else:
                     yield number, _crash(error) if error else future.result()
 
     def close(self) -> None:
-        self._grip.close()
+        self._lifeline_end.close()
         for pool in self._pools:
             pool.shutdown(cancel_futures=True)
         self._lifeline.close()
@@ -131,20 +132,20 @@ class ClusterWorkers:
     def is_empty(self) -> bool:
         return not self._client.nthreads()
 
-    def prepare(self, text: str) -> str | None:
+    def prepare(self, text: str, files: list[FrozenFile]) -> str | None:
         try:
-            reason: str | None = self._client.submit(prepare, text, pure=False).result()
+            reason: str | None = self._client.submit(prepare, text, files, pure=False).result()
         except Exception as error:  # Dask hands on whatever went wrong at the other end
             mend = "its scheduler and workers need this release of navloop"
             raise RunError(f"the cluster at {self._address} cannot fly a case ({error}); {mend}") from None
         return reason
 
-    def fly(self, cases: Iterator[tuple[int, str]], scratch: Path) -> Outcomes:
+    def fly(self, cases: Iterator[tuple[int, str]], files: list[FrozenFile], scratch: Path) -> Outcomes:
         numbers, finished = dict[str, int](), self._dask.as_completed(loop=self._client.loop)
 
         def top_up() -> None:
             while len(numbers) < _QUEUED_ON_CLUSTER and (case := next(cases, None)):
-                future = self._client.submit(fly_case, case[1], None, pure=False)
+                future = self._client.submit(fly_case, case[1], files, None, pure=False)
                 numbers[future.key] = case[0]
                 finished.add(future)
 
