@@ -1,4 +1,4 @@
-"""Warnings about a scenario that can be flown, but probably not as its author meant."""
+"""Warnings about a scenario that can run, but probably not as its author meant."""
 
 from groundsim.scenario.requirements import Requirements
 from groundsim.scenario.schema import Scenario
@@ -18,7 +18,7 @@ def warnings_of(scenario: Scenario) -> list[str]:
         if source not in told and not scenario.users_of(source):
             causes = "; ".join(f"for {name!r} it {_obstacle(scenario, name, source)}" for name in scenario.navigators)
             warnings.append(f"no navigator uses the sensor {source!r}: {causes}")
-    return warnings + _hopeless_requirements(scenario)
+    return warnings + _unverifiable_requirements(scenario)
 
 
 def _obstacle(scenario: Scenario, navigator: str, source: str) -> str | None:
@@ -53,7 +53,7 @@ def _longest_delay_ns(scenario: Scenario, navigator: str) -> int:
     return (table.lag_frames + table.rewind_frames + 1) * scenario.step_ns
 
 
-def _hopeless_requirements(scenario: Scenario) -> list[str]:
+def _unverifiable_requirements(scenario: Scenario) -> list[str]:
     requirements = scenario.requirements or Requirements()
     needs = {"max_overruns": "a run in real time"} if scenario.mode != "realtime" else {}
     if not scenario.faults:

@@ -30,11 +30,11 @@ class Requirements(Table):
     max_velocity_error_mps: Size | None = None
     """The same for velocity."""
     max_nees: Size | None = None
-    """The largest mean NEES over the scored frames, for every orbit. An honest filter has 6."""
+    """The largest mean NEES over the scored frames, for every orbit. A consistent filter has 6."""
     min_nees: Size | None = None
-    """The smallest."""
+    """The smallest mean NEES."""
     max_latency_ns: Duration | None = None
-    """The longest time from any sample to the estimate that holds it. A measurement that came too late fails it."""
+    """The longest time from any sample to the estimate that includes it. A measurement that came too late fails it."""
     max_overruns: Annotated[int, Field(ge=0)] | None = None
     """In real time, the most frames that the nodes may overrun or skip, in all. `deadlines` then allows as many."""
     min_availability: Share | None = None

@@ -16,12 +16,12 @@ large: a sound filter is tuned a little conservatively, and would often be below
 """
 NIS_LIMITS = 0.5, 2.0
 _NIS_CHANCE = 1e-4
-"""With few measurements, the limits widen to those that an honest mean NIS passes this rarely."""
+"""With few measurements, the limits widen to those that the mean NIS of a consistent filter exceeds this rarely."""
 _CONSERVATIVE_NEES = 1.2
-"""The 2.5% point of one sample. A NEES below it passes, but the reason says that the sigmas are generous."""
-MOST_DOUBTED_SHARE = 0.2
-"""The gate keeps the NIS of what is fused small, so it says little of a filter that refuses more than this."""
-_DOUBTS = ("outlier", "isolated")
+"""The 2.5% point of one sample. A NEES below it passes, but the reason says that the sigmas are conservative."""
+MOST_REJECTED_SHARE = 0.2
+"""The gate keeps the NIS of what is fused small, so it says little of a filter that rejects more than this."""
+_REJECTIONS = ("outlier", "isolated")
 _UNSETTLED_MODES = {"diverged": "had diverged and not recovered", "acquiring": "was still acquiring"}
 
 
@@ -67,14 +67,14 @@ def consistency(summary: dict[str, Any]) -> Finding:
     reason = " ".join(_figures_in_words(name, rows) for name, rows in tests.items())
     if not nees:
         reason += " There is no truth, so only the residuals are judged."
-    share, name = max((_doubted_share(entry), name) for name, entry in summary["navigators"].items())
-    if share > MOST_DOUBTED_SHARE:
-        reason += f" {name} refused {share:.0%} of its measurements."
+    share, name = max((_rejected_share(entry), name) for name, entry in summary["navigators"].items())
+    if share > MOST_REJECTED_SHARE:
+        reason += f" {name} rejected {share:.0%} of its measurements."
     if any(value > high for value, _, high in (*nees, *nis)):
         return Finding(False, "Not consistent", f"The errors are larger than the filter claims. {reason}")
     if any(value < low for value, low, _ in (*nees, *nis)):
         return Finding(False, "Not consistent", f"The errors are far smaller than the filter claims. {reason}")
-    if share > MOST_DOUBTED_SHARE and not nees:
+    if share > MOST_REJECTED_SHARE and not nees:
         return Finding(None, "Consistency unknown", reason)
     fit = "are well within" if any(value < _CONSERVATIVE_NEES for value, *_ in nees) else "fit"
     return Finding(True, "Consistent", f"The {'errors' if nees else 'residuals'} {fit} the filter's sigmas. {reason}")
@@ -90,6 +90,6 @@ def _figures_in_words(name: str, rows: list[tuple[float, float, float]]) -> str:
     return f"Mean {name} is {span(values)} (limits {max(lows):.2g} to {min(highs):.3g})."
 
 
-def _doubted_share(navigator: dict[str, Any]) -> float:
-    doubted = sum(channel.get(verdict, 0) for channel in navigator["channels"].values() for verdict in _DOUBTS)
-    return float(doubted / max(1, doubted + navigator["measurements"]["fused"]))
+def _rejected_share(navigator: dict[str, Any]) -> float:
+    rejected = sum(channel.get(verdict, 0) for channel in navigator["channels"].values() for verdict in _REJECTIONS)
+    return float(rejected / max(1, rejected + navigator["measurements"]["fused"]))

@@ -55,7 +55,7 @@ def deadlines(summary: dict[str, Any], requirements: Requirements) -> Finding:
     parts = [f"Of the nodes' {steps:,} steps, {sum(misses.values()):,} missed their deadline.", counts]
     parts.append(f"The least slack was {rounded(slacks_us[tightest] / 1e3)} ms, at {tightest}.")
     if planned := sum(node["planned_misses"] for node in nodes.values()):
-        parts.append(f"The {planned:,} that fell to a planned stall or kill are not counted.")
+        parts.append(f"The {planned:,} caused by a planned stall or kill are not counted.")
     parts += [f"The requirements allow {allowed:,}."] * bool(allowed)
     holds = sum(misses.values()) <= allowed
     return Finding(holds, "Deadlines met" if holds else "Deadlines missed", " ".join(filter(None, parts)))
@@ -117,7 +117,7 @@ def estimates(summary: dict[str, Any], requirements: Requirements) -> Finding:
     if troubles:
         return Finding(False, "Estimates missing or invalid", listed(troubles))
     causes = {
-        "planned_outage": "fell to a planned stall or kill",
+        "planned_outage": "were lost to a planned stall or kill",
         "skipped": "were skipped to catch up, which counts against the deadlines",
         "missing": "have none, which min_availability allows",
     }

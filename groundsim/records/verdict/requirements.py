@@ -45,7 +45,7 @@ def measure_orbits(summary: dict[str, Any]) -> dict[str, Measure]:
 
 
 def requirement_findings(requirements: Requirements, measures: Mapping[str, Sequence[Any]]) -> dict[str, Finding]:
-    not_kept = _unknown("the release that flew it did not keep this figure")
+    not_kept = _unknown("the release that ran it did not keep this figure")
     return {key: _finding(key, limit, *measures.get(key, not_kept)) for key, limit in requirements.limits().items()}
 
 

@@ -86,7 +86,8 @@ def test_a_navigator_with_no_usable_source_is_warned_of_and_fails(tmp_path):
 )
 def test_the_warning_says_why_each_source_cannot_be_used(changes, words, tmp_path):
     assert warnings_of(load_scenario("lunar-pair", pair(ONLY_CROSSLINK))) == []
-    with pytest.warns(RuntimeWarning, match=f"no source.*{words}.*'goldstone' takes no sample before the run ends"):
+    late = "is not among" if "navigators.nav-a.sources" in changes else "takes no sample before the run ends"
+    with pytest.warns(RuntimeWarning, match=f"no source.*{words}.*'goldstone' {late}"):
         run = fly(tmp_path, ONLY_CROSSLINK | changes)
     assert "sensors" in failures(run.verdict)
 
@@ -97,7 +98,7 @@ def test_a_reentry_ends_the_run_at_any_step_and_drag(step, drag_m2pkg, tmp_path)
     settings = f"--set=truth.integrator_step={step}", f"--set=spacecraft.a.drag_m2pkg={drag_m2pkg}"
     result = run_case("reentry", tmp_path, *settings)
     assert (result.exit_code, "spacecraft 'a' hit the surface of the Earth" in result.stderr) == (1, True)
-    assert abs(groundsim.load(tmp_path).truth.spacecraft["a"][:, 3:]).max() < 8e3
+    assert abs(groundsim.load(tmp_path).truth.orbits["a"][:, 3:]).max() < 8e3
 
 
 def test_a_run_that_failed_exits_with_1_under_check_too(tmp_path):
@@ -137,5 +138,6 @@ def test_a_run_of_the_first_release_gets_a_verdict_and_is_left_as_it_is(tmp_path
     stored = (folder / "summary.json").read_bytes()
     verdict = groundsim.check(folder, overrides={"requirements.max_position_error_m": 1e4})
     assert ("completion" in failures(verdict), navloop("check", folder).exit_code) == (True, 3)
-    assert [finding(verdict, name)["passed"] for name in ("sensors", "estimates", "max_position_error_m")] == [True] * 3
+    assert [finding(verdict, name)["passed"] for name in ("sensors", "consistency")] == [True, True]
+    assert "nav-b has no scored estimate" in failures(verdict)["max_position_error_m"]  # it was down at the stop
     assert (folder / "summary.json").read_bytes() == stored

@@ -26,6 +26,7 @@ def troubled_run(tmp_path_factory):
     """The camera is a minute late, the code range has a bias for a time, and the navigator is down for 30 frames."""
     faults = fault("bias_step", "crosslink", "5m", length="5m", sigmas=50) | fault("kill", "nav-a", "25m", length="5m")
     changes = HEALTHY | faults | {"links.radio": {"source": "camera", "delay": "1m"}}
+    changes |= {"requirements.waive": ["convergence"]}  # with so much lost, forty minutes are too few
     return fly(tmp_path_factory.mktemp("troubled"), changes)
 
 
@@ -100,7 +101,7 @@ def true_figures(run):
     errors, nees = [], []
     is_scored, frames = history.time_s >= 1800, np.round(history.time_s / 10).astype(int)
     for name, craft in history.spacecraft.items():
-        error = (craft.orbit - run.truth.spacecraft[name][frames])[is_scored]
+        error = (craft.orbit - run.truth.orbits[name][frames])[is_scored]
         errors.append(np.sqrt((error.reshape(-1, 2, 3) ** 2).sum(axis=2).mean(axis=0)))
         nees.append(np.einsum("fi,fij,fj->f", error, np.linalg.inv(craft.covariance[is_scored]), error).mean())
     position_m, velocity_mps = np.max(errors, axis=0)
@@ -131,8 +132,9 @@ def test_each_requirement_passes_just_inside_its_figure_and_fails_just_outside(k
     [("60s", 30, None), ("59s", 30, "from gradiometer to nav-a, is 60 s"), ("1h", 0, "came too late")],
 )
 def test_a_scenario_can_require_a_latency(limit, rewind_frames, words, tmp_path):
-    changes = {"links.radio": {"source": "gradiometer", "delay": "1m"}, "navigators.*.rewind_frames": rewind_frames}
-    changes |= {"requirements": {"max_latency": limit, "waive": ["convergence"]}, "duration": "3m"}
+    changes = {"links.radio.source": "gradiometer", "links.radio.delay": "1m", "duration": "3m"}
+    changes |= {"navigators.*.rewind_frames": rewind_frames}
+    changes |= {"requirements.max_latency": limit, "requirements.waive": ["convergence"]}
     code = run_pair(tmp_path, changes, "--mode=inline", "--check").exit_code
     latency = finding(summary_in(tmp_path)["verdict"], "max_latency")
     assert (code, latency["passed"], (words or "is 60 s") in latency["reason"]) == (3 if words else 0, not words, True)
