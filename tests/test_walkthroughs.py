@@ -1,10 +1,13 @@
 """The walk-throughs' own commands, made shorter where they are slow."""
 
 import json
+from xml.etree import ElementTree
 
 import groundsim
-from tests.manual import FAULT, LATENCY, NODE, follow, section, unmet_rows
+from tests.checking import failures, navloop
+from tests.manual import FAULT, LATENCY, NODE, blocks, follow, section, unmet_rows
 
+CI = "Put navloop in your CI"
 COARSE = "--set truth.degree=24 --set 'navigators.*.degree=24'"
 ONE_NAVIGATOR = "--set navigators.nav-a.enabled=false"
 
@@ -35,3 +38,17 @@ def test_demonstrate_a_fault_and_its_recovery(tmp_path):
     run = groundsim.load(tmp_path / "runs/faults")
     assert unmet_rows(text, run.events) == []
     assert ("http://127.0.0.1:" in printed, printed.count(f"Digest {run.summary['digest'][:16]}")) == (True, 2)
+
+
+def test_put_navloop_in_your_ci(tmp_path):
+    text = section("walkthroughs.md", CI)
+    follow(text, tmp_path, {"--runs 4": "--runs 2 --workers 1"})
+    for name in ("run", "campaign"):
+        [suite] = ElementTree.parse(tmp_path / f"results/{name}.xml").getroot()
+        assert (suite.get("failures"), suite.get("tests")) == ("0", "8")
+    assert list(failures(groundsim.load(tmp_path / "runs/broken").verdict)) == ["sensors"]
+    assert navloop("check", tmp_path / "runs/broken").exit_code == 3
+    [workflow] = blocks(text, "yaml")
+    commands = [line.partition("run: ")[2] for line in workflow.splitlines() if "run: navloop" in line]
+    assert len(commands) == 2
+    assert all(f"\n{command}\n" in "\n" + "".join(blocks(text, "sh")) for command in commands)
