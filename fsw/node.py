@@ -12,6 +12,7 @@ from interfaces.arguments import node_main
 from interfaces.bus import Packet
 from interfaces.checkpoint import CheckpointError, CheckpointFolder, pack_state, unpack_state
 from interfaces.messages import GROUND, Consumed, Event, FrameEnd, Message, Residuals, Sample, Saved, StateNames
+from interfaces.messages.handshake import STANDARD
 from interfaces.node import Context, Input, NodeFactory, Output
 
 
@@ -98,7 +99,7 @@ def navigator_factory(checkpoints: Path | None) -> NodeFactory:
 
 
 def main(arguments: list[str] | None = None) -> int:
-    return node_main("navigator", navigator_factory, ("save",), arguments)
+    return node_main("navigator", navigator_factory, ("save", STANDARD), arguments)
 
 
 if __name__ == "__main__":

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from fsw.estimation.editing import ACCEPTED, DUPLICATE, INVALID
-from fsw.estimation.innovations import record
+from fsw.estimation.innovations import CHANNEL, record
 from fsw.estimation.model import Model
 from fsw.estimation.output import Output, publish
+from fsw.estimation.rounding import SIGMA_BITS, rounded
 from fsw.estimation.timeline import CATCH_UP_FRAMES, Timeline, add_measurement, commit
 from fsw.fdir.monitor import Monitor, review_health, review_outliers
 from fsw.kernel import inline_kernel, kernel
@@ -87,6 +88,15 @@ def _take_in(core: Core, readings: int, now_ns: int, now_frame: int) -> int:
     return duplicates
 
 
+@inline_kernel
+def _round_sigmas(core: Core) -> None:
+    records, channels = core.timeline.records, core.timeline.live.tables.channels
+    for row in range(records.count):
+        rows = channels[records.headers[row, CHANNEL]].rows
+        for column in range(1 + rows, 1 + 2 * rows):
+            records.numbers[row, column] = rounded(records.numbers[row, column], SIGMA_BITS)
+
+
 @kernel
 def step(core: Core, now_ns: int, readings: int, is_last: bool) -> tuple[int, int, int, int, int, int]:
     """Take in the first rows of the inbox. If they are the last of this step, run the filter and publish its estimate.
@@ -102,6 +112,8 @@ def step(core: Core, now_ns: int, readings: int, is_last: bool) -> tuple[int, in
     if is_last:
         commit(timeline, now_frame - core.lag_frames)
     review_outliers(monitor, timeline.live, timeline.records)
+    if core.output.is_rounded:
+        _round_sigmas(core)
     if is_last:
         review_health(monitor, timeline.live, now_ns)
         has_field = publish(core.output, timeline.runner, timeline.live, now_ns)

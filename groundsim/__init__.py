@@ -1,4 +1,4 @@
-"""What stays on the ground: scenarios, truth, sensor emulators, the conductor and analysis."""
+"""What stays on the ground: scenarios, truth, sensor emulators, the runtime, records and studies."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from groundsim.runtime.replay import replay
     from groundsim.runtime.run import resume, run
     from groundsim.runtime.steering import Remote
+    from groundsim.simulation.partials import check_partials
     from groundsim.simulation.uplink import first_uplink
     from groundsim.studies.campaign.driver import campaign
     from groundsim.studies.check import check
@@ -22,6 +23,7 @@ __all__ = [
     "RunError",
     "campaign",
     "check",
+    "check_partials",
     "first_uplink",
     "load",
     "replay",
@@ -36,6 +38,7 @@ _HOMES = {
     "Remote": "runtime.steering",
     "campaign": "studies.campaign.driver",
     "check": "studies.check",
+    "check_partials": "simulation.partials",
     "report": "display.report.run",
     "load": "records.results",
     "replay": "runtime.replay",

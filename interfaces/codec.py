@@ -2,21 +2,23 @@
 
 import dataclasses
 import math
-import types
+import threading
 import typing
 from collections import Counter
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgpack
 import numpy as np
 
 from interfaces.arrays import is_array
+from interfaces.codec_source import FLOAT64, NotPlainError, map_writer, plain_reader
+from interfaces.fields import FieldSpec as FieldSpec
+from interfaces.fields import field_specs as field_specs
 from interfaces.messages import MESSAGE_TYPES, PROTOCOL_VERSION, Message
 
-_FLOAT64 = np.dtype("<f8")
-_HEADER = {field.name for field in dataclasses.fields(Message)}
+_PACKER_BYTES = 2**14
 
 
 class DecodeError(ValueError):
@@ -33,37 +35,33 @@ class VersionError(DecodeError):
     """A message of another version of the protocol."""
 
 
-class FieldSpec(NamedTuple):
-    """One declared field."""
-
-    name: str
-    kind: Any
-    length: int | None
-    required: bool
-    description: str
-
-
-@cache
-def field_specs(cls: Any) -> tuple[FieldSpec, ...]:
-    """Return the fields of a message or nested record."""
-    specs = []
-    for field in dataclasses.fields(cls):
-        kind, *length, description = typing.get_args(field.type)
-        if isinstance(kind, types.UnionType):
-            kind = typing.get_args(kind)[0]
-        no_default = field.default is dataclasses.MISSING and field.default_factory is dataclasses.MISSING
-        required = no_default or (issubclass(cls, Message) and field.name in _HEADER)
-        specs.append(FieldSpec(field.name, kind, length[0] if length else None, required, description))
-    return tuple(specs)
+class _Packing(threading.local):
+    def __init__(self) -> None:
+        self.pack: Callable[[Any], bytes] = msgpack.Packer(default=_to_plain, buf_size=_PACKER_BYTES).pack
 
 
 def encode(message: Message) -> bytes:
-    fields = _to_map(message, {"type": message.TYPE, "v": PROTOCOL_VERSION})
-    return typing.cast(bytes, msgpack.Packer(default=_to_plain, buf_size=2048).pack(fields))
+    kind: Any = type(message)
+    data = _packing.pack(map_writer(kind)(message, {"type": message.TYPE, "v": PROTOCOL_VERSION}))
+    if len(data) > _PACKER_BYTES:  # a packer keeps the largest buffer that it has needed
+        _Packing.__init__(_packing)
+    return data
 
 
 def decode(data: bytes) -> Message:
     """Return the message in `data`, ignoring fields that it does not know, or raise `DecodeError`."""
+    try:
+        fields = msgpack.unpackb(data)
+        if fields["v"] == PROTOCOL_VERSION:
+            kind: Any = MESSAGE_TYPES[fields["type"]]
+            return plain_reader(kind)(fields)  # type: ignore[no-any-return]
+    except (NotPlainError, LookupError, ValueError, TypeError, msgpack.UnpackException):
+        pass
+    return decode_by_declaration(data)
+
+
+def decode_by_declaration(data: bytes) -> Message:
+    """Do what `decode` does, field by field. This defines what is valid."""
     fields = _unpack(data)
     if fields.get("v") != PROTOCOL_VERSION:
         raise VersionError(f"protocol version {fields.get('v')!r:.20} is not {PROTOCOL_VERSION}, which is spoken here")
@@ -95,8 +93,9 @@ class Author:
         self.sent: Counter[str] = Counter()
 
     def write(self, message: Message) -> bytes:
-        message.source, message.seq = self.name, self.sent[message.TYPE]
-        self.sent[message.TYPE] += 1
+        sent, kind = self.sent, message.TYPE
+        message.source, message.seq = self.name, (number := sent[kind])
+        sent[kind] = number + 1
         return encode(message)
 
 
@@ -110,22 +109,13 @@ def _unpack(data: bytes) -> dict[str, Any]:
     return fields
 
 
-def _to_map(value: Any, fields: dict[str, Any]) -> dict[str, Any]:
-    for name in _names(value.__class__):
-        if (entry := getattr(value, name)) is not None:
-            fields[name] = entry
-    return fields
-
-
-@cache
-def _names(cls: Any) -> tuple[str, ...]:
-    return tuple(spec.name for spec in field_specs(cls))
-
-
 def _to_plain(value: Any) -> Any:
     if type(value) is np.ndarray:
-        return value.astype(_FLOAT64, copy=False).tobytes()
-    return value.item() if isinstance(value, np.generic) else _to_map(value, {})
+        return value.astype(FLOAT64, copy=False).tobytes()
+    return value.item() if isinstance(value, np.generic) else map_writer(value.__class__)(value, {})
+
+
+_packing = _Packing()
 
 
 def _record_reader(cls: Any) -> Callable[[Any], Any]:
@@ -191,8 +181,7 @@ def _read_float(value: Any) -> float:
 def _read_array(value: Any, length: int | None) -> Any:
     if type(value) is not bytes or len(value) % 8 or (length is not None and len(value) != 8 * length):
         raise DecodeError(f"expected the bytes of {length or 'some'} float64 values")
-    array = np.frombuffer(value, _FLOAT64)
-    # For a short array, a finite sum is the quickest proof.
-    if not (len(value) <= 512 and math.isfinite(sum(array.tolist()))) and not np.isfinite(array).all():
+    array = np.frombuffer(value, FLOAT64)
+    if not np.isfinite(array).all():
         raise NonFiniteError("not finite")
     return array

@@ -9,11 +9,13 @@ from interfaces.bus import Packet
 from interfaces.checkpoint import pack_state, unpack_state
 from interfaces.clock import NS_PER_S
 from interfaces.codec import Author, DecodeError, decode, peek_type
-from interfaces.messages import GROUND, Excuse, FrameEnd, Injection, Message, Ready, Saved, Timing, Welcome
+from interfaces.messages import GROUND, Consumed, Excuse, FrameEnd, Injection, Message, Ready, Saved, Timing, Welcome
 
 INBOX_PACKETS = 256
 """Packets that may wait from each peer. A sensor's oldest is then dropped; the ground's stay in its socket."""
 SENSOR_PACKET_BYTES = 128 * 1024
+RECEIVED = "received:"
+"""With a sensor's name, the counter of the messages that have come from it."""
 _FURTHEST_AHEAD_FRAMES = 4096
 
 Wanted = TypeVar("Wanted", bound=Message)
@@ -62,17 +64,31 @@ NodeFactory: TypeAlias = Callable[[Context], Node]
 
 
 class Runner:
-    """Queues a node's packets, knows when a frame is complete, and steps the node."""
+    """Queues a node's packets, knows when a frame is complete, and steps the node.
 
-    def __init__(self, author: Author, role: str, setup: list[Message], build: NodeFactory) -> None:
+    Nodes in one process may share a `decoder` that remembers its results.
+    """
+
+    def __init__(
+        self,
+        author: Author,
+        role: str,
+        setup: list[Message],
+        build: NodeFactory,
+        decoder: Callable[[bytes], Message] = decode,
+    ) -> None:
         assert isinstance(setup[0], Welcome)
         self.welcome = setup[0]
         self.counts: Counter[str] = Counter()
-        self._author, self._role = author, role
+        self.is_standard = False
+        self.owes_state = False
+        """The ground has asked this standard node for `save_after`."""
+        self._author, self._role, self._decode = author, role, decoder
         self._inbox: dict[str, deque[tuple[FrameEnd, Packet]]] = {
             peer: deque() for peer in (GROUND, *self.welcome.sensors)
         }
         self._closed = dict.fromkeys(self._inbox, self.welcome.frame - 1)
+        self._received = {peer: f"{RECEIVED}{peer}" for peer in self.welcome.sensors}
         self._context = Context(author, self.welcome, setup, self.counts)
         self._node = build(self._context)
 
@@ -89,8 +105,14 @@ class Runner:
 
     def save(self) -> bytes:
         inbox = [(peer, packet) for peer, queue in self._inbox.items() for _, packet in queue]
-        state = {"node": self._node.save(), "sent": self._author.sent, "counts": self.counts, "inbox": inbox}
-        return self._author.write(Saved(state=pack_state(state)))
+        return self._saved(inbox, self.counts, None)
+
+    def save_after(self, frame: int) -> bytes:
+        """Return the state just after a frame, as if no later packet had come yet. Those are made anew from the log."""
+        self.owes_state, counts = False, dict(self.counts)
+        for peer, name in self._received.items():
+            counts[name] = counts.get(name, 0) - sum(len(packet) - 1 for _, packet in self._inbox[peer])
+        return self._saved([], counts, frame)
 
     def accept(self, peer: str, packet: Packet) -> Message | None:
         """Queue a packet. If it is a control message from the ground that concerns the transport, return it."""
@@ -98,26 +120,32 @@ class Runner:
             self.counts["oversized"] += 1
             return None
         try:
-            last = decode(packet[-1])
+            last = self._decode(packet[-1])
         except DecodeError as error:
             self.counts[error.counter] += 1
             return None
-        if peer == GROUND and not isinstance(last, FrameEnd):
-            if not isinstance(last, Excuse):
+        closed = self._closed
+        if not isinstance(last, FrameEnd):
+            if peer != GROUND:
+                self.counts["malformed"] += 1
+            elif isinstance(last, Excuse):
+                closed[last.sensor] = max(closed[last.sensor], last.frame)
+            else:
                 return last
-            self._closed[last.sensor] = max(self._closed[last.sensor], last.frame)
-        elif not isinstance(last, FrameEnd) or (
-            peer != GROUND and last.frame > self._closed[GROUND] + _FURTHEST_AHEAD_FRAMES
-        ):
-            self.counts["malformed"] += 1
-        else:
-            queue = self._inbox[peer]
-            queue.append((last, packet))
-            self._closed[peer] = max(self._closed[peer], last.frame)
-            if peer != GROUND and len(packet) > 1:
-                self.counts[f"received:{peer}"] += len(packet) - 1
-            if peer != GROUND and len(queue) > INBOX_PACKETS:
+            return None
+        queue = self._inbox[peer]
+        if peer != GROUND:
+            if last.frame > closed[GROUND] + _FURTHEST_AHEAD_FRAMES:
+                self.counts["malformed"] += 1
+                return None
+            if len(packet) > 1:
+                name = self._received[peer]
+                self.counts[name] = self.counts.get(name, 0) + len(packet) - 1
+            if len(queue) >= INBOX_PACKETS:
                 self.counts["overflow"] += len(queue.popleft()[1]) - 1
+        queue.append((last, packet))
+        if last.frame > closed[peer]:
+            closed[peer] = last.frame
         return None
 
     def has_room(self) -> bool:
@@ -128,8 +156,13 @@ class Runner:
         queue = self._inbox[GROUND]
         if not queue:
             return None
-        oldest = queue[0][0].frame
-        return oldest if up_to is None else max((end.frame for end, _ in queue if end.frame <= up_to), default=oldest)
+        frame = queue[0][0].frame
+        if up_to is not None:
+            for end, _ in queue:
+                if end.frame > up_to:
+                    break
+                frame = end.frame
+        return frame
 
     def is_complete(self, frame: int) -> bool:
         return min(self._closed.values()) >= frame
@@ -157,8 +190,22 @@ class Runner:
         self.counts.clear()
         return [*packet, self._author.write(end)]
 
+    def repeat(self, consumed: Consumed, end: FrameEnd) -> None:
+        """Run a navigator's frame again on the inputs that it recorded. `end` is its recorded answer's last part."""
+        self._take(consumed.frame)
+        inputs = [Input(GROUND, decode(data), data) for data in consumed.messages]
+        self._node.step(FrameEnd(frame=end.frame, sample_ns=consumed.sample_ns, publish_ns=end.publish_ns), inputs)
+        self._author.sent[end.TYPE] = end.seq + 1
+        unreported = {name: self.counts[name] - (end.counts or {}).get(name, 0) for name in self._received.values()}
+        self.counts.clear()
+        self.counts.update({name: count for name, count in unreported.items() if count})
+
+    def _saved(self, inbox: list[tuple[str, Packet]], counts: dict[str, int], frame: int | None) -> bytes:
+        state = {"node": self._node.save(), "sent": self._author.sent, "counts": counts, "inbox": inbox}
+        return self._author.write(Saved(state=pack_state(state), frame=frame))
+
     def _take(self, frame: int) -> tuple[FrameEnd, list[Input]]:
-        inputs = []
+        inputs, last_shed = [], frame - self.welcome.backlog_frames
         tick = self._inbox[GROUND][0][0]
         for peer, queue in self._inbox.items():
             while queue and queue[0][0].frame <= frame:
@@ -167,14 +214,15 @@ class Runner:
                     tick = end
                     if end.frame < frame:
                         self.counts["skipped"] += 1
-                is_uplink = peer == GROUND and self._role == "navigator"
+                    if end.save:
+                        self.owes_state = self.is_standard
                 parts = packet[:-1]
-                if end.frame <= frame - self.welcome.backlog_frames and not is_uplink:
+                if end.frame <= last_shed and not (peer == GROUND and self._role == "navigator"):
                     parts = [data for data in parts if peer == GROUND and peek_type(data) == Injection.TYPE]
                     self.counts["shed"] += len(packet) - 1 - len(parts)
                 for data in parts:
                     try:
-                        inputs.append(Input(peer, decode(data), data))
+                        inputs.append(tuple.__new__(Input, (peer, self._decode(data), data)))
                     except DecodeError as error:
                         self.counts[error.counter] += 1
         return tick, inputs

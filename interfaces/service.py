@@ -8,6 +8,7 @@ from interfaces.bus import Bus, Endpoint, Packet
 from interfaces.clock import Pacer
 from interfaces.codec import Author
 from interfaces.messages import GROUND, Dropped, Goodbye, Hello, Message, Pace, Route, Stop, Welcome
+from interfaces.messages.handshake import STANDARD
 from interfaces.node import NodeFactory, Runner
 from interfaces.process import collect_if_due, manual_collection, peak_rss_mb, scheduled
 from interfaces.security import Keys, any_port_on, host_of
@@ -51,6 +52,7 @@ def serve(
         setup = service.join()
         with service.keeper:
             runner = Runner(author, role, setup, build)
+            runner.is_standard = STANDARD in features
             warnings = stack.enter_context(scheduled(runner.welcome.cpu, runner.welcome.priority))
             ready = runner.start(warnings)
         stack.enter_context(manual_collection())
@@ -156,6 +158,10 @@ class _Service:
             self._pacer.judge(timing, frame, woke_ns)
         if not self._ground.send(self._runner.close(packets[GROUND], end, timing)):
             self._runner.counts.update(end.counts, unsent=len(packets[GROUND]))
+        if self._runner.owes_state:
+            with self.keeper:
+                state = self._runner.save_after(frame)
+            self._ground.send([state])
         collect_if_due()
 
     def _wait(self) -> None:

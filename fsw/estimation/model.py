@@ -25,7 +25,7 @@ from interfaces.clock import NS_PER_S
 from interfaces.messages import OK, FirstEstimate, GravityTable, NavigatorSetup, Sample
 from interfaces.messages.telemetry import MU_STATE
 from interfaces.messages.uplink import ATTITUDES, MAX_STATES, PLATE_VALUES, Vehicle
-from interfaces.plugins import CHANNELS
+from interfaces.plugins import CHANNELS, blaming
 
 __all__ = ["KERNEL_ERRORS", "Model", "Reading", "SetupError"]
 
@@ -103,6 +103,9 @@ class Model:
                     readings.append((index, values))
             except InvalidSampleError:
                 readings.append((index, None))
+            except Exception:
+                with blaming(type(channel)):
+                    raise
         return readings
 
     def valid_readings(self, samples: Iterable[Sample]) -> list[Reading]:

@@ -7,6 +7,7 @@ import numpy as np
 from fsw.estimation.filter import Filter, copy_filter
 from fsw.estimation.frames import FrameRunner, predict
 from fsw.estimation.model import Model
+from fsw.estimation.rounding import SIGMA_BITS, round_covariance, rounded
 from fsw.kernel import inline_kernel
 from fsw.math import srif
 from fsw.math.lanes import aligned_zeros
@@ -28,12 +29,15 @@ class Output(Struct):
     rows: Array2
     field_sigmas: Array1
     field_sigmas_done: int
+    is_rounded: bool
+    """Whether the covariances and sigmas are."""
 
     def __init__(self, model: Model, start_ns: int) -> None:
         published, crafts = model.published, len(model.setup.spacecraft)
         block = np.zeros(2 * published + 36 * crafts)
         super().__init__(
             block=block,
+            is_rounded=bool(model.setup.round_uncertainties),
             state=block[:published],
             sigmas=block[published : 2 * published],
             covariances=block[2 * published :].reshape(crafts, 6, 6),
@@ -43,10 +47,11 @@ class Output(Struct):
         )
 
     def save(self) -> list[Any]:
-        return [self.field_sigmas, self.field_sigmas_done]
+        return [self.field_sigmas, self.field_sigmas_done, self.is_rounded]
 
     def restore(self, saved: list[Any]) -> None:
-        self.field_sigmas[:], self.field_sigmas_done = saved
+        self.field_sigmas[:], self.field_sigmas_done = saved[:2]
+        self.is_rounded = any(saved[2:])  # release 0.1 did not round, and a run goes on as it began
 
 
 @inline_kernel
@@ -61,6 +66,11 @@ def publish(output: Output, runner: FrameRunner, live: Filter, now_ns: int) -> b
     for index in range(published):
         output.state[index] = current.state[index]
     srif.orbit_covariances(current.sqrt_information, output.rows[:published], output.covariances, output.sigmas)
+    if output.is_rounded:
+        for craft in range(len(output.covariances)):
+            round_covariance(output.covariances[craft], output.rows)
+        for index in range(published):
+            output.sigmas[index] = rounded(output.sigmas[index], SIGMA_BITS)
 
     coefficients, done = len(live.state) - published, output.field_sigmas_done
     if not coefficients:

@@ -96,7 +96,8 @@ def link_channel(channel: Channel, measurement: Measurement) -> Routine:
 
 
 def _linearise_in_python(channel: Channel, given: Measurement) -> None:
-    channel.linearise(given.time_s, given.values, given.state, given.sqrt_information, given.rows)
+    with blaming(type(channel)):
+        channel.linearise(given.time_s, given.values, given.state, given.sqrt_information, given.rows)
 
 
 def within(values: Sequence[float], limit: float) -> Sequence[float]:

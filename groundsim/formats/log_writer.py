@@ -15,6 +15,7 @@ LONGEST_WAIT_S = 0.25
 CHUNK_BYTES = 2**20
 """A chunk is also begun when this much is waiting."""
 _MOST_WAITING_BYTES = 16 * CHUNK_BYTES
+_TYPE_BYTES, _MOST_KNOWN_STARTS = 24, 10_000
 _HEAD_BYTES = MESSAGE.size - RECORD.size
 
 
@@ -22,7 +23,7 @@ class LogWriter:
     """With `append`, it goes on after all that is whole in the file, in the file's own format.
 
     If the disk fails, the next call raises `RunError`. The file then ends with its last whole chunk and takes no more,
-    so it has no gap. Only `mark` raises the error a second time.
+    so it has no gap. Only `mark` and `sync` raise the error a second time.
     """
 
     def __init__(self, path: Path, append: bool = False) -> None:
@@ -31,13 +32,15 @@ class LogWriter:
             self._file = LogFile(path, append)
         except OSError as error:
             raise self._run_error(error) from None
-        self.records = self._file.counts.total()
-        self._channels, self._number = self._file.channels, self._file.first_number
+        self._number = self._file.first_number
+        self._channels: dict[tuple[str, str, bytes], int] = {}
+        """By sender, receiver and the first bytes of a message, where those give its type."""
         self._clock_offset_ns = time.time_ns() - time.monotonic_ns()
         self._waiting: list[PackedPacket] = []
         self._packed_bytes = self._taken_bytes = self._stored_bytes = 0
         self._failure: Exception | None = None
         self._has_raised = self._is_closed = False
+        self._is_storing = True
         self._lock, self._sync_lock = threading.RLock(), threading.Lock()
         self._progress, self._is_due = threading.Condition(self._lock), threading.Event()
         self._thread = threading.Thread(target=self._store_until_closed, name="log", daemon=True)
@@ -53,29 +56,27 @@ class LogWriter:
         """The file's size if it were closed now, and if what is waiting did not shrink at all."""
         return self._packed_bytes - self._stored_bytes + self._file.size + self._file.ending_size
 
-    def now_ns(self) -> int:
-        """Return the wall clock's reading when the log was opened, plus the time that has passed since."""
-        return time.monotonic_ns() + self._clock_offset_ns
+    def limit_size(self, most_bytes: int) -> None:
+        """Treat a chunk that would take the closed file past this size as a full disk."""
+        self._file.most_bytes = most_bytes
 
     def write(self, sender: str, receiver: str, packet: Iterable[bytes], time_ns: int, wall_ns: int = 0) -> None:
         """Record one packet. Its messages go into one chunk, so they are read back all or none."""
         if self._failure:
             return self._raise_once()
         wall_ns = wall_ns or time.monotonic_ns() + self._clock_offset_ns
-        parts, channels = [], []
+        parts: list[bytes] = []
+        channels, known, pack = [], self._channels.get, MESSAGE.pack
         with self._lock:
             for data in packet:
-                route = sender, receiver, peek_type(data)
-                channel = self._channels.get(route) or self._file.add_channel(Route(*route))
-                head = MESSAGE.pack(MESSAGE_OPCODE, _HEAD_BYTES + len(data), channel, self._number, time_ns, wall_ns)
-                parts.append(head + data)
+                channel = known((sender, receiver, data[:_TYPE_BYTES])) or self._channel_of(sender, receiver, data)
+                parts += pack(MESSAGE_OPCODE, _HEAD_BYTES + len(data), channel, self._number, time_ns, wall_ns), data
                 channels.append(channel)
             if not parts:
                 return None
             records = b"".join(parts)
             self._packed_bytes += len(records)
             self._waiting.append((records, channels, time_ns))
-            self.records += len(parts)
         waiting_bytes = self._packed_bytes - self._taken_bytes
         if waiting_bytes > _MOST_WAITING_BYTES:
             self.publish()
@@ -93,11 +94,7 @@ class LogWriter:
 
     def publish(self) -> None:
         """Hand all that has been written to the operating system, and wait until it has it."""
-        with self._lock:
-            wanted = self._packed_bytes
-            if self._stored_bytes < wanted:
-                self._is_due.set()
-                self._progress.wait_for(lambda: self._stored_bytes >= wanted or self._failure or self._is_closed)
+        self._wait_until_stored()
         self.tick()
 
     flush = publish
@@ -110,9 +107,12 @@ class LogWriter:
         return self._file.size
 
     def sync(self) -> None:
-        """Wait until the disk has what has been published. Any thread may call this."""
+        """Wait until the disk has all that has been written. Any thread may call this, and no other misses an error."""
+        self._wait_until_stored()
         with self._sync_lock:
             try:
+                if self._failure:
+                    raise self._run_error(self._failure)
                 if not self._is_closed:
                     self._file.sync()
             except OSError as error:
@@ -125,6 +125,20 @@ class LogWriter:
         self._thread.join()
         self.tick()
 
+    def _channel_of(self, sender: str, receiver: str, data: bytes) -> int:
+        route, start = Route(sender, receiver, peek_type(data)), data[:_TYPE_BYTES]
+        channel = self._file.channels.get(route) or self._file.add_channel(route)
+        if peek_type(start) == route.type != "unknown" and len(self._channels) < _MOST_KNOWN_STARTS:
+            self._channels[sender, receiver, start] = channel
+        return channel
+
+    def _wait_until_stored(self) -> None:
+        with self._lock:
+            wanted = self._packed_bytes
+            if self._stored_bytes < wanted:
+                self._is_due.set()
+                self._progress.wait_for(lambda: self._stored_bytes >= wanted or self._failure or not self._is_storing)
+
     def _store_until_closed(self) -> None:
         try:
             is_last, due_s = False, time.monotonic() + LONGEST_WAIT_S
@@ -135,10 +149,11 @@ class LogWriter:
                 self._store_waiting()
             self._file.finish()
         except Exception as error:
-            with self._lock:
-                self._failure = error
-                self._progress.notify_all()
+            self._failure = error
         finally:
+            with self._lock:
+                self._is_storing = False
+                self._progress.notify_all()
             with self._sync_lock:
                 self._is_closed = True
                 self._file.close()

@@ -90,7 +90,6 @@ class EstimateCheck:
         self._counts: Counter[str] = Counter()
         self._latest_problem_frames: dict[str, int] = {}
         self._event_counts: Counter[str] = Counter()
-        self._answered_before_resume = -1
         self._final_mode: str | None = None
         self.closed_frame = -1
         self.solution_frame = -1
@@ -98,15 +97,10 @@ class EstimateCheck:
         self.events: list[Event] = []
 
     def resume(self) -> None:
-        """The run goes on after a stop, and may repeat frames that are in the log already."""
-        self._answered_before_resume, self._waiting, self._is_answered = self.closed_frame, None, False
-
-    def is_repeat_after_resume(self, frame: int) -> bool:
-        return 0 <= frame <= self._answered_before_resume
+        """The run goes on after a stop. A log of format 1 may have ended inside a packet, which is then sent again."""
+        self._waiting, self._is_answered = None, False
 
     def add(self, estimate: Estimate) -> None:
-        if self.is_repeat_after_resume(estimate.frame):
-            return
         if self._waiting is not None:
             problem = "repeated" if estimate.frame == self._waiting.frame else "wrong_frame"
             self._report(problem, self.closed_frame + 1, "one frame was answered with more than one estimate")

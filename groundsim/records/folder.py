@@ -3,6 +3,7 @@
 import fcntl
 import hashlib
 import itertools
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -36,19 +37,34 @@ class RunFolder:
             folder.path.mkdir(parents=True, exist_ok=True)
             if any(folder.path.iterdir()):
                 raise FileExistsError
+            text = scenario_text(folder._with_own_plugins(scenario))
             with folder.scenario_file.open("x", encoding="utf-8") as file:
-                file.write(scenario_text(scenario))
+                file.write(text)
         except FileExistsError:
             raise InputError(f"--out {out}: it is in use, and a run never overwrites; name a new folder") from None
         except OSError as error:
             raise InputError(f"--out {out or 'runs'}: cannot write there: {error.strerror}") from None
         return folder
 
-    def read_scenario(self, overrides: Overrides = ()) -> Scenario:
-        for needed in (self.scenario_file, self.log):
+    def read_scenario(self, overrides: Overrides = (), needs_log: bool = True) -> Scenario:
+        """A run that was killed as it began has no log yet."""
+        for needed in (
+            self.scenario_file,
+            self.log if needs_log or not self.resume_file.exists() else self.resume_file,
+        ):
             if not needed.is_file():
                 raise InputError(f"{self.path}: it is not a run's folder, since it has no {needed.name}")
         return load_scenario(self.scenario_file.absolute(), overrides)
+
+    def _with_own_plugins(self, scenario: Scenario) -> Scenario:
+        """Copy the plug-in files here, so that the folder opens wherever it goes and whatever becomes of them."""
+        names = list(scenario.plugins or ())
+        for number, name in enumerate(names):
+            if name.endswith(".py"):
+                names[number] = f"plugins/{number}/{Path(name).name}"
+                (copy := self.path / names[number]).parent.mkdir(parents=True)
+                shutil.copyfile(name, copy)
+        return scenario.model_copy(update={"plugins": names or None})
 
     def of_node(self, name: str) -> Path:
         return self.path / "nodes" / file_name(name)

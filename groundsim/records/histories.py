@@ -91,14 +91,20 @@ def messages_of(log: Path, wanted: type[Wanted], sender: str | None = None) -> I
 def count_frames(log: Path, scenario: Scenario) -> int:
     """Return how many frames the ground opened."""
     records = read_log(log, [Orbits.TYPE if scenario.truth.known else FrameEnd.TYPE])
-    return sum(record.route.sender == record.route.receiver == GROUND for record in records)
+    times_ns = (record.time_ns for record in records if record.route.sender == record.route.receiver == GROUND)
+    return min(scenario.frames, max(times_ns, default=-1) // scenario.step_ns + 1)
 
 
 def read_truth(log: Path, scenario: Scenario) -> TruthHistory:
-    if scenario.truth.known:
-        rows = [message.orbits for _, message in messages_of(log, Orbits, GROUND)]
-    else:
-        rows = [np.full(6 * len(scenario.spacecraft), np.nan)] * count_frames(log, scenario)
+    """A frame that is lost to damage keeps its row, as NaN."""
+    width, unknown = 6 * len(scenario.spacecraft), np.full(6 * len(scenario.spacecraft), np.nan)
+    known = {
+        message.frame: message.orbits
+        for _, message in messages_of(log, Orbits, GROUND)
+        if 0 <= message.frame < scenario.frames and len(message.orbits) == width
+    }
+    frames = max(known, default=-1) + 1 if scenario.truth.known else count_frames(log, scenario)
+    rows = [known.get(frame, unknown) for frame in range(frames)]
     orbits = np.array(rows).reshape(len(rows), len(scenario.spacecraft), 6)
     time_s = np.arange(len(rows)) * scenario.step_ns / NS_PER_S
     return TruthHistory(time_s, {name: orbits[:, row] for row, name in enumerate(scenario.spacecraft)})

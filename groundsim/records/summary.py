@@ -115,7 +115,7 @@ class _Scorer:
                 self._timing.add_arrivals(message, self._count_misses)
             case Sample() if sender in self._sources:
                 self.sensors.add_sample(sender, message)
-            case Estimate() if accuracy and not self._checks[sender].is_repeat_after_resume(message.frame):
+            case Estimate() if accuracy:
                 accuracy.add_estimate(message, record.data)
                 self._checks[sender].add(message)
             case Residuals() if accuracy:

@@ -4,7 +4,7 @@ In real time a stall stops the process. In lockstep it withholds the node's fram
 nodes are level, so that what follows does not depend on how fast any of them ran.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from groundsim.runtime.node_record import NodeRecord, Phase
 from groundsim.runtime.supervisor import Supervisor
@@ -13,7 +13,9 @@ from groundsim.scenario.disturbances import NODE_FAULTS, Fault
 
 
 class FaultTimeline:
-    def __init__(self, supervisor: Supervisor, settle: Callable[[], None]) -> None:
+    def __init__(self, supervisor: Supervisor, settle: Callable[[], None], done: Collection[tuple[str, bool]]) -> None:
+        """`done` has the name, and whether it is the start, of each edge of a fault that the log holds already."""
+        self._done = done
         self._supervisor, self._scenario = supervisor, supervisor.simulation.scenario
         self._is_realtime = self._scenario.mode == "realtime"
         self._settle: Callable[[], None] = (lambda: None) if self._is_realtime else settle
@@ -31,14 +33,21 @@ class FaultTimeline:
 
     def is_killed(self, node: str, frame: int) -> bool:
         """Say whether a node is down by plan just before `frame`."""
-        kills = (fault for fault in self.faults.values() if fault.kind == "kill" and fault.node == node)
-        return any(
-            first < frame <= back for first, back in (node_fault_frames(k, self._scenario.step_ns) for k in kills)
-        )
+        for name, fault in self.faults.items():
+            first, back = node_fault_frames(fault, self._scenario.step_ns)
+            has_started, has_ended = (
+                first < frame or (name, True) in self._done,
+                back < frame or (name, False) in self._done,
+            )
+            if (fault.kind, fault.node) == ("kill", node) and has_started and not has_ended:
+                return True
+        return False
 
     def apply(self, frame: int) -> None:
         """Start and end the faults that do so just before `frame`."""
         for name, starts in self._edges.get(frame, ()):
+            if (name, starts) in self._done:
+                continue
             fault = self.faults[name]
             if fault.kind in NODE_FAULTS:
                 self._settle()

@@ -1,9 +1,12 @@
 """What an operator has added to a run. It outlasts a sensor's restart, and a stop and a resume."""
 
+import itertools
 from typing import Any
 
 from groundsim.scenario.disturbances import NODE_FAULTS, Fault, Link
-from interfaces.messages import Injection, Message
+from groundsim.scenario.schema import Scenario
+from groundsim.scenario.table import parse_duration
+from interfaces.messages import Command, Injection, Message
 
 
 class Injected:
@@ -24,6 +27,21 @@ class Injected:
             return []
         self.untold.remove(node)
         return self.messages_for(node)
+
+    def next_fault_name(self, scenario: Scenario) -> str:
+        names = (f"live-{count}" for count in itertools.count(1))
+        return next(name for name in names if name not in self.faults and name not in scenario.faults)
+
+    def apply(self, command: Command, scenario: Scenario) -> None:
+        """Take in a command that has been checked, or one from the log."""
+        settings = command.settings
+        if command.action == "fault":
+            self.faults[self.next_fault_name(scenario)] = Fault.model_validate(settings)
+        if command.action == "delay":
+            source, delay = settings["source"], {"delay_ns": parse_duration(settings["delay"])}
+            for user in [settings["navigator"]] if "navigator" in settings else scenario.users_of(source):
+                link = scenario.links_from(source).get(user, Link())
+                self.links.setdefault(source, {})[user] = link.model_copy(update=delay)
 
     def save(self) -> dict[str, Any]:
         return {

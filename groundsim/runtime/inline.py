@@ -3,6 +3,7 @@
 import os
 import time
 from dataclasses import dataclass
+from functools import lru_cache
 
 from fsw.node import navigator_factory
 from groundsim.records.folder import RunFolder
@@ -11,8 +12,12 @@ from groundsim.sensors.node import FEATURES, SensorNode
 from interfaces.bus import Packet
 from interfaces.codec import Author, decode
 from interfaces.messages import GROUND, Goodbye, Hello, Stop
+from interfaces.messages.handshake import STANDARD
 from interfaces.node import Runner
 from interfaces.process import peak_rss_mb
+
+_REMEMBERED_MESSAGES = 2048
+"""Several nodes get the same bytes, which are then decoded once."""
 
 
 @dataclass
@@ -31,11 +36,12 @@ class InlineHost:
         self._scenario = scenario
         self._nodes: dict[bytes, _Node] = {}
         self._outbox: list[Packet] = []
+        self._decode = lru_cache(maxsize=_REMEMBERED_MESSAGES)(decode)
 
     def launch(self, name: str) -> int:
         node = _Node(name, "navigator" if name in self._scenario.navigators else "sensor", Author(name))
         self._nodes[name.encode()] = node
-        hello = Hello(role=node.role, address="inline", pid=os.getpid(), features=list(FEATURES))
+        hello = Hello(role=node.role, address="inline", pid=os.getpid(), features=[*FEATURES, STANDARD])
         self._outbox.append([name.encode(), node.author.write(hello)])
         return os.getpid()
 
@@ -64,11 +70,13 @@ class InlineHost:
         node = self._nodes[identity]
         if node.runner is None:
             build = SensorNode if node.role == "sensor" else navigator_factory(self.folder.of_node(node.name))
-            node.runner = Runner(node.author, node.role, [decode(part) for part in packet], build)
+            node.runner = Runner(node.author, node.role, [decode(part) for part in packet], build, self._decode)
+            node.runner.is_standard = True
             self._outbox.append([identity, *node.runner.start([])])
         elif isinstance(stop := node.runner.accept(GROUND, packet), Stop):
             saved = [node.runner.save()] if stop.save else []
             self._outbox.append([identity, *saved, node.author.write(Goodbye(peak_rss_mb=peak_rss_mb()))])
+            del self._nodes[identity]
         return True
 
     def receive(self, timeout_ms: int) -> list[Packet]:
@@ -86,6 +94,8 @@ class InlineHost:
         while (frame := runner.next_frame()) is not None and runner.is_complete(frame):
             packets, end, timing = runner.step(frame, time.monotonic_ns())
             self._outbox.append([identity, *runner.close(packets.pop(GROUND), end, timing)])
+            if runner.owes_state:
+                self._outbox.append([identity, runner.save_after(frame)])
             for receiver, packet in packets.items():
                 if (peer := self._nodes.get(receiver.encode())) and peer.runner:
                     peer.runner.accept(name, packet)

@@ -3,20 +3,20 @@
 import os
 import time
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from fsw.node import NavigatorNode
 from groundsim.errors import InputError
-from groundsim.formats.log import LogWriter, Record, read_log
+from groundsim.formats.log import LogWriter, Record, damage_in, read_log
 from groundsim.records.folder import RunFolder
 from groundsim.records.results import Run, write_summary
+from groundsim.runtime.rebuilt_node import LoggedCheckpoints
 from groundsim.scenario.loading import Overrides
 from groundsim.scenario.schema import Scenario
 from groundsim.simulation.uplink import Uplink
 from groundsim.truth.world import World
-from interfaces.checkpoint import CheckpointFolder, pack_state
+from interfaces.checkpoint import pack_state
 from interfaces.codec import Author, DecodeError, decode, encode
 from interfaces.messages import (
     GROUND,
@@ -44,12 +44,15 @@ def replay(run: str | Path, *, out: str | Path | None = None, overrides: Overrid
     source = RunFolder(run)
     flown, scenario = source.read_scenario(), source.read_scenario(overrides)
     check_only_tuning_differs(flown, scenario, "a replay")
-    if not any(read_log(source.log, [Consumed.TYPE])):
+    if losses := [stretch for stretch in damage_in(source.log) if stretch.loses_records]:
+        raise InputError(f"{source.log}: {losses[0]}, so the navigators cannot be given the inputs that they had")
+    if not any(read_log(source.log, [Consumed.TYPE], damage=[])):
         raise InputError(f"{source.log}: no navigator recorded its inputs here, so there is nothing to replay")
     world = World(scenario) if scenario != flown else None
     uplinks = {name: Uplink(world, name) for name in scenario.navigators} if world else {}
     for uplink in uplinks.values():
         uplink.check()
+        uplink.setup.round_uncertainties = not (scenario.log and scenario.log.full_precision)
     folder = RunFolder.create(out, scenario)
     log = LogWriter(folder.log)
     players = {name: _Player(name, log, uplinks.get(name)) for name in scenario.navigators}
@@ -57,7 +60,7 @@ def replay(run: str | Path, *, out: str | Path | None = None, overrides: Overrid
     log.write(GROUND, GROUND, [encode(Hello(source=GROUND, role="ground", pid=os.getpid())), encode(replayed)], 0)
     last_frame = -1
     try:
-        for record in read_log(source.log):
+        for record in read_log(source.log, damage=[]):
             sender, receiver, kind = record.route
             if sender in players:
                 players[sender].hear_navigator(record)
@@ -92,19 +95,6 @@ def check_only_tuning_differs(flown: Scenario, changed: Scenario, user: str) -> 
             keys.append("sources")
         if keys:
             raise InputError(f"--set navigators.{name}.{keys[0]}: the recorded inputs depend on it; make a new run")
-
-
-class _Remembered(CheckpointFolder):
-    """Stands in for a navigator's folder, and holds the one checkpoint that it is to start from."""
-
-    def __init__(self, data: bytes | None) -> None:
-        self._data = data
-
-    def write(self, data: bytes) -> None:
-        """A replay keeps none."""
-
-    def newest_first(self) -> Iterator[tuple[str, bytes]]:
-        return iter([("replayed", self._data)] if self._data else [])
 
 
 @dataclass
@@ -150,7 +140,7 @@ class _Player:
                 state = self.node.navigator.save(whole=False)
                 self.checkpoint = pack_state({"run_id": welcome.run_id, "frame": self.frame, "navigator": state})
             self._context = Context(Author(self.name), welcome, opening, Counter())
-            self.node = NavigatorNode(self._context, _Remembered(self.checkpoint))
+            self.node = NavigatorNode(self._context, LoggedCheckpoints(self.checkpoint))
             self.log.write(self.name, GROUND, self.node.start(None), ready.time_ns)
         self.log.write(self.name, GROUND, [ready.data], ready.time_ns)
 

@@ -5,8 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import accumulate
 
+from groundsim.errors import RunError
 from groundsim.runtime.faults import FaultTimeline
 from groundsim.runtime.node_record import LISTENING, NodeRecord, Phase
+from groundsim.runtime.rebuild import Rebuild
+from groundsim.runtime.resume_points import ResumePoints
 from groundsim.runtime.steering import Remote, Steering
 from groundsim.runtime.supervisor import Supervisor
 from groundsim.runtime.watchdog import Watchdog
@@ -41,26 +44,45 @@ class Controls:
     stop_frame: int
     """Stop before this frame. A signal handler may lower it."""
     on_frame: Callable[[int], None]
+    warn: Callable[[str], None]
     remote: Remote | None = None
 
 
 class FrameScheduler:
-    def __init__(self, supervisor: Supervisor, controls: Controls) -> None:
+    def __init__(
+        self, supervisor: Supervisor, controls: Controls, points: ResumePoints, rebuilt: Rebuild | None
+    ) -> None:
+        self._points, self._rebuilt = points, rebuilt
         self._supervisor, self._controls, self._recorder = supervisor, controls, supervisor.recorder
         self._simulation, self._scenario = supervisor.simulation, supervisor.simulation.scenario
         self._is_realtime = self._scenario.mode == "realtime"
         self._set_speed(self._scenario.speed)
         self._watchdog = Watchdog(supervisor)
-        self._faults = FaultTimeline(supervisor, self._settle)
+        self._faults = FaultTimeline(supervisor, self._settle, rebuilt.fault_edges if rebuilt else ())
         self._steering = Steering(supervisor, self._faults, controls.remote)
         self._heard = self._next_open_ns = 0
 
     def start_nodes(self) -> None:
         """Start the nodes, and wait until all are ready."""
+        frame = self._simulation.frame
         for node in self._supervisor.nodes.values():
-            if not self._faults.is_killed(node.name, self._simulation.frame - self._lead + 1):
-                self._supervisor.start(node)
+            if self._faults.is_killed(node.name, frame - self._lead + 1) and not node.saved:
+                node.is_killed = True
+                continue
+            if self._rebuilt and frame and not (node.saved or node.is_killed):
+                cause = self._rebuilt.nodes[node.name].failure or "it saved none at the last recorded frame"
+                detail = f"it starts anew, since its state cannot be restored ({cause})"
+                self._recorder.event("node_restarted", node.name, detail)
+                self._controls.warn(f"{node.role} {node.name!r}: {detail}")
+            self._supervisor.start(node)
         self._wait_for_starters()
+        for name, rebuilt in self._rebuilt.nodes.items() if self._rebuilt else ():
+            if rebuilt.is_stalled:
+                node = self._supervisor.nodes[name]
+                node.is_stalled, node.withheld = (
+                    True,
+                    [packet for frame, packet in rebuilt.unsent if frame > node.frame],
+                )
 
     def fly(self) -> None:
         """Open frames until the last, or until the controls say stop."""
@@ -95,7 +117,7 @@ class FrameScheduler:
 
     def _fly_lockstep(self) -> None:
         simulation, nodes = self._simulation, self._supervisor.nodes.values()
-        ahead = 1 if self._scenario.mode == "inline" else LOCKSTEP_AHEAD_FRAMES
+        ahead = 1 if self._scenario.mode == "inline" and self._controls.remote else LOCKSTEP_AHEAD_FRAMES
         # A stop waits for the end of a stall, since a stalled node cannot save.
         while simulation.frame < self._scenario.frames and (
             simulation.frame < self._controls.stop_frame or any(node.is_stalled for node in nodes)
@@ -222,7 +244,13 @@ class FrameScheduler:
     def _open(self, woke_ns: int, pacer: Pacer | None) -> None:
         supervisor, recorder, frame = self._supervisor, self._recorder, self._simulation.frame
         recorder.now_ns, started_ns = frame * self._scenario.step_ns, time.monotonic_ns()
-        packets, record = self._simulation.open()
+        saves = self._points.before_frame(started_ns)
+        try:
+            packets, record = self._simulation.open(saves)
+        except RunError:  # the truth has ended, and the frames before this one are still good
+            if not self._is_realtime:
+                self._settle()
+            raise
         step_ns = time.monotonic_ns() - started_ns
         for sender, data in record:
             recorder.record(sender, GROUND, [data])
@@ -246,6 +274,8 @@ class FrameScheduler:
         )
         supervisor.counts.clear()
         self._heard = 0
+        if saves:
+            self._points.begin()
         self._controls.on_frame(frame)
         collect_if_due()
 

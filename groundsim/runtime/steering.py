@@ -1,6 +1,5 @@
 """An operator's commands: checked and carried out between frames, and logged."""
 
-import itertools
 import threading
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -13,7 +12,7 @@ from groundsim.errors import InputError, suggest
 from groundsim.runtime.faults import FaultTimeline
 from groundsim.runtime.supervisor import Supervisor
 from groundsim.scenario.checks import check_references
-from groundsim.scenario.disturbances import NODE_FAULTS, Fault, Link
+from groundsim.scenario.disturbances import NODE_FAULTS, Fault
 from groundsim.scenario.loading import describe
 from groundsim.scenario.table import Duration, Name, Table, format_duration
 from interfaces.messages import Command
@@ -100,7 +99,9 @@ class Steering:
         if action not in actions:
             raise InputError(f"action: there is none named {action!r:.40}; {suggest(action[:40], actions)}")
         settings, words = actions[action](command)
-        self._supervisor.recorder.note(Command(sample_ns=self._now_ns, action=action, settings=settings.to_data()))
+        logged = Command(sample_ns=self._now_ns, action=action, settings=settings.to_data())
+        self._supervisor.injected.apply(logged, self._scenario)
+        self._supervisor.recorder.note(logged)
         self._supervisor.recorder.event("command", action, words)
         return words
 
@@ -120,14 +121,13 @@ class Steering:
         fault = _read(Fault, keys | {"start": format_duration(max(self._now_ns, self._scenario.step_ns))})
         if len(injected.faults) >= MOST_INJECTED_FAULTS:
             raise InputError(f"a run takes at most {MOST_INJECTED_FAULTS} injected faults")
-        name = next(name for name in (f"live-{count}" for count in itertools.count(1)) if name not in faults)
+        name = injected.next_fault_name(self._scenario)
         try:
             check_references(self._scenario.model_copy(update={"faults": faults | {name: fault}}))
         except InputError as error:
             raise InputError(str(error).removeprefix(f"faults.{name}").lstrip(".: ")) from None
         if fault.kind not in NODE_FAULTS:
             self._tell(fault.node)
-        injected.faults[name] = fault
         self._faults.add(name, fault)
         length = f" for {format_duration(fault.length_ns)}" if fault.length_ns else ""
         return fault, f"{fault.kind} on {fault.node}{length}, as {name}"
@@ -142,10 +142,6 @@ class Steering:
             raise InputError(f"navigator: {source!r} sends nothing there; {suggest(settings.navigator or '', users)}")
         self._tell(source)
         users = [settings.navigator] if settings.navigator else users
-        for user in users:
-            link = scenario.links_from(source).get(user, Link())
-            changed = link.model_copy(update={"delay_ns": settings.delay_ns})
-            self._supervisor.injected.links.setdefault(source, {})[user] = changed
         return settings, f"{delay} from {source} to {', '.join(users)}"
 
     def _tell(self, sensor: str) -> None:

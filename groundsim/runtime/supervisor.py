@@ -10,6 +10,7 @@ from groundsim.runtime.deadlines import Deadlines
 from groundsim.runtime.host import NodeHost
 from groundsim.runtime.injected import Injected
 from groundsim.runtime.node_record import LISTENING, STARTING, NodeRecord, Phase
+from groundsim.runtime.opening import opening_of
 from groundsim.runtime.recorder import Recorder
 from groundsim.simulation.simulation import Simulation
 from interfaces.bus import Packet
@@ -26,7 +27,6 @@ from interfaces.messages import (
     Route,
     Saved,
     Stop,
-    Welcome,
 )
 
 _BAD_PACKET_COUNTERS = ("malformed", "non_finite", "oversized")
@@ -41,13 +41,17 @@ class Supervisor:
     ) -> None:
         self.simulation, self.host, self.recorder, self.run_id = simulation, host, recorder, run_id
         self._scenario = scenario = simulation.scenario
-        self._warn = warn
+        self._warn, self._is_realtime = warn, scenario.mode == "realtime"
         self.nodes = {n: NodeRecord(n, "sensor", table, scenario.users_of(n)) for n, table in scenario.sensors.items()}
         self.nodes |= {n: NodeRecord(n, "navigator", t, scenario.sensors_of(n)) for n, t in scenario.navigators.items()}
         self.counts: Counter[str] = Counter()
         self.injected = Injected()
         self.deadlines = Deadlines(self.nodes)
         self.on_ready: Callable[[NodeRecord], None] = lambda node: None
+        self.on_saved: Callable[[NodeRecord, int, bytes], None] = lambda node, frame, state: None
+        self.drops = 0
+        self.is_aborting = False
+        """An error may have cost a packet. No later answer is then recorded, so that the log has no gap."""
         self._by_identity: dict[bytes, NodeRecord] = {}
         self._outbox: dict[bytes, list[Packet]] = {}
         self._refusals = 0
@@ -69,6 +73,7 @@ class Supervisor:
 
     def drop(self, node: NodeRecord, is_planned: bool = False) -> None:
         """End a node, and tell its peers not to count on it."""
+        self.drops += 1
         self.host.kill(node.name)
         self._by_identity.pop(node.identity, None)
         node.phase, node.is_stalled, node.withheld, node.saved = Phase.DOWN, False, [], None
@@ -83,16 +88,20 @@ class Supervisor:
     def lose(self, node: NodeRecord, how: str) -> None:
         """Restart a node that has died or hung, or raise `RunError` if it may not be."""
         self.recorder.event("node_lost", node.name, how)
-        self.drop(node)
         if node.restarts >= self._scenario.watchdog.max_restarts:
+            # Its peers are not told, or they would go on without it, and a resume could not give the unbroken run.
+            self.host.kill(node.name)
+            node.phase = Phase.DOWN
             again = f", after {node.restarts} restarts" if node.restarts else ""
             raise RunError(f"{node.role} {node.name!r} {how}{again}")
+        self.drop(node)
         node.restarts += 1
         self._warn(f"{node.role} {node.name!r} {how}; {'waiting for' if node.table.external else 'restarting'} it")
         self.restart(node)
 
     def restart(self, node: NodeRecord, time_ns: int | None = None) -> None:
         self.recorder.event("node_restarted", node.name, time_ns=time_ns)
+        self.recorder.log.publish()  # before its new life overwrites the checkpoints that the log's last frames need
         self.start(node)
 
     def excuse(self, sensor: NodeRecord) -> None:
@@ -104,9 +113,10 @@ class Supervisor:
             node.withheld.append(packet)
             return
         self.recorder.record(GROUND, node.name, packet)
-        self._outbox.setdefault(node.identity, []).append(packet)
-        if self._scenario.mode != "lockstep":
-            self._flush()
+        if self._scenario.mode == "lockstep":
+            self._outbox.setdefault(node.identity, []).append(packet)
+        elif not self.host.send(node.identity, packet):
+            self.counts["unsent"] += len(packet)
 
     def _flush(self) -> None:
         """In lockstep, packets wait until the ground next listens, so that a node gets a burst of frames at once."""
@@ -133,16 +143,23 @@ class Supervisor:
         return len(packets)
 
     def _hear(self, node: NodeRecord, packet: Packet, read_ns: int) -> None:
-        self.recorder.record(node.name, GROUND, packet)
         try:
             last = decode(packet[-1])
         except DecodeError as error:
+            self.recorder.record(node.name, GROUND, packet)
             self.counts[error.counter] += 1
             return
+        if isinstance(last, Saved) and last.frame is not None:
+            self.on_saved(node, last.frame, packet[-1])
+            return
+        if self.is_aborting and not isinstance(last, Goodbye):
+            return
+        self.recorder.record(node.name, GROUND, packet)
         if isinstance(last, FrameEnd):
             if node.frame < last.frame < self.simulation.frame:
                 node.frame, node.heard_s = last.frame, time.monotonic()
-                self.deadlines.answer(node.name, last.frame, read_ns)
+                if self._is_realtime:
+                    self.deadlines.answer(node.name, last.frame, read_ns)
             if last.counts and not last.counts.keys().isdisjoint(_BAD_PACKET_COUNTERS):
                 self._complain(node)
         elif isinstance(last, Ready) and node.phase is Phase.WELCOMED:
@@ -202,22 +219,7 @@ class Supervisor:
                     self._welcome(node, [Route(navigator=peer.name, address=peer.address) for peer in up])
 
     def _welcome(self, node: NodeRecord, routes: list[Message]) -> None:
-        scenario, table = self._scenario, node.table
-        welcome = Welcome(
-            scenario=scenario.name,
-            run_id=self.run_id,
-            frame=self.simulation.frame,
-            step_ns=scenario.step_ns,
-            realtime=scenario.mode == "realtime",
-            sensors=node.peers if node.role == "navigator" else [],
-            overrun=scenario.realtime.overrun,
-            backlog_frames=scenario.realtime.backlog_frames,
-            cpu_slowdown=table.cpu_slowdown,
-            cpu=table.cpu,
-            priority=table.priority,
-        )
-        setup = [*self.simulation.setup_of(node.name), *self.injected.messages_for(node.name)]
-        packet = self.recorder.encode(welcome, *setup, *routes)
+        packet = self.recorder.encode(*opening_of(self.simulation, self.injected, node.name, self.run_id), *routes)
         if node.saved:
             packet.append(node.saved)
         else:

@@ -8,6 +8,7 @@ import numpy as np
 from groundsim.environment.bodies import Body
 from groundsim.scenario.sensor import PairSensorTable, SensorTable
 from interfaces.messages import Sample, Truth
+from interfaces.plugins import EMULATORS, PluginError, blaming
 
 __all__ = ["Emulator", "PairSensorTable", "SensorTable"]
 
@@ -44,3 +45,23 @@ class Emulator(ABC, Generic[Settings, Reading]):
     def slip(self, slip_m: float) -> None:
         """Make the carrier jump, for a `cycle_slip` fault. Only a sensor whose table has `HAS_CARRIER` is asked to."""
         raise NotImplementedError(f"{type(self).__name__} must define `slip`")
+
+
+def new_emulator(
+    table: SensorTable, body: Body, hardware: np.random.Generator, noise: np.random.Generator
+) -> Emulator[Any, Any]:
+    with blaming(kind := EMULATORS[table.kind]):
+        emulator: Emulator[Any, Any] = kind(table, body, hardware, noise)
+    return emulator
+
+
+def checked_measure(emulator: Emulator[Any, Any], truth: Truth) -> Sample:
+    """Return an emulator's sample, or raise `PluginError` if a plug-in's emulator fails to give one."""
+    try:
+        sample = emulator.measure(truth)
+    except Exception:
+        with blaming(type(emulator)):
+            raise
+    if not (isinstance(sample, Sample) and hasattr(sample, "TYPE")):
+        raise PluginError(f"{type(emulator).__name__}.measure must return a Sample with a TYPE, not {sample!r:.60}")
+    return sample

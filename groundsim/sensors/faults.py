@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from groundsim.scenario.disturbances import Fault
-from groundsim.sensors.emulator import Emulator
+from groundsim.sensors.emulator import Emulator, checked_measure
 from interfaces.codec import decode, encode
 from interfaces.messages import OK, Message, Truth
 
@@ -22,12 +22,15 @@ class FaultySensor:
 
     def measure(self, truth: Truth) -> Message | None:
         """Return the sample, or None while the sensor is off."""
+        if not self.faults:
+            self._sampled_ns = truth.sample_ns
+            return checked_measure(self._emulator, truth)
         active = [fault for fault in self.faults if fault.covers(truth.sample_ns)]
         for fault in active:
             if fault.slip_m and fault.start_ns > self._sampled_ns:
                 self._emulator.slip(fault.slip_m)
         self._sampled_ns = truth.sample_ns
-        sample = self._emulator.measure(truth)
+        sample = checked_measure(self._emulator, truth)
         for fault in active:
             if fault.sigmas and sample.status == OK and self._strikes(fault):
                 sign = self._chance.choice([-1.0, 1.0]) if fault.kind == "outliers" else 1.0

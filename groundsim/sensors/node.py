@@ -8,12 +8,15 @@ from groundsim.environment.bodies import BODIES
 from groundsim.scenario.disturbances import Fault, Link
 from groundsim.seeds import stream
 from groundsim.sensors import EMULATORS
+from groundsim.sensors.emulator import new_emulator
 from groundsim.sensors.faults import FaultySensor
 from groundsim.sensors.links import LinkQueue
 from interfaces.arguments import node_main
 from interfaces.bus import Packet
 from interfaces.messages import GROUND, FrameEnd, Injection, SensorSetup, Truth
+from interfaces.messages.handshake import STANDARD
 from interfaces.node import Context, Input, Output
+from interfaces.plugins import PluginError
 
 FEATURES = ("links", "faults", "inject", "save")
 
@@ -23,9 +26,11 @@ class SensorNode:
         self._context, setup, welcome = context, context.find(SensorSetup), context.welcome
         owner = setup.seed, "sensor", context.author.name
         life = welcome.frame  # a restarted sensor must not repeat its noise
-        kind = EMULATORS[setup.settings["kind"]]
-        table = kind.TABLE.model_validate(setup.settings)
-        self._emulator = kind(table, BODIES[setup.body], stream(*owner, "hardware"), stream(*owner, "noise", life))
+        for name, registry in ((setup.settings["kind"], EMULATORS), (setup.body, BODIES)):
+            if name not in registry:
+                raise PluginError(f"{name!r} is not registered here; install its plug-in, or name it with --plugin")
+        table, body = EMULATORS[setup.settings["kind"]].TABLE.model_validate(setup.settings), BODIES[setup.body]
+        self._emulator = new_emulator(table, body, stream(*owner, "hardware"), stream(*owner, "noise", life))
         self._planned = [Fault.model_validate(fault) for fault in setup.faults.values()]
         self._sensor = FaultySensor(
             self._emulator, self._planned, stream(*owner, "faults", life), (life - 1) * welcome.step_ns
@@ -81,7 +86,7 @@ class SensorNode:
 
 
 def main(arguments: list[str] | None = None) -> int:
-    return node_main("sensor", lambda _: SensorNode, FEATURES, arguments)
+    return node_main("sensor", lambda _: SensorNode, (*FEATURES, STANDARD), arguments)
 
 
 if __name__ == "__main__":

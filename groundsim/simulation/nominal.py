@@ -1,4 +1,4 @@
-"""The nominal flight: the true start, carried by a navigator's own model, with the measurements that it would get.
+"""The nominal flight: the true start, propagated by a navigator's own model, with the measurements that it would get.
 
 No noise is drawn, and links and faults play no part. The emulators still decide which samples exist.
 """
@@ -10,7 +10,7 @@ import numpy as np
 
 from fsw.estimation.model import Model, Reading
 from groundsim.scenario.schema import Scenario
-from groundsim.sensors import EMULATORS
+from groundsim.sensors.emulator import checked_measure, new_emulator
 from groundsim.simulation.simulation import Simulation
 from groundsim.truth.elements import first_orbit
 from groundsim.truth.world import World
@@ -59,13 +59,13 @@ class NominalFlight:
         self.state = np.array([state.value for state in self.model.layout.states])
         self._load(opening)
         tables, body = {n: scenario.sensors[n] for n in scenario.sensors_of(name)}, simulation.world.body
-        self._emulators = {n: EMULATORS[table.kind](table, body, _Silent(), _Silent()) for n, table in tables.items()}
+        self._emulators = {n: new_emulator(table, body, _Silent(), _Silent()) for n, table in tables.items()}
 
     def events(self) -> Iterator[Step | Measurement | FrameDone]:
         model, time_ns = self.model, 0
         locks: dict[int, float] = {}
         for frame in range(self.scenario.frames):
-            for sample_ns, index, values in self._samples():
+            for sample_ns, index, values in self.next_readings():
                 while sample_ns > time_ns:
                     model.propagate(self.state, time_ns, time_ns := model.step_end(time_ns, sample_ns))
                     yield Step(time_ns)
@@ -79,7 +79,8 @@ class NominalFlight:
                 yield Step(time_ns)
             yield FrameDone(frame)
 
-    def _samples(self) -> list[Reading]:
+    def next_readings(self) -> list[Reading]:
+        """Open the next frame, and return its measurements in order of time."""
         packets, record = self._simulation.open()
         self._load([decode(part) for part in packets[self.name][:-1]])
         # A count reaches the navigator after its tag, so passes are taken from the record.
@@ -87,7 +88,7 @@ class NominalFlight:
         samples = [point for point in points if isinstance(point, Sample)]
         for name, emulator in self._emulators.items():
             for truth in map(decode, packets[name][:-1]):
-                if isinstance(truth, Truth) and (sample := emulator.measure(truth)):
+                if isinstance(truth, Truth) and (sample := checked_measure(emulator, truth)):
                     sample.source, sample.sample_ns = name, truth.sample_ns
                     samples.append(sample)
         return self.model.valid_readings(samples)

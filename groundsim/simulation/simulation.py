@@ -1,10 +1,13 @@
 """The simulated world, frame by frame: truth for the sensors, and tables and tracking for the navigators."""
 
+import copy
 from collections import Counter
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fsw.state.layout import SetupError
 from groundsim.errors import InputError
 from groundsim.formats.dates import instant_of
 from groundsim.scenario.disturbances import NODE_FAULTS
@@ -19,6 +22,7 @@ from interfaces.arrays import Array
 from interfaces.bus import Packet
 from interfaces.codec import Author, encode
 from interfaces.messages import GROUND, OK, FrameEnd, Message, Orbits, SensorSetup, Truth
+from interfaces.plugins import PluginError
 
 
 class Frame(NamedTuple):
@@ -37,10 +41,14 @@ class Simulation:
         self.author = Author(GROUND)
         self.frame = 0
         """The next frame to open."""
-        self._truth = Propagator(world)
+        try:
+            self._truth = Propagator(world)
+        except (SetupError, PluginError) as error:
+            raise InputError(f"forces: {error}") from error.__cause__
         self.uplinks = {name: Uplink(world, name) for name in scenario.navigators}
         for uplink in self.uplinks.values():
             uplink.check()
+            uplink.setup.round_uncertainties = not (scenario.log and scenario.log.full_precision)
         self._nodes = scenario.nodes
         self._rows = {
             name: [list(scenario.spacecraft).index(c) for c in s.involved] for name, s in scenario.sources.items()
@@ -66,6 +74,10 @@ class Simulation:
             for hold_ns in [max(table.period_ns, scenario.step_ns)]
         }
         self._pass_counts: dict[str, Counter[str]] = {name: Counter() for name in scenario.passes}
+
+    @cached_property
+    def _files(self) -> dict[str, str]:
+        return file_digests(self.scenario)
 
     def setup_of(self, node: str) -> list[Message]:
         """Return what goes with a node's `welcome`, if it is to start with the next frame."""
@@ -94,8 +106,8 @@ class Simulation:
             for name in self._trackers:
                 Tracker(self.world, name, truth).measure(0, orbit)
 
-    def open(self) -> Frame:
-        """Work out the next frame."""
+    def open(self, save: bool = False) -> Frame:
+        """Work out the next frame. With `save`, it asks the nodes for their states."""
         write, now_ns = self.author.write, self.frame * self.scenario.step_ns
         frame = Frame({name: [] for name in self._nodes}, [])
         if self.scenario.truth.known:
@@ -111,7 +123,8 @@ class Simulation:
         ticks: dict[int, bytes] = {}
         for name, node in self._nodes.items():
             if (clock_ns := node.clock_ns(now_ns)) not in ticks:
-                ticks[clock_ns] = write(FrameEnd(sample_ns=clock_ns, publish_ns=now_ns, frame=self.frame))
+                tick = FrameEnd(sample_ns=clock_ns, publish_ns=now_ns, frame=self.frame, save=save or None)
+                ticks[clock_ns] = write(tick)
             frame.packets[name].append(ticks[clock_ns])
         self.frame += 1
         return frame
@@ -119,15 +132,18 @@ class Simulation:
     def save(self) -> dict[str, Any]:
         links = {name: [link.save() for _, link in links] for name, links in self._pass_links.items()}
         saved = {"frame": self.frame, "truth": self._truth.save(), "sent": self.author.sent, "links": links}
-        return saved | {"files": file_digests(self.scenario)}
+        return copy.deepcopy(saved) | {"files": self._files}
+
+    def check_files(self, saved: dict[str, Any]) -> None:
+        """Raise `InputError` if a data file or a plug-in is not the one that the saved run had."""
+        for path, digest in self._files.items():
+            if digest not in saved["files"].values():
+                raise InputError(f"{path}: it has been changed since the run began; undo that")
 
     def restore(self, saved: dict[str, Any]) -> None:
-        for path, digest in file_digests(self.scenario).items():
-            if digest != saved["files"].get(path):
-                raise InputError(f"{path}: it has been changed since the run was stopped; undo that")
         self.frame = saved["frame"]
         self._truth.restore(saved["truth"])
-        self.author.sent.update(saved["sent"])
+        self.author.sent = Counter(saved["sent"])
         for name, links in self._pass_links.items():
             for (_, link), state in zip(links, saved["links"][name], strict=True):
                 link.restore(state)

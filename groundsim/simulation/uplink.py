@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,7 +32,19 @@ _AHEAD_NS = 3600 * NS_PER_S
 _OFF_AXIS_MEAN_S = 60.0
 
 
+class FilterSize(NamedTuple):
+    states: int
+    published: int
+    """The states that each estimate holds."""
+    channels: list[tuple[str, int, int]]
+    """Each one's source, rows and values."""
+    memory_bytes: int
+
+
 class Uplink:
+    size: FilterSize
+    """Known after `check`."""
+
     def __init__(self, world: World, name: str) -> None:
         self._world, self._name, self._table = world, name, world.scenario.navigators[name]
         self.setup, self.gravity = _setup(world, name), _gravity_table(world, name)
@@ -40,9 +53,11 @@ class Uplink:
         """Raise `InputError` if the navigator would refuse this uplink, or would need too much memory."""
         orbits = np.array([first_orbit(self._world, name) for name in self._world.scenario.spacecraft])
         try:
-            needed = memory_bytes(Model(self.setup, self.gravity, self._first_estimate(0, orbits)))
+            model = Model(self.setup, self.gravity, self._first_estimate(0, orbits))
         except (SetupError, PluginError) as error:
             raise InputError(f"navigators.{self._name}: {error}") from None
+        channels = [(channel.source.name, channel.ROWS, channel.VALUES) for channel in model.channels]
+        self.size = FilterSize(model.states, model.published, channels, needed := memory_bytes(model))
         if needed > MEMORY_LIMIT_BYTES:
             size = f"its rewind ring would take {needed / 2**30:.1f} GB, and the limit is {MEMORY_LIMIT_BYTES >> 30} GB"
             raise InputError(f"navigators.{self._name}: {size}; lower 'rewind_frames' or 'snapshots'")
@@ -57,8 +72,8 @@ class Uplink:
 
     def refresh(self, time_ns: int) -> list[EphemerisSegment]:
         """Return the segments that fall due in the frame that ends at `time_ns`."""
-        before = self._last_segment(max(0, time_ns - self.setup.step_ns))
-        return [self._world.segment(index + 1) for index in range(before, self._last_segment(time_ns))]
+        before, last = self._last_segment(max(0, time_ns - self.setup.step_ns)), self._last_segment(time_ns)
+        return [] if before == last else [*map(self._world.segment, range(before + 1, last + 1))]
 
     def _last_segment(self, time_ns: int) -> int:
         return (time_ns + self.setup.step_ns + _AHEAD_NS) // SEGMENT_NS

@@ -63,6 +63,7 @@ class FrameEnd(Message):
     frame: Annotated[int, "The frame's number. Its time is this many steps after the epoch."]
     timing: Annotated[Timing | None, "To the ground only."] = None
     counts: Annotated[dict[str, int] | None, "To the ground only: by how much each counter has risen."] = None
+    save: Annotated[bool | None, "From the ground: a `standard` node follows its answer with a `saved`."] = None
 
 
 @record
@@ -78,12 +79,14 @@ class Stop(Message):
 class Saved(Message):
     """A node's state: to the ground at a stop, and back with the `welcome` on resuming.
 
-    A navigator that warm-starts also sends the checkpoint that it used, for the record, with its `ready`.
+    A navigator that warm-starts also sends the checkpoint that it used, for the record, with its `ready`. One that is
+    sent for a resume point is a packet of its own, and is not logged.
     """
 
     TYPE = "saved"
 
-    state: Annotated[bytes, "Opaque to the ground."]
+    state: Annotated[bytes, "Opaque to the ground, unless the node has the feature `standard`."]
+    frame: Annotated[int | None, "For a resume point: the frame that the node has just answered."] = None
 
 
 @record

@@ -5,6 +5,9 @@ from typing import Annotated
 
 from interfaces.messages.base import Message, record
 
+STANDARD = "standard"
+"""The feature of navloop's own nodes. The ground has their code, so it can rebuild their state from the log."""
+
 
 @record
 class Session:
@@ -28,9 +31,9 @@ class Hello(Message):
     run_id: Annotated[str, "To a navigator: as in the ground's `welcome`."] = ""
     address: Annotated[str, "From a navigator: the ZeroMQ address on which it listens for sensors."] = ""
     pid: Annotated[int, "The node's process on its own machine."] = 0
-    features: Annotated[list[str], "What else the node does: `links`, `faults`, `inject`, `save`, `reconnect`."] = (
-        field(default_factory=list)
-    )
+    features: Annotated[
+        list[str], "What else the node does: `links`, `faults`, `inject`, `save`, `reconnect`, `standard`."
+    ] = field(default_factory=list)
     session: Annotated[Session | None, "From a node that understands `attached`, `detached` and `dropped`."] = None
 
 

@@ -139,6 +139,7 @@ class NavigatorSetup(Message):
     manoeuvres: Annotated[list[Manoeuvre] | None, "Those that are announced."] = None
     forces: Annotated[list[ForceSetup] | None, "Forces from plug-ins, besides the built-in ones."] = None
     atmosphere: Annotated[Atmosphere | None, "Where there is drag. Without it, the Earth's applies."] = None
+    round_uncertainties: Annotated[bool | None, "If true, it may round the covariances and sigmas it sends."] = None
 
 
 @record

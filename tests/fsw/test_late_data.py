@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from fsw import Navigator
 from fsw.estimation.timeline import AHEAD_FRAMES, most_frames_run
-from interfaces.messages import NavigatorSetup, Sample
+from interfaces.messages import Bearing, NavigatorSetup, Sample
 from tests.support import fault, fly, inputs_of
 
 STEP = 10**10
@@ -97,8 +97,8 @@ def verdicts_of(report):
 
 
 @pytest.fixture
-def bearing(recording):
-    return next(m for _, m in recording[1] if m.TYPE == "bearing" and m.status == "ok")
+def bearing():
+    return Bearing(source="camera", direction=np.array([0.0, 0.6, 0.8]))
 
 
 def test_a_sample_from_the_far_future_is_refused_and_displaces_nothing(recording, bearing):

@@ -61,8 +61,8 @@ bind = bearing.BeaconBearing.bind
 bearing.BeaconBearing.bind = lambda self: Bound(allocating, bind(self).parameters)
 most_bytes()
 """
-RETURNED_BYTES = 128
-"""Python's integers for what the call returns."""
+RETURNED_BYTES = 256
+"""Python's own objects: the name `address`, and the tuple that the call returns."""
 
 
 def test_the_compiled_step_allocates_nothing_and_compiles_nothing(tmp_path):

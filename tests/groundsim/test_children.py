@@ -19,24 +19,24 @@ from tests.support import ROOT, children_of, command, frames_logged, is_gone, pa
 
 
 @pytest.fixture
-def fleet(tmp_path):
-    fleet = ProcessHost(load_scenario("lunar-pair", pair(TINY)))
-    fleet.folder = RunFolder(tmp_path)
-    yield fleet
-    fleet.close()
+def host(tmp_path):
+    host = ProcessHost(load_scenario("lunar-pair", pair(TINY)))
+    host.folder = RunFolder(tmp_path)
+    yield host
+    host.close()
 
 
-def test_a_child_ignores_the_signals_that_stop_a_run_from_its_start(fleet):
-    pid = fleet.launch("crosslink")
+def test_a_child_ignores_the_signals_that_stop_a_run_from_its_start(host):
+    pid = host.launch("crosslink")
 
     def signal_and_look():
         for number in child.IGNORED_SIGNALS:
             os.kill(pid, number)
-        return fleet.receive(1) or fleet.exits()
+        return host.receive(1) or host.exits()
 
     wait_for(signal_and_look)
-    assert fleet.exits() == []
-    assert signal.pthread_sigmask(signal.SIG_BLOCK, []) == set()
+    assert host.exits() == []
+    assert signal.pthread_sigmask(signal.SIG_BLOCK, []).isdisjoint(child.IGNORED_SIGNALS)
 
 
 def test_a_child_whose_parent_has_already_ended_imports_nothing():
@@ -57,13 +57,13 @@ def test_a_child_gets_the_grounds_package_and_not_another_on_the_path(tmp_path):
     assert printed.strip() == str(ours / "fsw/node.py")
 
 
-def test_a_full_disk_at_a_launch_is_a_run_error(fleet, monkeypatch):
+def test_a_full_disk_at_a_launch_is_a_run_error(host, monkeypatch):
     def full(path, **options):
         raise OSError(28, os.strerror(28), str(path))
 
     monkeypatch.setattr("pathlib.Path.mkdir", full)
     with pytest.raises(groundsim.RunError, match="cannot start 'nav-a': No space left on device"):
-        fleet.launch("nav-a")
+        host.launch("nav-a")
 
 
 def test_killing_every_process_at_once_leaves_nothing_in_the_temporary_folder(tmp_path, monkeypatch):

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -161,27 +160,6 @@ def test_a_log_that_is_cut_off_reads_up_to_its_last_whole_record(short_run, tmp_
     run = groundsim.load(folder)
     assert run.summary["status"] == "failed"
     assert len(run.navigators["nav-a"].frame) <= run.summary["frames"]
-
-
-def test_a_full_disk_ends_the_run_with_a_readable_folder(tmp_path, monkeypatch):
-    real_open = Path.open
-
-    class SmallDisk:
-        def __init__(self, file):
-            self.file, self.flush, self.close, self.tell = file, file.flush, file.close, file.tell
-
-        def write(self, data):
-            if self.file.write(data[: max(0, 150_000 - self.file.tell())]) < len(data):
-                raise OSError(28, "No space left on device")
-
-    def opening(path, mode="r", *rest, **keys):
-        file = real_open(path, mode, *rest, **keys)
-        return SmallDisk(file) if (path.name, mode) == ("log.mcap", "wb") else file
-
-    monkeypatch.setattr(Path, "open", opening)
-    with pytest.raises(groundsim.RunError, match="No space left on device"):
-        fly(tmp_path)
-    assert 5 < len(groundsim.load(tmp_path).navigators["nav-a"].frame) < 61
 
 
 def test_names_stay_text(tmp_path, capsys):

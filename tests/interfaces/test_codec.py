@@ -7,7 +7,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from groundsim.formats.log import read_log
-from interfaces.codec import DecodeError, NonFiniteError, VersionError, decode, encode, field_specs, peek_type
+from interfaces.codec import (
+    DecodeError,
+    NonFiniteError,
+    VersionError,
+    decode,
+    decode_by_declaration,
+    encode,
+    field_specs,
+    peek_type,
+)
 from interfaces.messages import MESSAGE_TYPES, Bearing
 
 GOOD = msgpack.unpackb(encode(Bearing(source="camera", sample_ns=5, direction=np.array([0.0, 0.6, 0.8]))))
@@ -65,3 +74,34 @@ def test_any_map_is_refused_or_is_a_sound_message(data):
 def test_a_message_that_is_cut_short_is_refused(length):
     with pytest.raises(DecodeError):
         decode(msgpack.packb(GOOD)[:length])
+
+
+def outcome(read, data):
+    try:
+        return encode(read(data))
+    except DecodeError as error:
+        return type(error), str(error)
+
+
+@given(st.data())
+def test_the_generated_readers_agree_with_the_declarations(short_run_messages, data):
+    fields = data.draw(st.sampled_from(short_run_messages))
+    nested = [value for value in fields.values() if isinstance(value, dict) and value]
+    fields = msgpack.unpackb(msgpack.packb(fields))
+    target = data.draw(
+        st.sampled_from([fields, *(v for v in fields.values() if v in nested), *fields.get("innovations", ())])
+    )
+    target[data.draw(st.sampled_from(sorted(target)))] = data.draw(values)
+    assert outcome(decode, packed := msgpack.packb(fields)) == outcome(decode_by_declaration, packed)
+
+
+@pytest.fixture(scope="module")
+def short_run_messages(short_run):
+    examples = {record.route: msgpack.unpackb(record.data) for record in read_log(short_run.log)}
+    return [fields for fields in examples.values() if fields["type"] != "gravity_table"]
+
+
+@pytest.mark.parametrize("value", [np.inf, -np.inf, np.nan, -np.nan, 1.7e308, -1.7e308])
+def test_only_a_number_that_is_not_finite_is_refused_in_an_array(value):
+    packed = msgpack.packb(GOOD | {"direction": np.array([0.0, 1.0, value]).tobytes()})
+    assert (outcome(decode, packed) == packed) == np.isfinite(value)

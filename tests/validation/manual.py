@@ -1,4 +1,4 @@
-"""The walk-throughs as they stand, and the sensor of docs/sensors.md in a copy of the source; simulated data."""
+"""The walk-throughs as they stand, and the plug-ins of docs/sensors.md; simulated data."""
 
 import json
 import re
@@ -8,14 +8,6 @@ import groundsim
 from tests.figures import Figure
 from tests.manual import FAULT, LATENCY, NODE, blocks, follow, section, unmet_rows
 from tests.support import ROOT
-
-_LISTINGS = (
-    ("groundsim/sensors/__init__.py", r"AnySensor = Annotated\[\s*", "AltimeterTable | "),
-    ("groundsim/sensors/__init__.py", r"EMULATORS.* = \{", '"altimeter": AltimeterEmulator,'),
-    ("groundsim/sensors/__init__.py", r'"""\n', "from .altimeter import AltimeterEmulator, AltimeterTable\n"),
-    ("fsw/measurements/__init__.py", r"CHANNELS.* = \{", '"altimeter": (Height,),'),
-    ("fsw/measurements/__init__.py", r'"""\n', "from .altitude import Height\n"),
-)
 
 
 def summary_of(folder, name):
@@ -51,22 +43,13 @@ def fault(folder):
 
 
 def sensor(folder):
-    text, source = (ROOT / "docs/sensors.md").read_text(), folder / "source"
-    for package in ("interfaces", "fsw", "groundsim"):
-        shutil.copytree(ROOT / package, source / package, ignore=shutil.ignore_patterns("__pycache__"))
-    for block in blocks(text, "python"):
-        path, _, code = block.removeprefix("# ").partition("\n")
-        with (source / path).open("a") as file:
-            file.write(code)
-    for path, place, entry in _LISTINGS:
-        before = (source / path).read_text()
-        at = re.search(place, before).end()
-        (source / path).write_text(before[:at] + entry + before[at:])
-    follow(text, folder, {"navloop run": f"NAVLOOP_CACHE_DIR={folder}/cache navloop run"}, source)
+    text = (ROOT / "docs/sensors.md").read_text()
+    (folder / "mine.toml").write_text(*blocks(text, "toml"))
+    follow(text, folder)
     navigator = summary_of(folder, "altimeter")["navigators"]["nav-a"]
-    nis, score = navigator["channels"]["altimeter.altitude"]["nis"], navigator["spacecraft"]["a"]
+    nis, score = navigator["channels"]["radar.altitude"]["nis"], navigator["spacecraft"]["a"]
     ours = f"NIS {nis:.2f}; {score['position_rms_m']:.2f} m, NEES {score['nees']:.1f}"
-    yield Figure("The altimeter", ours, "NIS 0.8 to 1.25, NEES under 14.4", 0.8 < nis < 1.25 and score["nees"] < 14.4)
+    yield Figure("The altimeter, with the outgassing force", ours, "NIS 0.8 to 1.25, NEES under 14.4", 0.8 < nis < 1.25 and score["nees"] < 14.4)
 
 
 def figures(folder):
