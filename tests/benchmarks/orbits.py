@@ -1,27 +1,36 @@
 """One thread. Each is timed in turn with its peer, on the processor's clock, and its best time is kept."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
 import groundsim
 from fsw import Navigator
+from groundsim.environment.station_motion import StationTrack, place_of
 from groundsim.environment.stations import STATIONS
 from groundsim.scenario.loading import load_scenario
 from groundsim.truth.elements import first_orbit
 from groundsim.truth.propagator import Propagator
 from groundsim.truth.world import World
 from tests import orekit_tracking as peer
+from tests.benchmarks import _nyx
 from tests.figures import Figure
 from tests.support import inputs_of
 
-DEGREE, STEP_S, DAY_S = 100, 10, 86_400
+DEGREE, STEP_S, DAY_S, ROUNDS = 100, 10, 86_400, 5
 _POSITION_SIGMA_M, _VELOCITY_SIGMA_MPS = 100.0, 0.1
+_FIRST_SIGMAS = np.repeat([_POSITION_SIGMA_M, _VELOCITY_SIGMA_MPS], 3)
+_AGREEMENT = {
+    "Orekit": ("a fifth of a sigma; sigmas to 1%", lambda sigma_m: 0.2 * sigma_m, 0.01),
+    # Nyx cannot come as close, for the reasons in `_nyx`. The first estimate is about 170 m off.
+    "Nyx": ("2 m; sigmas to 5%", lambda _: 2.0, 0.05),
+}
 _SCENARIO = f"""
 body = "earth"
 duration = "12h"
 step = "60s"
-truth = {{ degree = {DEGREE}, third_body = false, sun = false, radiation_pressure = false }}
+truth = {{ third_body = false, sun = false, radiation_pressure = false }}
 spacecraft.a = {{ periapsis_km = 1300, apoapsis_km = 1350, inclination_deg = 66 }}
 [navigators.nav]
 position_error_m = {_POSITION_SIGMA_M}
@@ -37,18 +46,19 @@ def raced(contenders, rounds, clock):
     for _ in range(rounds):
         for name, prepare in contenders.items():
             work, started_s = prepare(), clock()
-            answers[name] = np.array(work())
+            answer = work()
             times_s[name] = min(times_s[name], clock() - started_s)
+            answers[name] = answer  # after the clock has stopped, because this frees the answer before it
     return times_s, answers
 
 
-def race_figure(name, times_s, factor):
-    (_, ours_s), (other, theirs_s) = times_s.items()
+def race_figure(name, times_s, other, factor):
+    ours_s, theirs_s = times_s["ours"], times_s[other]
     words = f"{theirs_s / ours_s:.1f} times as fast ({ours_s:.3f} s; {other} {theirs_s:.2f} s)"
     return Figure(name, words, f"{factor} times", theirs_s >= factor * ours_s) if factor else Figure(name, words)
 
 
-def orekit_filter(run, first, ranges, folder):
+def orekit_filter(world, orbit, ranges, folder):
     _, gcrf, ellipsoid = peer.earth()
     import jpype
     from java.util import ArrayList
@@ -58,16 +68,15 @@ def orekit_filter(run, first, ranges, folder):
     from org.orekit.orbits import PositionAngleType
     from org.orekit.propagation.conversion import ClassicalRungeKuttaIntegratorBuilder, NumericalPropagatorBuilder
 
-    scenario, field = run.scenario, World(run.scenario).field
+    scenario, field = world.scenario, world.field
     force = peer.field_of(field, ellipsoid.getBodyFrame(), folder)
-    variances = np.repeat([_POSITION_SIGMA_M, _VELOCITY_SIGMA_MPS], 3) ** 2
 
     def prepare():
-        start = peer.orbit_of(first.orbits, gcrf, peer.date_of(scenario, 0.0), field.gm_m3ps2)
+        start = peer.orbit_of(orbit, gcrf, peer.date_of(scenario, 0.0), field.gm_m3ps2)
         integrator = ClassicalRungeKuttaIntegratorBuilder(float(STEP_S))
         builder = NumericalPropagatorBuilder(start, integrator, PositionAngleType.TRUE, 1.0)
         builder.addForceModel(force)
-        prior = MatrixUtils.createRealDiagonalMatrix(jpype.JArray.of(variances))
+        prior = MatrixUtils.createRealDiagonalMatrix(jpype.JArray.of(_FIRST_SIGMAS**2))
         noise = ConstantProcessNoise(prior, MatrixUtils.createRealMatrix(6, 6))
         kalman = KalmanEstimatorBuilder().addPropagationConfiguration(builder, noise).build()
         stations = {name: peer.station_of(scenario.sites[name], name) for name in scenario.passes}
@@ -79,14 +88,43 @@ def orekit_filter(run, first, ranges, folder):
         def work():
             state = kalman.processMeasurements(measurements)[0].getInitialState()
             variance_m2 = sum(kalman.getPhysicalEstimatedCovarianceMatrix().getEntry(k, k) for k in range(3))
-            return [*state.getPosition().toArray(), np.sqrt(variance_m2)]
+            return np.array(state.getPosition().toArray()), np.sqrt(variance_m2)
 
         return work
 
     return prepare
 
 
-def orekit_figures(folder, period_s, factor):
+def our_filter(world, uplink, frames):
+    """Like its peers, it is given the ranges and the stations' places on the Earth, and must work out their motion."""
+    scenario, no_motion = world.scenario, dict.fromkeys(["station_orbit", "station_change", "station_zenith"])
+    places_m = {name: place_of(scenario.sites[table.station]) for name, table in scenario.passes.items()}
+
+    def prepare():
+        navigator, ephemerides = Navigator(uplink), World(scenario).ephemerides  # new, so that nothing is cached
+        inputs = [
+            (now_ns, [replace(m, **no_motion) if m.TYPE == "tracking" else m for m in messages])
+            for now_ns, messages in frames
+        ]
+
+        def work():
+            tracks = {name: StationTrack(ephemerides, place_m) for name, place_m in places_m.items()}
+            for now_ns, messages in inputs:
+                for point in messages:
+                    if point.TYPE == "tracking":
+                        motion = tracks[point.source].at(point.sample_ns)
+                        point.station_orbit, point.station_change = motion[:6], motion[6:12]
+                        point.station_zenith = motion[12:]
+                estimate = navigator.step(now_ns, messages).estimate
+            return estimate.orbits[:3], np.sqrt(estimate.covariances.reshape(6, 6)[:3, :3].trace())
+
+        return work
+
+    return prepare
+
+
+def ranging(folder, degree, period_s):
+    """Return the world, the uplink, and the frames up to the last one that ends with a range."""
     service = {
         "spacecraft": "a",
         "observables": ["range"],
@@ -97,32 +135,45 @@ def orekit_figures(folder, period_s, factor):
     }
     passes = {f"passes.{name}": service | {"station": name} for name in STATIONS if name != "GEOCENTRE"}
     (path := folder / "ranging.toml").write_text(_SCENARIO)
-    run = groundsim.run(path, out=folder / f"ranging-{period_s}", mode="inline", overrides=passes)
+    run = groundsim.run(path, out=folder / "run", mode="inline", overrides=passes | {"truth.degree": degree})
     uplink, frames = inputs_of(run, "nav")
-    ranges = [message for _, messages in frames for message in messages if message.TYPE == "tracking"]
-    end_ns = max(point.sample_ns for point in ranges if point.sample_ns % run.scenario.step_ns == 0)
-    ranges, frames = [p for p in ranges if p.sample_ns <= end_ns], [frame for frame in frames if frame[0] <= end_ns]
+    end_ns = max(point.sample_ns for point in ranges_in(frames) if point.sample_ns % run.scenario.step_ns == 0)
+    return World(run.scenario), uplink, [frame for frame in frames if frame[0] <= end_ns]
 
-    def ours():
-        navigator = Navigator(uplink)
 
-        def work():
-            for now_ns, messages in frames:
-                estimate = navigator.step(now_ns, messages).estimate
-            return [*estimate.orbits[:3], np.sqrt(estimate.covariances.reshape(6, 6)[:3, :3].trace())]
+def ranges_in(frames):
+    return [message for _, messages in frames for message in messages if message.TYPE == "tracking"]
 
-        return work
 
-    first = next(message for message in uplink if message.TYPE == "first_estimate")
-    contenders = {"ours": ours, "Orekit": orekit_filter(run, first, ranges, folder)}
-    times_s, answers = raced(contenders, 5, time.thread_time)  # Java's compiler and collector are not counted
-    what = f"Kalman orbit determination: 6 states, degree {DEGREE}, {len(ranges)} two-way ranges at {period_s} s"
-    yield race_figure(what, times_s, factor)
-    (*ours_m, our_sigma_m), (*theirs_m, their_sigma_m) = answers.values()
-    apart_m = np.linalg.norm(np.subtract(ours_m, theirs_m))
-    agrees = apart_m < 0.2 * our_sigma_m and abs(our_sigma_m / their_sigma_m - 1.0) < 0.01
-    words = f"{apart_m:.4f} m apart; sigmas {our_sigma_m:.4f} and {their_sigma_m:.4f} m"
-    yield Figure("their last estimates", words, "a fifth of a sigma; sigmas to 1%", bool(agrees))
+def agreement_figure(other, answers, true_m):
+    (ours_m, our_sigma_m), (theirs_m, their_sigma_m) = answers["ours"], answers[other]
+    apart_m, our_error_m, their_error_m = np.linalg.norm(
+        [ours_m - theirs_m, ours_m - true_m, theirs_m - true_m], axis=1
+    )
+    words = f"{apart_m:.4f} m apart; errors {our_error_m:.4f} and {their_error_m:.4f} m"
+    words += f"; sigmas {our_sigma_m:.4f} and {their_sigma_m:.4f} m"
+    target, limit_m, share = _AGREEMENT[other]
+    agrees = apart_m < limit_m(our_sigma_m) and abs(our_sigma_m / their_sigma_m - 1.0) < share
+    return Figure(f"our last estimate and {other}'s", words, target, bool(agrees))
+
+
+def determination_figures(folder, degree, period_s, orekit_factor=None):
+    (folder := folder / f"ranging-{degree}-{period_s}").mkdir()
+    world, uplink, frames = ranging(folder, degree, period_s)
+    orbit, ranges = next(message for message in uplink if message.TYPE == "first_estimate").orbits, ranges_in(frames)
+    contenders = {
+        "ours": our_filter(world, uplink, frames),
+        "Orekit": orekit_filter(world, orbit, ranges, folder),
+        "Nyx": _nyx.nyx_filter(world, orbit, _FIRST_SIGMAS, ranges, STEP_S, folder / "nyx"),
+    }
+    times_s, answers = raced(contenders, ROUNDS, time.thread_time)  # Java's compiler and collector are not counted
+    answers["Nyx"] = _nyx.last_estimate(answers["Nyx"], len(ranges), folder / "nyx")
+    true_m = Propagator(world).orbits_at(frames[-1][0])[0, :3]
+    what = f"Kalman orbit determination: 6 states, degree {degree}, {len(ranges)} two-way ranges at {period_s} s"
+    yield race_figure(what, times_s, "Orekit", orekit_factor)
+    yield agreement_figure("Orekit", answers, true_m)
+    yield race_figure(f"The same against Nyx ({_nyx.DIFFERENCES})", times_s, "Nyx", None)
+    yield agreement_figure("Nyx", answers, true_m)
 
 
 def basilisk_day(field, orbit):
@@ -178,12 +229,13 @@ def basilisk_figures():
 
     contenders = {"ours": ours, "Basilisk": basilisk_day(world.field, first_orbit(world, "a"))}
     times_s, answers = raced(contenders, 8, time.process_time)  # Basilisk works in a thread of its own
-    yield race_figure(f"A day's lunar orbit at degree {DEGREE}, Runge-Kutta 4 at {STEP_S} s", times_s, 6)
+    yield race_figure(f"A day's lunar orbit at degree {DEGREE}, Runge-Kutta 4 at {STEP_S} s", times_s, "Basilisk", 6)
     apart_m = np.linalg.norm(answers["ours"] - answers["Basilisk"])
     yield Figure("their last positions", f"{apart_m:.1e} m apart", "1 mm", bool(apart_m < 1e-3))
 
 
 def figures(folder):
     yield from basilisk_figures()
-    yield from orekit_figures(folder, 10, 20)
-    yield from orekit_figures(folder, 60, None)  # here the field is nearly all of the work
+    yield from determination_figures(folder, DEGREE, 10, orekit_factor=20)
+    yield from determination_figures(folder, DEGREE, 60)  # here the field is nearly all of the peers' work
+    yield from determination_figures(folder, 8, 10)  # and here it is little of it
