@@ -18,7 +18,7 @@ EVENTFUL = {
     "links.radio": {"loss": 0.1, "delay": "25s", "jitter": "20s", "reordering": 0.1, "duplication": 0.1},
     **fault("stall", "camera", "4m", length="1m"),
     **fault("kill", "nav-b", "7m", length="1m"),
-    **fault("outliers", "gradiometer", "9m", length="2m", sigmas=30),
+    **fault("outliers", "gradiometer", "9m", length="2m", sigmas=30, share=0.3),
     **fault("stall", "nav-a", "11m", length="1m"),
     **fault("kill", "crosslink", "14m", length="30s"),
     **fault("kill", "nav-a", "17m", length="20s"),

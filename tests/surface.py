@@ -81,7 +81,9 @@ def tables_in(annotation):
 def keys(path, table):
     for name, field in table.model_fields.items():
         yield f"key {(key := f'{path}{field.alias or name}')}"
-        for nested in [emulator.TABLE for emulator in EMULATORS.values()] if key == "sensors" else tables_in(field.annotation):
+        for nested in (
+            [emulator.TABLE for emulator in EMULATORS.values()] if key == "sensors" else tables_in(field.annotation)
+        ):
             yield from keys(f"{key}.", nested)
 
 

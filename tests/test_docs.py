@@ -37,7 +37,18 @@ def test_links_lead_somewhere(page):
         assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/guide.md", "docs/pages.md", "docs/campaigns.md"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        "README.md",
+        "docs/guide.md",
+        "docs/pages.md",
+        "docs/campaigns.md",
+        "docs/checking.md",
+        "docs/log.md",
+        "docs/sensors.md",
+    ],
+)
 def test_the_commands_shown_have_only_options_that_exist(page):
     lines = "".join(blocks((ROOT / page).read_text(), "sh")).replace("\\\n", "").splitlines()
     shown = [shlex.split(line, comments=True) for line in lines if line.startswith("navloop ")]

@@ -133,13 +133,22 @@ class Model:
     carry = propagate
     """Its name in release 0.1."""
 
-    def linearise(self, channel: int, time_ns: int, values: Array, state: Array, root: Array | None) -> None:
+    def linearise(
+        self, channel: int, time_ns: int, values: Array, state: Array, sqrt_information: Array | None
+    ) -> None:
         """Leave a measurement's residual, Jacobian and noise in `rows`.
 
-        With `root`, the square-root information, the noise includes second-order terms.
+        With `sqrt_information`, the square-root information, the noise includes second-order terms.
         """
         try:
-            linearise(self.tables, channel, time_ns, values, state, self.tables.no_rows if root is None else root)
+            linearise(
+                self.tables,
+                channel,
+                time_ns,
+                values,
+                state,
+                self.tables.no_rows if sqrt_information is None else sqrt_information,
+            )
         except KERNEL_ERRORS as error:
             self.explain(error)
 

@@ -78,11 +78,11 @@ def new_tables(setup: NavigatorSetup, dynamics: Dynamics, channels: list[Channel
 
 
 @kernel
-def linearise(tables: Tables, channel: int, time_ns: int, values: Array, state: Array, root: Array) -> None:
+def linearise(tables: Tables, channel: int, time_ns: int, values: Array, state: Array, sqrt_information: Array) -> None:
     """Leave a measurement's residual, Jacobian and noise in `tables.measurement.rows`."""
     measurement, entry = tables.measurement, tables.channels[channel]
     measurement.time_s, measurement.values = time_ns / NS_PER_S, values
-    measurement.state, measurement.sqrt_information = state, root
+    measurement.state, measurement.sqrt_information = state, sqrt_information
     srif.clear(measurement.rows.partials)
     srif.clear(measurement.rows.noise)
     run(entry.linearise)

@@ -102,13 +102,20 @@ def process_measurement(filter_: Filter, index: int, values: Array) -> tuple[int
     Unless that is NaN, the residual and its sigma are left in the tables' `Rows`.
     """
     tables, status, health = filter_.tables, filter_.status, filter_.health[index]
-    channel, rows, root = tables.channels[index], tables.measurement.rows, filter_.sqrt_information
+    channel, rows, sqrt_information = tables.channels[index], tables.measurement.rows, filter_.sqrt_information
     health.repeats = health.repeats + 1 if values[0] == health.last_value else 0
     health.last_value, health.sampled_ns = values[0], status.time_ns
     if health.repeats >= STUCK_REPEATS:
         return STUCK, math.nan
 
-    linearise(tables, index, status.time_ns, values, filter_.state, tables.no_rows if status.has_reference else root)
+    linearise(
+        tables,
+        index,
+        status.time_ns,
+        values,
+        filter_.state,
+        tables.no_rows if status.has_reference else sqrt_information,
+    )
     corrected = filter_.correction if status.has_reference else filter_.state
     if status.has_reference:
         srif.multiply_rows(rows.partials, channel.rows, corrected, tables.product)
@@ -119,7 +126,7 @@ def process_measurement(filter_: Filter, index: int, values: Array) -> tuple[int
         corrected[channel.ambiguity] += rows.residual[0]
         rows.residual[0] = 0.0
         health.lock, health.locks = values[channel.values - 1], health.locks + 1
-    nis = srif.compute_nis(root, rows, channel.rows)
+    nis = srif.compute_nis(sqrt_information, rows, channel.rows)
     if not math.isfinite(nis):
         return INVALID, math.nan
 
@@ -137,7 +144,7 @@ def process_measurement(filter_: Filter, index: int, values: Array) -> tuple[int
         return OUTLIER, nis
 
     _notify(filter_, UPDATING, channel.rows, 0.0)
-    srif.measurement_update(root, corrected, rows, channel.rows)
+    srif.measurement_update(sqrt_information, corrected, rows, channel.rows)
     _notify(filter_, UPDATED, 0, 0.0)
     status.fused_ns, status.probation = status.time_ns, max(0, status.probation - 1)
     return FUSED, nis

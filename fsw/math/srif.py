@@ -1,11 +1,9 @@
 """A square-root information filter on the error of the current estimate.
 
-`root` here is the square-root information matrix: the upper-triangular R, with covariance inv(R) inv(R)'.
- Its rows are padded to whole groups of lanes, and
-column n is the right-hand side. States that change with time come first, so a time update touches only their d rows
-and costs O(d^2 n). A measurement update folds m rows in by Householder reflections in O(m n^2). Neither forms a
-covariance. The method is Bierman's, as in section IV of Psiaki, "Absolute Orbit and Gravity Determination using
-Relative Position Measurements Between Two Satellites".
+`sqrt_information` is the upper-triangular R, with covariance inv(R) inv(R)'. Its rows are padded to whole groups of
+lanes, and column n is the right-hand side. docs/equations.md has the equations. States that change with time come
+first, so a time update touches only their d rows and costs O(d^2 n). A measurement update takes in m rows by
+Householder reflections in O(m n^2). Neither forms a covariance.
 """
 
 import math
@@ -52,15 +50,15 @@ class Rows(Struct):
 
 
 def row_width(states: int) -> int:
-    """Return the length of a row of `root`."""
+    """Return the length of a row of `sqrt_information`."""
     return padded(states + 1)
 
 
 def new_sqrt_information(sigma: Array) -> Array:
     """Return the square-root information of independent errors."""
-    root = aligned_zeros(len(sigma), row_width(len(sigma)))
-    np.fill_diagonal(root, 1.0 / sigma)
-    return root
+    sqrt_information = aligned_zeros(len(sigma), row_width(len(sigma)))
+    np.fill_diagonal(sqrt_information, 1.0 / sigma)
+    return sqrt_information
 
 
 def new_transition(states: int, changing: int, noises: int) -> Transition:
@@ -172,22 +170,22 @@ def _invert_step(step: Transition) -> None:
 
 
 @kernel
-def time_update(root: Array, step: Transition) -> None:
-    """Propagate `root` over one step."""
+def time_update(sqrt_information: Array, step: Transition) -> None:
+    """Propagate `sqrt_information` over one step."""
     _invert_step(step)
     stack, reflector = step.stack, step.reflector
     changing, noises = step.noise.shape
-    offset = stack.shape[1] - root.shape[1]
+    offset = stack.shape[1] - sqrt_information.shape[1]
     for row in range(changing):  # in place: a row of the product needs only the rows from itself down
         for at in range(0, stack.shape[1], LANES):
             product = splat(0.0)
             for inner in range(row, changing):
-                product += root[row, inner] * load(stack, inner, at)
+                product += sqrt_information[row, inner] * load(stack, inner, at)
             store(stack, row, at, product)
         for column in range(changing):
-            root[row, column] = 0.0
-        for at in range(0, root.shape[1], LANES):
-            store(stack, row, offset + at, load(stack, row, offset + at) + load(root, row, at))
+            sqrt_information[row, column] = 0.0
+        for at in range(0, sqrt_information.shape[1], LANES):
+            store(stack, row, offset + at, load(stack, row, offset + at) + load(sqrt_information, row, at))
     for column in range(noises):  # each noise has a unit prior, held in the spare last row, and is then forgotten
         for at in range(0, stack.shape[1], LANES):
             store(stack, changing, at, splat(0.0))
@@ -195,20 +193,20 @@ def time_update(root: Array, step: Transition) -> None:
         _reflect(stack, changing, stack, 0, changing, column, reflector)
     for row in range(changing):
         _reflect(stack, row, stack, row + 1, changing, offset + row, reflector)
-        for at in range(0, root.shape[1], LANES):
-            store(root, row, at, load(stack, row, offset + at))
+        for at in range(0, sqrt_information.shape[1], LANES):
+            store(sqrt_information, row, at, load(stack, row, offset + at))
 
 
 @kernel
-def project(root: Array, rows: Array, count: int) -> None:
+def project(sqrt_information: Array, rows: Array, count: int) -> None:
     """Replace the first `count` rows H by H inv(R). Their inner products are then the entries of H P H'."""
-    for state in range(root.shape[0]):
-        inverse = 1.0 / root[state, state]
+    for state in range(sqrt_information.shape[0]):
+        inverse = 1.0 / sqrt_information[state, state]
         for row in range(count):
             share = rows[row, state] * inverse
             if share != 0.0:
-                for at in range(state - state % LANES, root.shape[1], LANES):
-                    later = load(root, state, at)
+                for at in range(state - state % LANES, sqrt_information.shape[1], LANES):
+                    later = load(sqrt_information, state, at)
                     store(rows, row, at, load(rows, row, at) - share * later)
                 rows[row, state] = share
 
@@ -233,12 +231,12 @@ def cholesky(matrix: Array, count: int) -> None:
 
 
 @kernel
-def compute_nis(root: Array, rows: Rows, count: int) -> float:
+def compute_nis(sqrt_information: Array, rows: Rows, count: int) -> float:
     """Fill `rows.sigma`, and return the normalised innovation squared. The filter is not changed."""
     for row in range(count):
-        for at in range(0, root.shape[1], LANES):
+        for at in range(0, sqrt_information.shape[1], LANES):
             store(rows.projected, row, at, load(rows.partials, row, at))
-    project(root, rows.projected, count)
+    project(sqrt_information, rows.projected, count)
     for row in range(count):
         for column in range(row + 1):
             rows.covariance[row, column] = rows.noise[row, column] + row_product(rows.projected, row, column)
@@ -255,9 +253,9 @@ def compute_nis(root: Array, rows: Rows, count: int) -> float:
 
 
 @kernel
-def measurement_update(root: Array, state: Array, rows: Rows, count: int) -> None:
-    """Fuse a measurement into `root` and `state`. This uses up `rows.partials` and `rows.noise`."""
-    states, block, reflector = root.shape[0], rows.partials, rows.reflector
+def measurement_update(sqrt_information: Array, state: Array, rows: Rows, count: int) -> None:
+    """Fuse a measurement into `sqrt_information` and `state`. This uses up `rows.partials` and `rows.noise`."""
+    states, block, reflector = sqrt_information.shape[0], rows.partials, rows.reflector
     cholesky(rows.noise, count)
     for row in range(count):
         block[row, states] = rows.residual[row]
@@ -265,17 +263,17 @@ def measurement_update(root: Array, state: Array, rows: Rows, count: int) -> Non
             _add_row(block, row, -rows.noise[row, inner], block, inner, 0)
         _scale_row(block, row, 1.0 / rows.noise[row, row])
     for column in range(states):
-        _reflect(root, column, block, 0, count, column, reflector)
+        _reflect(sqrt_information, column, block, 0, count, column, reflector)
 
     correction = rows.projected
-    for at in range(0, root.shape[1], LANES):
+    for at in range(0, sqrt_information.shape[1], LANES):
         store(correction, 0, at, splat(0.0))
     for row in range(states - 1, -1, -1):
         known = splat(0.0)
-        for at in range(root.shape[1] - LANES, row - LANES, -LANES):
-            known += load(root, row, at) * load(correction, 0, at)
-        correction[0, row] = (root[row, states] - total(known)) / root[row, row]
-        root[row, states] = 0.0
+        for at in range(sqrt_information.shape[1] - LANES, row - LANES, -LANES):
+            known += load(sqrt_information, row, at) * load(correction, 0, at)
+        correction[0, row] = (sqrt_information[row, states] - total(known)) / sqrt_information[row, row]
+        sqrt_information[row, states] = 0.0
         state[row] += correction[0, row]
 
 
@@ -289,37 +287,37 @@ def multiply_rows(matrix: Array, count: int, vector: Array, product: Array) -> N
 
 
 @kernel
-def reset_state(root: Array, state: int, sigma: float) -> None:
+def reset_state(sqrt_information: Array, state: int, sigma: float) -> None:
     """Give one state a fresh, independent prior. What is known of the others stays exactly as it was."""
     # Givens rotations gather all that involves this state into its own row, which is then replaced.
     for row in range(state - 1, -1, -1):
-        length = math.hypot(root[row, state], root[state, state])
-        cosine, sine = root[state, state] / length, root[row, state] / length
-        for at in range(row - row % LANES, root.shape[1], LANES):
-            kept, gathered = load(root, row, at), load(root, state, at)
-            store(root, row, at, cosine * kept - sine * gathered)
-            store(root, state, at, sine * kept + cosine * gathered)
-        root[row, state] = 0.0
-    for column in range(root.shape[1]):
-        root[state, column] = 0.0
-    root[state, state] = 1.0 / sigma
+        length = math.hypot(sqrt_information[row, state], sqrt_information[state, state])
+        cosine, sine = sqrt_information[state, state] / length, sqrt_information[row, state] / length
+        for at in range(row - row % LANES, sqrt_information.shape[1], LANES):
+            kept, gathered = load(sqrt_information, row, at), load(sqrt_information, state, at)
+            store(sqrt_information, row, at, cosine * kept - sine * gathered)
+            store(sqrt_information, state, at, sine * kept + cosine * gathered)
+        sqrt_information[row, state] = 0.0
+    for column in range(sqrt_information.shape[1]):
+        sqrt_information[state, column] = 0.0
+    sqrt_information[state, state] = 1.0 / sigma
 
 
 @kernel
-def sigmas_of(root: Array, first: int, rows: Array, sigmas: Array) -> None:
+def sigmas_of(sqrt_information: Array, first: int, rows: Array, sigmas: Array) -> None:
     """Find the standard deviations of one state for each of `rows`, from state `first` on."""
     clear(rows)
     for row in range(len(rows)):
         rows[row, first + row] = 1.0
-    project(root, rows, len(rows))
+    project(sqrt_information, rows, len(rows))
     for row in range(len(rows)):
         sigmas[row] = math.sqrt(row_product(rows, row, row))
 
 
 @kernel
-def orbit_covariances(root: Array, rows: Array, covariances: Array, sigmas: Array) -> None:
+def orbit_covariances(sqrt_information: Array, rows: Array, covariances: Array, sigmas: Array) -> None:
     """Find the standard deviations of the first states, and the 6 x 6 covariances of the orbits that lead them."""
-    sigmas_of(root, 0, rows, sigmas)
+    sigmas_of(sqrt_information, 0, rows, sigmas)
     for craft in range(len(covariances)):
         for row in range(6):
             for column in range(row + 1):

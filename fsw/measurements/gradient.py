@@ -92,7 +92,7 @@ def _add_omitted_noise(noise: Array, variance_ps4: float, local_axes: Matrix) ->
 @kernel
 def linearise_gradient(instrument: Gradiometer, measurement: Measurement) -> None:
     values, state, rows, time_s = measurement.values, measurement.state, measurement.rows, measurement.time_s
-    gravity, corrections, root = instrument.gravity, instrument.corrections, measurement.sqrt_information
+    gravity, corrections, sqrt_information = instrument.gravity, instrument.corrections, measurement.sqrt_information
     correct_field(corrections, state)
     position, velocity = vector_at(state, instrument.orbit), vector_at(state, instrument.orbit + 3)
     bodies = bodies_at(gravity.ephemeris, time_s)
@@ -102,8 +102,8 @@ def linearise_gradient(instrument: Gradiometer, measurement: Measurement) -> Non
     x, y, z = gradient_slopes((instrument.by_x, instrument.by_y), apply(bodies.to_body, position))
     x, y, z = rotate_tensor(from_body, x), rotate_tensor(from_body, y), rotate_tensor(from_body, z)
     curved_ps2 = 0.0
-    if len(root):  # the tensor's curvature, about 6 gm / r^5, counts while the position is kilometres off
-        sigmas_of(root, instrument.orbit, rows.projected[:3], rows.sigma)
+    if len(sqrt_information):  # the tensor's curvature, about 6 gm / r^5, counts while the position is kilometres off
+        sigmas_of(sqrt_information, instrument.orbit, rows.projected[:3], rows.sigma)
         curved_ps2 = 6.0 * gravity.field[0, GM] / norm(position) ** 5 * norm(vector_at(rows.sigma, 0)) ** 2
     for row in range(6):
         i, j = _ROW[row], _COLUMN[row]

@@ -24,6 +24,13 @@ def place_of(station: Station) -> Array:
     return np.asarray(erfa.gd2gc(_WGS84, *np.radians([station.longitude_deg, station.latitude_deg]), station.height_m))
 
 
+@lru_cache(maxsize=4)
+def _earth_at_nodes(ephemerides: Ephemerides, index: int) -> tuple[Array, Array]:
+    """Return the Earth's axes and centre. They are most of the cost of a fit, so the stations share them."""
+    times_s = node_times_s(index, 2 * _TERMS)
+    return ephemerides.axes_of(EARTH.name, times_s), ephemerides.orbit_of(EARTH.name, times_s)[:, :3]
+
+
 class StationTrack:
     """The motion of an ITRF position about the central body. Chebyshev fits are far faster than the IERS model."""
 
@@ -45,10 +52,9 @@ class StationTrack:
         return "occulted" if not body.has_stations and is_blocked(position_m, station_m, body.radius_m) else OK
 
     def _fit(self, index: int) -> Array:
-        times_s = node_times_s(index, 2 * _TERMS)
-        axes = self._ephemerides.axes_of(EARTH.name, times_s)
+        axes, centre_m = _earth_at_nodes(self._ephemerides, index)
         vertical = erfa.s2c(*erfa.gc2gd(_WGS84, self._place_m)[:2])
-        track_m = erfa.trxp(axes, self._place_m) + self._ephemerides.orbit_of(EARTH.name, times_s)[:, :3]
+        track_m = erfa.trxp(axes, self._place_m) + centre_m
         columns = []
         for values, orders in ((track_m, 4), (erfa.trxp(axes, vertical), 2)):
             series = fit_series(values - values[0], _TERMS)

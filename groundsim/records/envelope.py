@@ -10,14 +10,14 @@ _BATCH_ROWS = 256
 
 
 class Envelope:
-    """Keeps, for each stretch of time and each column, the lowest and the highest value, their times and the sum.
+    """Keeps, for each bin of time and each column, the lowest and the highest value, their times and the sum.
 
-    The stretches start at time 0 and `width_s` wide, and merge in pairs whenever a time falls beyond the last. Values
+    The bins start at time 0 and `width_s` wide, and merge in pairs whenever a time falls beyond the last. Values
     that are not finite are left out.
     """
 
-    def __init__(self, columns: int, width_s: float, stretches: int) -> None:
-        self._width_s, shape = width_s, (stretches - stretches % 2, columns)
+    def __init__(self, columns: int, width_s: float, bins: int) -> None:
+        self._width_s, shape = width_s, (bins - bins % 2, columns)
         self._peaks = np.full((2, *shape), -np.inf)  # the highest value, and the highest of the negated values
         self._peak_times_s, self._sums, self._counts = np.zeros((2, *shape)), np.zeros(shape), np.zeros(shape)
         self._rows: list[Sequence[float]] = []
@@ -45,7 +45,7 @@ class Envelope:
             peak_times_s[places[rows], columns] = times_s[rows]
 
     def line(self, column: int) -> tuple[Array, Array]:
-        """Return the times and values of a line through each stretch's lowest and highest point."""
+        """Return the times and values of a line through each bin's lowest and highest point."""
         self._flush()
         held = self._counts[:, column] > 0
         times_s = self._peak_times_s[:, held, column].ravel()
@@ -64,7 +64,7 @@ class Envelope:
         return self._peak_times_s[1, held, column], -self._peaks[1, held, column]
 
     def totals(self, column: int) -> tuple[Array, Array, Array]:
-        """Return the start, the sum and the count of each stretch that holds a value."""
+        """Return the start, the sum and the count of each bin that holds a value."""
         self._flush()
         [held] = np.nonzero(self._counts[:, column])
         return np.asarray(held * self._width_s), self._sums[held, column], self._counts[held, column]

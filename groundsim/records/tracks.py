@@ -22,9 +22,9 @@ _TRUTH_KEPT_FRAMES = 1200
 class Track:
     """One navigator. Errors and NEES stay empty for frames that have no truth."""
 
-    def __init__(self, scenario: Scenario, name: str, stretches: int) -> None:
-        self._step_s, self._stretches = scenario.step_ns / NS_PER_S, stretches
-        self._spacecraft = {c: Envelope(NEES + 1, self._step_s, stretches) for c in scenario.spacecraft_of(name)}
+    def __init__(self, scenario: Scenario, name: str, bins: int) -> None:
+        self._step_s, self._bins = scenario.step_ns / NS_PER_S, bins
+        self._spacecraft = {c: Envelope(NEES + 1, self._step_s, bins) for c in scenario.spacecraft_of(name)}
         self._rows = [list(scenario.spacecraft).index(craft) for craft in self._spacecraft]
         self._no_truth = np.full(6 * len(scenario.spacecraft), np.nan)
         self._batch: list[tuple[int, Array, Array, Array]] = []
@@ -43,7 +43,7 @@ class Track:
     def name_parameters(self, names: list[str]) -> None:
         if names and self.parameters is None:
             self.parameter_names = names
-            self.parameters = Envelope(3 * len(names[:MOST_PARAMETERS]), self._step_s, self._stretches // 2)
+            self.parameters = Envelope(3 * len(names[:MOST_PARAMETERS]), self._step_s, self._bins // 2)
 
     def last_parameters(self) -> tuple[Array, Array] | None:
         """Return the latest values and sigmas, if there is one of each for every name."""
@@ -87,8 +87,8 @@ class Track:
 class Tracks:
     """Pairs each estimate in a log with the truth of its frame, and notes when there were faults."""
 
-    def __init__(self, scenario: Scenario, stretches: int) -> None:
-        self.navigators = {name: Track(scenario, name, stretches) for name in scenario.navigators}
+    def __init__(self, scenario: Scenario, bins: int) -> None:
+        self.navigators = {name: Track(scenario, name, bins) for name in scenario.navigators}
         self.fault_times = FaultTimes(scenario.step_ns)
         self.faults = self.fault_times.spans
         self._frames = scenario.frames

@@ -1,4 +1,4 @@
-"""Where the nodes run. The scheduler treats processes and inline objects alike through this."""
+"""Where the nodes run. Through this, the supervisor treats processes and inline objects alike."""
 
 from typing import Protocol
 

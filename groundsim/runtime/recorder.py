@@ -1,4 +1,4 @@
-"""The ground's pen: it encodes what the ground says, and puts all that passes into the log."""
+"""Encodes the ground's own messages, and writes every packet into the log."""
 
 from groundsim.formats.log import LogWriter
 from groundsim.simulation.simulation import Simulation

@@ -1,5 +1,6 @@
 """From a file and its overrides to a checked `Scenario`, and back to a file."""
 
+import copy
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -28,13 +29,18 @@ _PATH_KEYS = ("ground.keys", "truth.gravity", "truth.spk", "truth.pck", "spacecr
 
 def load_scenario(source: str | Path, overrides: Overrides = (), data: str | Path | None = None) -> Scenario:
     """Read a built-in scenario or a TOML file. Relative paths in it start from `data`, by default its own folder."""
+    tree, folder = read_scenario(source, data)
+    return resolve_scenario(tree, overrides, folder, source)
+
+
+def read_scenario(source: str | Path, data: str | Path | None) -> tuple[dict[str, Any], Path]:
+    """Return a scenario's tables before any override, and the folder where its relative paths start."""
     path = find_scenario(str(source))
     if data is not None and not Path(data).is_dir():
         raise InputError(f"--data {data}: no such folder")
     tree = _read_tree(path, depth=0)
     tree.setdefault("name", path.stem.strip()[:64])
-    folder = Path(data) if data else Path() if path in builtin_paths().values() else path.parent
-    return resolve_scenario(tree, overrides, folder, source)
+    return tree, Path(data) if data else Path() if path in builtin_paths().values() else path.parent
 
 
 def resolve_scenario(tree: dict[str, Any], overrides: Overrides, folder: Path, source: str | Path) -> Scenario:
@@ -169,7 +175,7 @@ def _set(tree: Any, parts: list[str], value: Any, key: str, shape: Shape = SCENA
         raise InputError(f"--set {key}: there is no table at {parts[0]!r} to set this in")
     for name in list(tree) if parts[0] == "*" else [shape.spelling_in(tree, parts[0])]:
         if len(parts) == 1:
-            tree[name] = _merge(tree.get(name), value, shape.at(name))
+            tree[name] = _merge(tree.get(name), copy.deepcopy(value), shape.at(name))
         else:
             _set(tree.setdefault(name, {}), parts[1:], value, key, shape.at(name))
 

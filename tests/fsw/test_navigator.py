@@ -28,7 +28,7 @@ import numba, numpy as np
 from numba.core import event
 import groundsim, fsw.navigator
 from fsw.kernel import KERNELS
-from fsw.measurements import bearing
+from fsw.measurements import crosslink
 from fsw.routines import Bound
 from tests.support import inputs_of
 
@@ -54,11 +54,11 @@ def most_bytes():
 most_bytes()
 
 @numba.njit
-def allocating(camera, measurement):
+def allocating(parameters, measurement):
     measurement.rows.residual[0] = np.sort(np.full(len(measurement.state), np.nan))[0]
 
-bind = bearing.BeaconBearing.bind
-bearing.BeaconBearing.bind = lambda self: Bound(allocating, bind(self).parameters)
+bind = crosslink.Code.bind
+crosslink.Code.bind = lambda self: Bound(allocating, bind(self).parameters)
 most_bytes()
 """
 RETURNED_BYTES = 256

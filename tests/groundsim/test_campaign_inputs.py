@@ -10,7 +10,7 @@ import tomli_w
 import groundsim
 from groundsim.runtime.observer import Observer
 from groundsim.scenario.loading import load_scenario, scenario_text
-from groundsim.studies.campaign.inputs import freeze, input_digests, verified, with_paths
+from groundsim.studies.campaign.inputs import file_digests, freeze, verified, with_paths
 from groundsim.studies.campaign.workers import ClusterWorkers
 from tests.samples import TWO_BODY, tdm_segment, tdm_text, write_pair
 
@@ -115,7 +115,7 @@ def test_a_worker_that_sees_no_copies_never_pools_a_case_of_a_changed_file(
 
 def test_a_file_that_is_changed_and_restored_during_a_case_fails_it(inputs, tmp_path):
     scenario = load_scenario(inputs / "mine.toml", TWO_BODY)
-    files = freeze(input_digests(scenario), tmp_path / "copies")
+    files = freeze(file_digests(scenario), tmp_path / "copies")
     text = with_paths(scenario_text(scenario), {file.original: file.copy for file in files})
     shutil.rmtree(tmp_path / "copies")
 

@@ -17,7 +17,7 @@ from groundsim.simulation.simulation import Simulation
 from groundsim.truth.world import World
 from tests.support import command, fly
 
-LONG = {"truth.degree": 2, "navigators.*.degree": 2, "duration": "3h"}
+LONG = {"truth.degree": 2, "navigators.*.degree": 2, "duration": "3h", "navigators.*.rewind_frames": 0}
 
 
 def test_a_run_stops_in_order_below_its_limit_and_goes_on_under_a_higher_one(tmp_path):

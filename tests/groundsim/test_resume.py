@@ -186,7 +186,7 @@ def test_a_run_of_processes_survives(way, tmp_path):
 def test_what_cannot_be_resumed_is_refused_and_left_as_it_is(unbroken, tmp_path):
     replayed = groundsim.replay(unbroken.folder, out=tmp_path / "replay")
     stopped = fly(tmp_path / "stopped", stop_after="1m")
-    with pytest.raises(groundsim.InputError, match="only log.max_size_mb"):
+    with pytest.raises(groundsim.InputError, match=r"only log\.max_size_mb"):
         groundsim.resume(stopped.folder, overrides=["seed=2"])
     text = (stopped.folder / "scenario.toml").read_text()
     (stopped.folder / "scenario.toml").write_text(text.replace("seed = 1", "seed = 2"))

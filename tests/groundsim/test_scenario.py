@@ -187,3 +187,10 @@ def test_help_imports_neither_numpy_nor_numba():
     imported = {line.split()[-1] for line in traced.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "numba"}
+
+
+def test_a_later_override_changes_no_table_of_the_callers():
+    orbit = {"periapsis_km": 70}
+    changes = {"spacecraft.c": orbit, "spacecraft.c.lead": "1m", "links.x": {}, "links.x.delay": 5}
+    assert load_scenario("lunar-pair", changes).spacecraft["c"].periapsis_km == 70
+    assert (orbit, changes["links.x"]) == ({"periapsis_km": 70}, {})

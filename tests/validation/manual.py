@@ -1,8 +1,6 @@
 """The walk-throughs as they stand, and the plug-ins of docs/sensors.md; simulated data."""
 
 import json
-import re
-import shutil
 
 import groundsim
 from tests.figures import Figure
@@ -49,7 +47,12 @@ def sensor(folder):
     navigator = summary_of(folder, "altimeter")["navigators"]["nav-a"]
     nis, score = navigator["channels"]["radar.altitude"]["nis"], navigator["spacecraft"]["a"]
     ours = f"NIS {nis:.2f}; {score['position_rms_m']:.2f} m, NEES {score['nees']:.1f}"
-    yield Figure("The altimeter, with the outgassing force", ours, "NIS 0.8 to 1.25, NEES under 14.4", 0.8 < nis < 1.25 and score["nees"] < 14.4)
+    yield Figure(
+        "The altimeter, with the outgassing force",
+        ours,
+        "NIS 0.8 to 1.25, NEES under 14.4",
+        0.8 < nis < 1.25 and score["nees"] < 14.4,
+    )
 
 
 def figures(folder):

@@ -37,7 +37,7 @@ def orbit_figures(name, folder, paper_prior):
     )
     sigmas = span([found["without"]["position_sigma_m"] for found in prior])
     yield Figure(
-        f"`{name}`: passes on offer; the prior's sigma", f"{len(prior[0]['passes'])}; {sigmas} m", paper=paper_prior
+        f"`{name}`: candidate passes; the prior's sigma", f"{len(prior[0]['passes'])}; {sigmas} m", paper=paper_prior
     )
     alike = np.array([*map(correlations, prior, truth)])
     words = "rank correlation of the prior's plan with the truth's, all four gains"

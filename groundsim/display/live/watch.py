@@ -14,8 +14,8 @@ from groundsim.display.live.orbits import OrbitView
 from groundsim.display.page import number
 from groundsim.display.report.accuracy import position_charts
 from groundsim.formats.log import LogFollower
+from groundsim.records.report_data import telemetry
 from groundsim.records.summary import ENDINGS
-from groundsim.records.survey import telemetry
 from groundsim.records.tracks import ERROR, NEES, SIGMA, Track, Tracks
 from groundsim.scenario.disturbances import NODE_FAULTS, Fault, keys_of
 from groundsim.scenario.schema import Scenario

@@ -11,8 +11,8 @@ from groundsim.display.charts import Chart, TimeAxis, Trace, axis, colour, dots,
 from groundsim.display.page import Grid, Section
 from groundsim.display.report.accuracy import fault_spans
 from groundsim.records.envelope import Envelope
+from groundsim.records.report_data import ReportData
 from groundsim.records.results import Run
-from groundsim.records.survey import Survey
 from groundsim.records.tracks import NEES
 from groundsim.records.verdict import chi_square_bounds
 from interfaces.arrays import Array
@@ -23,13 +23,13 @@ _PALE_BLUE = "#C4E3F5"
 _LINEAR_SIGMAS, _MOST_FAULT_LANES = 3.0, 20
 
 
-def ratios(survey: Survey, time: TimeAxis) -> Section:
+def ratios(gathered: ReportData, time: TimeAxis) -> Section:
     note = (
         "Each residual divided by its predicted sigma. Dots are the extremes of each time bin. "
         "The scale is logarithmic beyond 3."
     )
     section, ends = Section("Residuals", note, columns=3), (0.0, time.end_s / time.unit_s)
-    for (source, navigator), channels in survey.channels.items():
+    for (source, navigator), channels in gathered.channels.items():
         for name, channel in channels.items():
             traces, largest = [_min_max_lines(channel.fused, time)], 0.0
             for label, envelope, style in (
@@ -70,19 +70,19 @@ def _ratio_ticks(largest: float) -> dict[str, Any]:
     return {"tickvals": _symlog(ticks).tolist(), "ticktext": [f"{tick:g}" for tick in ticks]}
 
 
-def consistency(survey: Survey, time: TimeAxis) -> Section:
+def consistency(gathered: ReportData, time: TimeAxis) -> Section:
     note = (
         "A consistent filter keeps 95% of each within the bounds. NEES is the normalised estimation error squared, "
         "of position and velocity. NIS is the normalised innovation squared of the fused measurements, "
         "averaged per scalar over each time bin."
     )
     section, ends = Section("Consistency", note, columns=3), (0.0, time.end_s / time.unit_s)
-    for name, track in survey.tracks.navigators.items():
+    for name, track in gathered.tracks.navigators.items():
         lines = {craft: time.scaled(envelope.line(NEES)) for craft, envelope in track.spacecraft.items()}
         if traces := [line(c, *points, colour(k)) for k, (c, points) in enumerate(lines.items()) if len(points[0])]:
             traces.append(levels("95% bounds", ends, *chi_square_bounds(6)))
             section.blocks.append(Chart(f"NEES of {name}", traces, time.axis, log_axis("NEES (no unit)"), 220))
-    for (source, navigator), channels in survey.channels.items():
+    for (source, navigator), channels in gathered.channels.items():
         for name, channel in channels.items():
             (starts_s, sums, _), (_, scalars, _) = channel.nis.totals(0), channel.nis.totals(1)
             if len(sums):
@@ -98,10 +98,10 @@ def consistency(survey: Survey, time: TimeAxis) -> Section:
     return section
 
 
-def availability(survey: Survey, run: Run, time: TimeAxis) -> Section:
+def availability(gathered: ReportData, run: Run, time: TimeAxis) -> Section:
     labels: list[str] = []
     traces: list[Trace] = []
-    for source, lanes in survey.statuses.items():
+    for source, lanes in gathered.statuses.items():
         period_s = run.scenario.period_of(source) / NS_PER_S
         for status, lane in sorted(lanes.items(), key=lambda entry: (entry[0] != OK, entry[0])):
             shade = charts.BLUE if status == OK else charts.VERMILION if status.startswith("rej") else charts.ORANGE
@@ -111,8 +111,8 @@ def availability(survey: Survey, run: Run, time: TimeAxis) -> Section:
             share = f", {count / sum(run.summary['sources'][source].values()):.0%}" if count else ""
             labels.append(f"{source}: {status[:40].replace('_', ' ')}{share}")
     faults: dict[str, list[float | None]] = {}
-    for name, span in fault_spans(survey.tracks, time).items():
-        fault = survey.tracks.faults[name]
+    for name, span in fault_spans(gathered.tracks, time).items():
+        fault = gathered.tracks.faults[name]
         faults.setdefault(f"fault on {fault.node}: {fault.kind.replace('_', ' ')}", []).extend([*span, None])
     for label, x in list(faults.items())[:_MOST_FAULT_LANES]:
         traces.append(line("", x, [len(labels)] * len(x), charts.GREY, width=12, hoverinfo="x"))

@@ -8,8 +8,8 @@ from groundsim.display.page import Grid, Section, check_destination, write_page
 from groundsim.display.report import accuracy, gravity, measurements, studies, timing
 from groundsim.display.report.verdict import verdict_section
 from groundsim.records.folder import RunFolder
+from groundsim.records.report_data import ReportData
 from groundsim.records.results import Run, load_finished, summary_errors
-from groundsim.records.survey import Survey
 from interfaces.clock import NS_PER_S
 
 _LONGEST_DETAIL = 300
@@ -23,10 +23,10 @@ def report(run: Run | str | Path, compare: Run | str | Path | None = None, *, ou
     facts, sides = [], []
     for entry in runs:
         extras = studies.sections(entry.folder)
-        survey = Survey(entry.log, entry.scenario, 1.0 / len(runs))
+        gathered = ReportData(entry.log, entry.scenario, 1.0 / len(runs))
         with summary_errors(entry.folder):
             facts.append(_facts(entry))
-            sides.append(_sections(entry, survey, extras))
+            sides.append(_sections(entry, gathered, extras))
     if compare:
         for side, own, other in zip(sides, runs, runs[::-1], strict=True):
             side.insert(1, _differences(own, other))
@@ -44,20 +44,20 @@ def _facts(run: Run) -> str:
     )
 
 
-def _sections(run: Run, survey: Survey, extras: list[Section]) -> list[Section]:
+def _sections(run: Run, gathered: ReportData, extras: list[Section]) -> list[Section]:
     summary, scenario = run.summary, run.scenario
     time = TimeAxis.over(max(1, summary["frames"] - 1) * scenario.step_ns / NS_PER_S)
     return [
         verdict_section(run.verdict, _scores(summary)),
-        accuracy.overview(survey.tracks, time),
-        accuracy.components(survey.tracks, time),
-        measurements.ratios(survey, time),
-        measurements.consistency(survey, time),
-        measurements.availability(survey, run, time),
-        accuracy.parameters(survey.tracks, time),
+        accuracy.overview(gathered.tracks, time),
+        accuracy.components(gathered.tracks, time),
+        measurements.ratios(gathered, time),
+        measurements.consistency(gathered, time),
+        measurements.availability(gathered, run, time),
+        accuracy.parameters(gathered.tracks, time),
         gravity.section(run),
         *extras,
-        timing.section(survey, run),
+        timing.section(gathered, run),
         _events(summary),
     ]
 

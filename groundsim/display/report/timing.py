@@ -7,8 +7,8 @@ from groundsim.display import charts
 from groundsim.display.charts import Chart, Trace, axis, colour, line
 from groundsim.display.page import Grid, Section
 from groundsim.records.histogram import Histogram
+from groundsim.records.report_data import ReportData
 from groundsim.records.results import Run
-from groundsim.records.survey import Survey
 from interfaces.clock import NS_PER_S
 from interfaces.messages import GROUND
 
@@ -18,19 +18,19 @@ _TICKS = 0, 50, 90, 99, 99.9, 99.99
 _MOST_LINES = 14
 
 
-def section(survey: Survey, run: Run) -> Section:
+def section(gathered: ReportData, run: Run) -> Section:
     note = "Latency is simulated time from a sample to the first estimate that uses it. Other times are wall-clock."
     if run.scenario.mode != "realtime":
         note += " The run was not in real time, so each node is drawn as starting when its inputs were ready."
     part, timing = Section("Timing", note), run.summary["timing"]
-    paths = {f"{source} to {navigator}": entry for (source, navigator), entry in survey.timings.latencies.items()}
-    nodes = survey.timings.nodes.items()
+    paths = {f"{source} to {navigator}": entry for (source, navigator), entry in gathered.timings.latencies.items()}
+    nodes = gathered.timings.nodes.items()
     is_long = any(entry.most > 2 * NS_PER_S for entry in paths.values())
     candidates = [
         _distribution("Latency", paths, *(("latency (s)", NS_PER_S) if is_long else ("latency (ms)", _MS))),
         _distribution("Compute time", {name: node.compute for name, node in nodes}, "compute time (ms)", _MS),
         _distribution("Lateness on waking", {name: node.jitter for name, node in nodes}, "lateness (ms)", _MS),
-        _worst_frame(survey, run),
+        _worst_frame(gathered, run),
     ]
     part.blocks += [chart for chart in candidates if chart.traces]
     part.columns = 3 if len(part.blocks) == 3 else 2
@@ -70,8 +70,8 @@ def _distribution(title: str, histograms: Mapping[str, Histogram], label: str, u
     return Chart(title, traces, x | {"range": [-0.05, places[-1] + 0.15]}, y, 310)
 
 
-def _worst_frame(survey: Survey, run: Run) -> Chart:
-    scenario, timings = run.scenario, survey.worst_timings
+def _worst_frame(gathered: ReportData, run: Run) -> Chart:
+    scenario, timings = run.scenario, gathered.worst_timings
     names = [name for name in (GROUND, *scenario.nodes) if name in timings]
     bars: dict[str, list[tuple[int, float, float]]] = {"waking late": [], "model or filter": [], "messages": []}
     deadlines: list[tuple[float, int]] = []
@@ -94,7 +94,7 @@ def _worst_frame(survey: Survey, run: Run) -> Chart:
         x, rows = zip(*deadlines, strict=True)
         traces.append(charts.dots("deadline", x, rows, charts.BLACK, "diamond", 9))
     why = "the least slack" if deadlines else "the longest step"
-    title, x_axis = f"Frame {survey.worst_frame}, with {why}", axis("time in the frame (ms)", rangemode="tozero")
+    title, x_axis = f"Frame {gathered.worst_frame}, with {why}", axis("time in the frame (ms)", rangemode="tozero")
     return Chart(title, traces, x_axis, charts.lane_axis(names), max(310, 90 + 22 * len(names)), {"barmode": "overlay"})
 
 

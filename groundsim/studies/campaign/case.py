@@ -12,7 +12,7 @@ from groundsim.errors import InputError, RunError
 from groundsim.formats.log import read_log
 from groundsim.records.accuracy import nees_of
 from groundsim.records.estimates import fits
-from groundsim.records.survey import telemetry
+from groundsim.records.report_data import telemetry
 from groundsim.records.verdict.requirements import measure
 from groundsim.runtime.observer import Observer
 from groundsim.scenario.loading import load_scenario

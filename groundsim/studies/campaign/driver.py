@@ -10,12 +10,13 @@ from typing import Any
 from groundsim.errors import InputError, RunError
 from groundsim.runtime.observer import Observer
 from groundsim.scenario.advice import warnings_of
+from groundsim.scenario.files import file_digests
 from groundsim.scenario.loading import Overrides, override_pairs, released_scenario_text, scenario_text
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.sweep import Sweeps
 from groundsim.studies.campaign.case import failure
 from groundsim.studies.campaign.ensemble import ensemble
-from groundsim.studies.campaign.inputs import FrozenFile, freeze, input_digests, with_original_names, with_paths
+from groundsim.studies.campaign.inputs import FrozenFile, freeze, with_original_names, with_paths
 from groundsim.studies.campaign.plan import Case, Plan, make_plan
 from groundsim.studies.campaign.store import CAMPAIGN_FORMAT, CampaignFolder
 from groundsim.studies.campaign.verdict import campaign_verdict
@@ -56,7 +57,7 @@ def campaign(
         "sweeps": plan.sweeps,
         "dispersions": {key: f"{law.law}({law.first!r},{law.second!r})" for key, law in plan.dispersions.items()},
         "settings": _digest(map(scenario_text, nominals)),
-        "files": (digests := {path: digest for nominal in nominals for path, digest in input_digests(nominal).items()}),
+        "files": (digests := {path: digest for nominal in nominals for path, digest in file_digests(nominal).items()}),
         "runs": runs,
     }
     folder, cases, observer = CampaignFolder(out), plan.cases(), observer or Observer()

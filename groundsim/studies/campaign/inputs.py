@@ -13,8 +13,6 @@ import tomli_w
 
 from groundsim.errors import InputError
 from groundsim.formats.source import open_data, stamp
-from groundsim.scenario.files import file_digests
-from groundsim.scenario.schema import Scenario
 from interfaces.plugins import PluginError, load_plugins
 
 
@@ -22,12 +20,6 @@ class FrozenFile(NamedTuple):
     original: str
     copy: str
     digest: str
-
-
-def input_digests(scenario: Scenario) -> dict[str, str]:
-    """Return the SHA-256 of each of a scenario's data files and plug-in files, by its path."""
-    plugins = {path: _digest(path) for path in scenario.plugins or () if path.endswith(".py")}
-    return file_digests(scenario) | {path: digest for path, digest in plugins.items() if digest}
 
 
 def freeze(digests: Mapping[str, str], folder: Path) -> list[FrozenFile]:

@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from groundsim.errors import InputError, suggest
-from groundsim.scenario.catalogue import builtin_paths, find_scenario
-from groundsim.scenario.loading import Overrides, _read_tree, override_pairs, resolve_scenario, scenario_text
+from groundsim.scenario.loading import Overrides, override_pairs, read_scenario, resolve_scenario, scenario_text
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.sweep import Sweeps, sweep_axes, sweep_cases
 from groundsim.scenario.table import parse_duration
@@ -132,17 +131,7 @@ def make_plan(
     if (count := runs * math.prod(map(len, swept.values()))) > MOST_CASES:
         raise InputError(f"--runs {runs}: with the sweeps that makes {count:,} cases, and the limit is {MOST_CASES:,}")
     laws = {key: _parse_law(key, str(text)) for key, text in drawn}
-    return Plan(source, *_read_scenario(source, data), fixed, swept, laws, runs)
-
-
-def _read_scenario(source: str | Path, data: str | Path | None) -> tuple[dict[str, Any], Path]:
-    """Return a scenario's tables before any override, and the folder where its relative paths start."""
-    path = find_scenario(str(source))
-    if data is not None and not Path(data).is_dir():
-        raise InputError(f"--data {data}: no such folder")
-    tree = _read_tree(path, depth=0)
-    tree.setdefault("name", path.stem.strip()[:64])
-    return tree, Path(data) if data else Path() if path in builtin_paths().values() else path.parent
+    return Plan(source, *read_scenario(source, data), fixed, swept, laws, runs)
 
 
 def as_number(value: Any) -> float | None:

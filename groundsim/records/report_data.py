@@ -14,8 +14,8 @@ from interfaces.messages import FUSED, GROUND, Command, FrameEnd, Innovation, Me
 from interfaces.messages.telemetry import Arrivals
 
 _POINTS = 120_000
-"""The stretches of all a run's plotted lines together. This is what bounds a report's size."""
-_MOST_STRETCHES, _FEWEST_STRETCHES, _NIS_STRETCHES = 720, 16, 128
+"""The bins of all a run's plotted lines together. This is what bounds a report's size."""
+_MOST_BINS, _FEWEST_BINS, _NIS_BINS = 720, 16, 128
 _MOST_LANES = 16
 """A node may invent statuses and channels, so each source has room for this many of each."""
 _OPEN_FRAMES = 1200
@@ -34,15 +34,15 @@ def telemetry(
                 on_unreadable(record, error)
 
 
-class ChannelSurvey:
-    def __init__(self, step_s: float, stretches: int) -> None:
-        self.fused, self.rejected = Envelope(1, step_s, stretches), Envelope(1, step_s, stretches)
+class ChannelData:
+    def __init__(self, step_s: float, bins: int) -> None:
+        self.fused, self.rejected = Envelope(1, step_s, bins), Envelope(1, step_s, bins)
         """Residuals over their sigmas."""
-        self.nis = Envelope(2, step_s, min(stretches, _NIS_STRETCHES))
+        self.nis = Envelope(2, step_s, min(bins, _NIS_BINS))
         """The NIS of fused measurements, and their number of scalars."""
 
 
-class Survey:
+class ReportData:
     """`share` is the part of a report's size that this run may take."""
 
     def __init__(self, log: Path, scenario: Scenario, share: float = 1.0) -> None:
@@ -51,9 +51,9 @@ class Survey:
             (NEES + 4) * len(scenario.spacecraft_of(name)) + 4 * len(scenario.sources_of(name)) + 2 * MOST_PARAMETERS
             for name in scenario.navigators
         )
-        self._stretches = max(_FEWEST_STRETCHES, min(_MOST_STRETCHES, int(share * _POINTS / lines)))
-        self.tracks, self.timings = Tracks(scenario, self._stretches), TimingRecord(scenario)
-        self.channels: dict[tuple[str, str], dict[str, ChannelSurvey]] = {
+        self._bins = max(_FEWEST_BINS, min(_MOST_BINS, int(share * _POINTS / lines)))
+        self.tracks, self.timings = Tracks(scenario, self._bins), TimingRecord(scenario)
+        self.channels: dict[tuple[str, str], dict[str, ChannelData]] = {
             (source, name): {} for name in scenario.navigators for source in scenario.sources_of(name)
         }
         """By source and navigator, and then by channel."""
@@ -93,7 +93,7 @@ class Survey:
         if status not in lanes:
             if len(lanes) == _MOST_LANES:
                 return
-            lanes[status] = Envelope(1, self._step_s, self._stretches)
+            lanes[status] = Envelope(1, self._step_s, self._bins)
         lanes[status].add(time_s, 1.0)
 
     def _add_innovation(self, navigator: str, entry: Innovation) -> None:
@@ -107,7 +107,7 @@ class Survey:
         if entry.channel not in channels:
             if len(channels) == _MOST_LANES:
                 return
-            channels[entry.channel] = ChannelSurvey(self._step_s, self._stretches)
+            channels[entry.channel] = ChannelData(self._step_s, self._bins)
         channel = channels[entry.channel]
         pairs = zip(entry.residual.tolist(), entry.sigma.tolist(), strict=False)
         if ratios := [residual / sigma for residual, sigma in pairs if sigma]:
