@@ -23,8 +23,13 @@ def inline_kernel(function: Function) -> Function:
     return _compile(function, inline=True)
 
 
-def _compile(function: Function, inline: bool) -> Function:
-    options = {"forceinline": inline, "no_cpython_wrapper": inline, "no_cfunc_wrapper": True}
+def background_kernel(function: Function) -> Function:
+    """Like `kernel`, but other threads may run Python while it runs."""
+    return _compile(function, inline=False, nogil=True)
+
+
+def _compile(function: Function, inline: bool, nogil: bool = False) -> Function:
+    options = {"nogil": nogil, "forceinline": inline, "no_cpython_wrapper": inline, "no_cfunc_wrapper": True}
     compiled = numba.njit(error_model="numpy", _nrt=False, **options)(function)
     if not inline:
         compiled._cache = KernelCache(function)

@@ -91,12 +91,17 @@ class Author:
     def __init__(self, name: str) -> None:
         self.name = name
         self.sent: Counter[str] = Counter()
+        self.frame_ends: dict[bytes, Message] | None = None
+        """If given, each `frame_end` is left here under its bytes, for receivers in this process."""
 
     def write(self, message: Message) -> bytes:
         sent, kind = self.sent, message.TYPE
         message.source, message.seq = self.name, (number := sent[kind])
         sent[kind] = number + 1
-        return encode(message)
+        data = encode(message)
+        if self.frame_ends is not None and kind == "frame_end":
+            self.frame_ends[data] = message
+        return data
 
 
 def _unpack(data: bytes) -> dict[str, Any]:

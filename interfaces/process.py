@@ -11,6 +11,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+BURST_OBJECTS = 50_000
+"""The limit for `collect_if_due` where many frames are in hand at once, and no deadline is."""
 _PR_SET_PDEATHSIG = 1
 
 
@@ -63,9 +65,9 @@ def manual_collection() -> Iterator[None]:
             gc.enable()
 
 
-def collect_if_due() -> None:
-    """Call this between frames."""
-    if gc.get_count()[0] > 2000:
+def collect_if_due(most_objects: int = 2000) -> None:
+    """Call this between frames. A higher limit makes collections rarer, and each one longer."""
+    if gc.get_count()[0] > most_objects:
         gc.collect()
 
 

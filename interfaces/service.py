@@ -4,11 +4,17 @@ import socket
 import time
 from contextlib import ExitStack
 
+from interfaces.bus import SPACECRAFT_BUS_LIMIT_BYTES as SPACECRAFT_BUS_LIMIT_BYTES
 from interfaces.bus import Bus, Endpoint, Packet
 from interfaces.clock import Pacer
 from interfaces.codec import Author
+from interfaces.codec import DecodeError as DecodeError
+from interfaces.codec import VersionError as VersionError
+from interfaces.codec import decode as decode
 from interfaces.messages import GROUND, Dropped, Goodbye, Hello, Message, Pace, Route, Stop, Welcome
+from interfaces.messages import Refusal as Refusal
 from interfaces.messages.handshake import STANDARD
+from interfaces.node import SENSOR_PACKET_BYTES as SENSOR_PACKET_BYTES
 from interfaces.node import NodeFactory, Runner
 from interfaces.process import collect_if_due, manual_collection, peak_rss_mb, scheduled
 from interfaces.security import Keys, any_port_on, host_of

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from fsw.dynamics.ephemeris import Ephemeris, bodies_at
 from fsw.dynamics.force import Environment, Force, ForcePoint
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import background_kernel, inline_kernel, kernel
 from fsw.math.lanes import LANES, aligned_zeros, load, store
 from fsw.math.srif import clear
 from fsw.routines import Routine, link, run
@@ -116,15 +116,18 @@ def step_orbit(integrator: Integrator, craft: int, state: Array, time_s: float, 
     put(state, orbit + 3, add_scaled(start_mps, step_s, mean_acceleration))
 
 
-@kernel
-def step_orbits(integrator: Integrator, state: Array, grid: tuple[int, int, int], radius_m: float) -> tuple[int, int]:
+@background_kernel
+def step_orbits(integrator: Integrator, states: Array, grid: tuple[int, int, int], radius_m: float) -> tuple[int, int]:
     """Propagate each of the integrator's spacecraft, with no partials. `grid` is the start, the step and their number.
 
+    `states` has one row, which is propagated in place, or a further row for the end of each step.
     Return the first spacecraft that falls below `radius_m`, or -1, and the time reached. Times are in nanoseconds.
     """
     time_ns, step_ns, steps = grid
-    for _ in range(steps):
-        time_s, time_ns = time_ns / NS_PER_S, time_ns + step_ns
+    for step in range(steps):
+        time_s, time_ns, state = time_ns / NS_PER_S, time_ns + step_ns, states[min(step + 1, len(states) - 1)]
+        for index in range(len(state) if len(states) > 1 else 0):
+            state[index] = states[step, index]
         for craft in range(len(integrator.spacecraft)):
             step_orbit(integrator, craft, state, time_s, 0.0, step_ns / NS_PER_S)
             if not norm(vector_at(state, integrator.spacecraft[craft].orbit)) > radius_m:

@@ -16,12 +16,15 @@ from fsw.vectors import (
     dot,
     norm,
     outer,
+    put,
     rotate_tensor,
     scale,
     subtract,
     transpose,
     unit,
+    vector_at,
 )
+from interfaces.arrays import Array
 
 
 class Gravity(Struct):
@@ -81,3 +84,11 @@ def gravity_gradient(model: Gravity, bodies: Bodies, position_m: Vector) -> Matr
     """Return the Jacobian of `gravity_acceleration` by position."""
     tensor = gravity.acceleration_and_gradient(model.field, apply(bodies.to_body, position_m))[1]
     return add_third_body_gradient(rotate_tensor(transpose(bodies.to_body), tensor), model, bodies, position_m)
+
+
+@kernel
+def write_gravity_gradient(model: Gravity, time_s: float, orbit: Array, gradient: Array) -> None:
+    """Write `gravity_gradient` by rows. Python passes arrays to a kernel far more quickly than nested tuples."""
+    tensor = gravity_gradient(model, bodies_at(model.ephemeris, time_s), vector_at(orbit, 0))
+    for row in range(3):
+        put(gradient, 3 * row, tensor[row])

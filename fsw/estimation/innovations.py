@@ -25,23 +25,23 @@ class InnovationRecords(Struct):
     def __init__(self, capacity: int, most_rows: int) -> None:
         """Only a step that works off a long backlog touches more than the first page of this memory."""
         super().__init__(headers=np.zeros((capacity, 3), np.int64), numbers=np.zeros((capacity, 1 + 2 * most_rows)))
+        self._headers, self._flat_numbers, self._width = self.headers, self.numbers.ravel(), 1 + 2 * most_rows
 
     def to_messages(self, channels: Sequence[Channel]) -> list[Innovation]:
-        count, innovations = self.count, []
-        numbers = self.numbers[:count].copy()
-        for row, (index, sample_ns, verdict) in enumerate(self.headers[:count].tolist()):
-            channel, nis = channels[index], numbers.item(row, 0)
-            entry = Innovation(
-                source=channel.source.name, channel=channel.NAME, sample_ns=sample_ns, verdict=VERDICTS[verdict]
-            )
-            if not math.isnan(nis):
-                middle = 1 + channel.ROWS
-                entry.residual, entry.sigma, entry.nis = (
-                    numbers[row, 1:middle],
-                    numbers[row, middle : 2 * middle - 1],
-                    nis,
-                )
+        count, innovations, width = self.count, [], self._width
+        numbers, first = self._flat_numbers[: count * width].copy(), 0
+        for index, sample_ns, verdict in self._headers[:count].tolist():
+            channel, entry = channels[index], object.__new__(Innovation)
+            entry.source, entry.channel = channel.source.name, channel.NAME
+            entry.sample_ns, entry.verdict = sample_ns, VERDICTS[verdict]
+            if math.isnan(nis := numbers.item(first)):
+                entry.residual = entry.sigma = entry.nis = None
+            else:
+                middle = first + 1 + channel.ROWS
+                entry.residual, entry.sigma = numbers[first + 1 : middle], numbers[middle : middle + channel.ROWS]
+                entry.nis = nis
             innovations.append(entry)
+            first += width
         return innovations
 
     def from_messages(self, innovations: Sequence[Innovation], channels: Sequence[Channel]) -> None:

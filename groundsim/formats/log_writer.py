@@ -60,11 +60,12 @@ class LogWriter:
         """Treat a chunk that would take the closed file past this size as a full disk."""
         self._file.most_bytes = most_bytes
 
-    def write(self, sender: str, receiver: str, packet: Iterable[bytes], time_ns: int, wall_ns: int = 0) -> None:
-        """Record one packet. Its messages go into one chunk, so they are read back all or none."""
+    def write(self, sender: str, receiver: str, packet: Iterable[bytes], time_ns: int, wall_ns: int = 0) -> int:
+        """Record one packet, and return its wall time. It is read back whole or not at all."""
+        wall_ns = wall_ns or (time.monotonic_ns() + self._clock_offset_ns) & -256  # the last byte is noise
         if self._failure:
-            return self._raise_once()
-        wall_ns = wall_ns or time.monotonic_ns() + self._clock_offset_ns
+            self._raise_once()
+            return wall_ns
         parts: list[bytes] = []
         channels, known, pack = [], self._channels.get, MESSAGE.pack
         with self._lock:
@@ -73,7 +74,7 @@ class LogWriter:
                 parts += pack(MESSAGE_OPCODE, _HEAD_BYTES + len(data), channel, self._number, time_ns, wall_ns), data
                 channels.append(channel)
             if not parts:
-                return None
+                return wall_ns
             records = b"".join(parts)
             self._packed_bytes += len(records)
             self._waiting.append((records, channels, time_ns))
@@ -82,7 +83,7 @@ class LogWriter:
             self.publish()
         elif waiting_bytes > CHUNK_BYTES and not self._is_due.is_set():
             self._is_due.set()
-        return None
+        return wall_ns
 
     def copy(self, record: Record) -> None:
         self.write(record.route.sender, record.route.receiver, [record.data], record.time_ns, record.wall_ns)

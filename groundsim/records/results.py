@@ -17,6 +17,7 @@ from groundsim.records.folder import RunFolder
 from groundsim.records.summary import (
     ENDINGS,
     SUMMARY_FORMAT,
+    Scorer,
     damage_entries,
     derived_events,
     event_entry,
@@ -139,8 +140,14 @@ def _rescore(folder: RunFolder, scenario: Scenario, stored: dict[str, Any]) -> d
     return rescored
 
 
-def write_summary(folder: RunFolder, scenario: Scenario, last_frame: int, failure: Exception | None) -> Run:
-    summary = summarise(folder.log, scenario, last_frame, str(failure) if failure else None)
+def write_summary(
+    folder: RunFolder, scenario: Scenario, last_frame: int, failure: Exception | None, scorer: Scorer | None = None
+) -> Run:
+    """A `scorer` that has had every record spares reading the log, if the run ended where it expected."""
+    if scorer and scorer.last_frame == last_frame and not failure:
+        summary = scorer.summary(None, [])
+    else:
+        summary = summarise(folder.log, scenario, last_frame, str(failure) if failure else None)
     add_field_figures(summary, folder, scenario, export=not failure)
     for process in summary["processes"][:1]:
         process["peak_rss_mb"] = round(peak_rss_mb(), 3)  # the ground's, with this scoring in it

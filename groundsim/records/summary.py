@@ -1,13 +1,13 @@
-"""summary.json, worked out from the log in one pass and in fixed memory."""
+"""summary.json, worked out from a run's records in one pass and in fixed memory."""
 
 import hashlib
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from groundsim.formats.log import Damage, Record, read_log
+from groundsim.formats.log import Damage, read_log
 from groundsim.formats.strict_json import finite
 from groundsim.records.accuracy import Accuracy
 from groundsim.records.estimates import EVENT_KINDS, EstimateCheck
@@ -18,12 +18,26 @@ from groundsim.records.timing import TimingRecord
 from groundsim.records.verdict import verdict_of
 from groundsim.scenario.schema import Scenario
 from interfaces.arrays import Array
+from interfaces.bus import Packet
 from interfaces.clock import NS_PER_S
-from interfaces.codec import DecodeError, decode
-from interfaces.messages import GROUND, Estimate, Event, FrameEnd, Goodbye, Hello, Orbits, Residuals, Sample, StateNames
+from interfaces.codec import DecodeError, decode, peek_type
+from interfaces.messages import (
+    GROUND,
+    Estimate,
+    Event,
+    FrameEnd,
+    Goodbye,
+    Hello,
+    Message,
+    Orbits,
+    Residuals,
+    Sample,
+    StateNames,
+)
 from interfaces.messages.control import Command
 from interfaces.messages.samples import Truth
 from interfaces.messages.telemetry import Arrivals
+from interfaces.process import BURST_OBJECTS, collect_if_due, manual_collection
 
 SUMMARY_FORMAT = 1
 MOST_EVENTS = 2000
@@ -37,16 +51,16 @@ ENDINGS = ("run_completed", "run_failed", "run_interrupted")
 
 def summarise(log: Path, scenario: Scenario, last_frame: int, error: str | None = None) -> dict[str, Any]:
     """Score a run whose last frame was `last_frame`. It failed if there is an `error`, or if its log has no ending."""
-    scorer, damage = _Scorer(scenario, last_frame), list[Damage]()
-    for record in read_log(log, damage=damage):
-        _, receiver, kind = record.route
-        if receiver == GROUND:
-            if kind not in _SKIPPED_TYPES:
-                scorer.add(record)
-        elif kind == Truth.TYPE:
-            scorer.sensors.add_cue(receiver, record.time_ns)
-    summary: dict[str, Any] = finite(scorer.summary(error) | {"damage": damage_entries(damage)})
-    return summary | {"verdict": verdict_of(summary, scenario)}
+    scorer, damage = Scorer(scenario, last_frame), list[Damage]()
+    with manual_collection():
+        for (sender, receiver, kind), time_ns, wall_ns, data in read_log(log, damage=damage):
+            if receiver == GROUND:
+                if kind not in _SKIPPED_TYPES:
+                    scorer.add(sender, kind, time_ns, wall_ns, data)
+                    collect_if_due(BURST_OBJECTS)
+            elif kind == Truth.TYPE:
+                scorer.sensors.add_cue(receiver, time_ns)
+    return scorer.summary(error, damage)
 
 
 def damage_entries(damage: list[Damage]) -> list[dict[str, Any]]:
@@ -70,9 +84,12 @@ def event_entry(sender: str, event: Event) -> dict[str, Any]:
     return {"time_s": time_s, "node": sender, "kind": event.kind, "subject": event.subject, "detail": event.detail}
 
 
-class _Scorer:
+class Scorer:
+    """Takes a run's records in order: from its log, or as they are written. `last_frame` sets the scored frames."""
+
     def __init__(self, scenario: Scenario, last_frame: int) -> None:
-        self._scenario, self._frames = scenario, last_frame + 1
+        self._scenario, self.last_frame, self._frames = scenario, last_frame, last_frame + 1
+        self._step_ns, self._is_realtime = scenario.step_ns, scenario.mode == "realtime"
         self._first_scored = max(0, math.ceil(last_frame * (1.0 - scenario.scored_share)))
         self._accuracy = {n: Accuracy(scenario, n, self._first_scored, last_frame) for n in scenario.navigators}
         self._faults, self.sensors = FaultTimes(scenario.step_ns), SensorUse(scenario, last_frame)
@@ -89,45 +106,71 @@ class _Scorer:
         self._replay_of: str | None = None
         self._wall_ns = self._last_wall_ns = 0
 
-    def add(self, record: Record) -> None:
-        sender = record.route.sender
+    def add_packet(
+        self, route: tuple[str, str], packet: Packet, times_ns: tuple[int, int], read: Callable[[bytes], Message]
+    ) -> None:
+        """Take a packet that has just been logged. `read` decodes a message, and may have done so before."""
+        sender, receiver = route
+        if receiver == GROUND:
+            for data in packet:
+                if (kind := peek_type(data)) not in _SKIPPED_TYPES:
+                    self.add(sender, kind, *times_ns, data, read)
+        elif len(packet) > 1 and peek_type(packet[-2]) == Truth.TYPE:
+            self.sensors.add_cue(receiver, times_ns[0])
+
+    def add(
+        self, sender: str, kind: str, time_ns: int, wall_ns: int, data: bytes, read: Callable[[bytes], Message] = decode
+    ) -> None:
+        """Take one message that was sent to the ground."""
         accuracy = self._accuracy.get(sender)
         try:
-            message = decode(record.data)
+            message = read(data)
         except DecodeError as error:
             if accuracy:
                 accuracy.unusable += 1
-                if record.route.type == Estimate.TYPE:
+                if kind == Estimate.TYPE:
                     self._checks[sender].add_unreadable(error)
             return
-        if sender == GROUND and isinstance(message, Hello):  # a start, or a resume
-            self._ending, self._last_wall_ns = None, record.wall_ns
-            self._timing.pause()
-            for check in self._checks.values():
-                check.resume()
-        self._wall_ns += record.wall_ns - self._last_wall_ns
-        self._last_wall_ns = record.wall_ns
+        before_ns, self._last_wall_ns = self._last_wall_ns, wall_ns
+        if isinstance(message, FrameEnd):
+            if sender in self._timing.nodes:
+                self._timing.add_frame(sender, message, wall_ns)
+                self._close_frame(sender, message.frame, time_ns // self._step_ns)
+        elif isinstance(message, Sample):
+            if sender in self._sources:
+                self.sensors.add_sample(sender, message)
+        elif accuracy and isinstance(message, Estimate):
+            accuracy.add_estimate(message, data)
+            self._checks[sender].add(message)
+        elif accuracy and isinstance(message, Residuals):
+            self._timing.add_innovations(sender, message.innovations)
+            self.sensors.add_innovations(sender, message.innovations)
+            for entry in message.innovations:
+                accuracy.add_innovation(entry)
+        elif sender == GROUND and isinstance(message, Hello):  # a start or a resume; the time before it does not count
+            before_ns = wall_ns
+            self._start_again(message)
+        else:
+            self._add_other(sender, message)
+        self._wall_ns += wall_ns - before_ns
+
+    def _start_again(self, hello: Hello) -> None:
+        self._ending = None
+        self._timing.pause()
+        for check in self._checks.values():
+            check.resume()
+        self._add_other(GROUND, hello)
+
+    def _add_other(self, sender: str, message: Message) -> None:
         match message:
-            case FrameEnd() if sender in self._timing.nodes:
-                self._timing.add_frame(sender, message, record.wall_ns)
-                self._close_frame(sender, message.frame, record.time_ns // self._scenario.step_ns)
+            case Orbits() if sender == GROUND:
+                if message.frame >= self._first_scored:
+                    self._truth[message.frame] = message.orbits
+                    self._truth.pop(message.frame - _TRUTH_KEPT_FRAMES, None)
             case Arrivals() if sender == GROUND:
                 self._timing.add_arrivals(message, self._count_misses)
-            case Sample() if sender in self._sources:
-                self.sensors.add_sample(sender, message)
-            case Estimate() if accuracy:
-                accuracy.add_estimate(message, record.data)
-                self._checks[sender].add(message)
-            case Residuals() if accuracy:
-                self._timing.add_innovations(sender, message.innovations)
-                self.sensors.add_innovations(sender, message.innovations)
-                for entry in message.innovations:
-                    accuracy.add_innovation(entry)
-            case Orbits() if sender == GROUND and message.frame >= self._first_scored:
-                self._truth[message.frame] = message.orbits
-                self._truth.pop(message.frame - _TRUTH_KEPT_FRAMES, None)
-            case StateNames() if accuracy:
-                accuracy.states = message.states
+            case StateNames() if sender in self._accuracy:
+                self._accuracy[sender].states = message.states
             case Event():
                 self._add_event(sender, message)
             case Command() if sender == GROUND:
@@ -147,7 +190,7 @@ class _Scorer:
             self._recovery.close_frame(sender, check.closed_frame)
         elif sender in self._sources:
             self.sensors.close_frame(sender, min(frame, opened_frame))
-        if self._scenario.mode == "realtime" and sender in self._planned_misses:
+        if self._is_realtime and sender in self._planned_misses:
             node = self._timing.nodes[sender]
             if not node.is_judged_by_arrival:
                 self._count_misses(sender, frame, node.overruns + node.skipped)
@@ -171,7 +214,11 @@ class _Scorer:
             if len(self._events) < MOST_EVENTS:
                 self._events.append(event_entry(sender, event))
 
-    def summary(self, error: str | None) -> dict[str, Any]:
+    def summary(self, error: str | None, damage: list[Damage]) -> dict[str, Any]:
+        summary: dict[str, Any] = finite(self._figures(error) | {"damage": damage_entries(damage)})
+        return summary | {"verdict": verdict_of(summary, self._scenario)}
+
+    def _figures(self, error: str | None) -> dict[str, Any]:
         scenario, ending = self._scenario, self._ending
         status = ending.kind.removeprefix("run_") if ending and error is None else "failed"
         listening = {name for name, check in self._checks.items() if check.closed_frame == self._frames - 1}

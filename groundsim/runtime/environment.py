@@ -1,4 +1,4 @@
-"""The environment of a child process."""
+"""The environment of a child process, and the processors that there are."""
 
 import os
 from pathlib import Path
@@ -11,3 +11,7 @@ def child_environment() -> dict[str, str]:
     if not root.name.endswith("-packages"):  # a checkout, which may not be installed
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(root), os.environ.get("PYTHONPATH")]))
     return environment
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

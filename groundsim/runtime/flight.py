@@ -1,6 +1,7 @@
 """One life of the ground's process: from the start of the nodes to the summary, however the frames end."""
 
 import contextlib
+import multiprocessing
 import os
 import signal
 import threading
@@ -10,6 +11,8 @@ from typing import Any
 from groundsim.errors import RunError
 from groundsim.formats.log import LogWriter
 from groundsim.records.results import Run, write_summary
+from groundsim.records.summary import Scorer
+from groundsim.runtime.environment import usable_cores
 from groundsim.runtime.inline import InlineHost
 from groundsim.runtime.launcher import ProcessHost
 from groundsim.runtime.log_budget import LogBudget
@@ -48,6 +51,11 @@ class Flight:
         self._controls = controls = Controls(stop_frame, self._after_frame, self._observer.warn, remote)
         status, is_orderly = "interrupted", False
         failure: Exception | None = None
+        if isinstance(self._host, InlineHost):
+            self._recorder.decode = self._host.decoded.read
+            self._host.decoded.learn_from(self._simulation.author)
+            if not rebuilt:  # its messages are at hand, decoded, and no deadline suffers
+                self._recorder.scorer = Scorer(self._scenario, min(stop_frame, self._scenario.frames) - 1)
         with _stop_on_signal(controls):
             try:
                 self._open_log(rebuilt)
@@ -62,7 +70,8 @@ class Flight:
             is_cut_short = self._budget.is_spent and status == "interrupted"
             detail = str(failure or "") or (self._budget.reason if is_cut_short else "")
             failure = self._close(status, detail, is_orderly) or failure
-            result = write_summary(self._folder, self._scenario, self._simulation.frame - 1, failure)
+            scorer = self._recorder.scorer if is_orderly else None
+            result = write_summary(self._folder, self._scenario, self._simulation.frame - 1, failure, scorer)
             if status == "completed" and not failure:
                 self._folder.resume_file.unlink(missing_ok=True)
         path = self._folder.path
@@ -79,6 +88,11 @@ class Flight:
     @property
     def _has_frames_left(self) -> bool:
         return self._simulation.frame < self._scenario.frames
+
+    @property
+    def _has_spare_processor(self) -> bool:
+        """Nodes that are processes use the others, and so do the other workers of a campaign."""
+        return isinstance(self._host, InlineHost) and usable_cores() > 1 and multiprocessing.parent_process() is None
 
     def _open_log(self, rebuilt: Rebuild | None) -> None:
         supervisor = self._supervisor
@@ -105,7 +119,11 @@ class Flight:
         try:
             scheduler.start_nodes()
             observer.begin(scenario, self._folder.path)
-            with scheduled(scenario.ground.cpu, scenario.ground.priority) as refusals, manual_collection():
+            with (
+                self._simulation.truth.looking_ahead() if self._has_spare_processor else contextlib.nullcontext(),
+                scheduled(scenario.ground.cpu, scenario.ground.priority) as refusals,
+                manual_collection(),
+            ):
                 for refusal in refusals:
                     self._recorder.event("warning", "ground", refusal)
                     observer.warn(f"ground: {refusal}")

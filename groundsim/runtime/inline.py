@@ -3,10 +3,10 @@
 import os
 import time
 from dataclasses import dataclass
-from functools import lru_cache
 
 from fsw.node import navigator_factory
 from groundsim.records.folder import RunFolder
+from groundsim.runtime.decoded import DecodedMessages
 from groundsim.scenario.schema import Scenario
 from groundsim.sensors.node import FEATURES, SensorNode
 from interfaces.bus import Packet
@@ -15,9 +15,6 @@ from interfaces.messages import GROUND, Goodbye, Hello, Stop
 from interfaces.messages.handshake import STANDARD
 from interfaces.node import Runner
 from interfaces.process import peak_rss_mb
-
-_REMEMBERED_MESSAGES = 2048
-"""Several nodes get the same bytes, which are then decoded once."""
 
 
 @dataclass
@@ -36,11 +33,12 @@ class InlineHost:
         self._scenario = scenario
         self._nodes: dict[bytes, _Node] = {}
         self._outbox: list[Packet] = []
-        self._decode = lru_cache(maxsize=_REMEMBERED_MESSAGES)(decode)
+        self.decoded = DecodedMessages()
 
     def launch(self, name: str) -> int:
         node = _Node(name, "navigator" if name in self._scenario.navigators else "sensor", Author(name))
         self._nodes[name.encode()] = node
+        self.decoded.learn_from(node.author)
         hello = Hello(role=node.role, address="inline", pid=os.getpid(), features=[*FEATURES, STANDARD])
         self._outbox.append([name.encode(), node.author.write(hello)])
         return os.getpid()
@@ -70,7 +68,7 @@ class InlineHost:
         node = self._nodes[identity]
         if node.runner is None:
             build = SensorNode if node.role == "sensor" else navigator_factory(self.folder.of_node(node.name))
-            node.runner = Runner(node.author, node.role, [decode(part) for part in packet], build, self._decode)
+            node.runner = Runner(node.author, node.role, [decode(part) for part in packet], build, self.decoded.read)
             node.runner.is_standard = True
             self._outbox.append([identity, *node.runner.start([])])
         elif isinstance(stop := node.runner.accept(GROUND, packet), Stop):
@@ -80,6 +78,7 @@ class InlineHost:
         return True
 
     def receive(self, timeout_ms: int) -> list[Packet]:
+        self.decoded.clear()  # what it holds has been queued or scored by now
         for role in ("sensor", "navigator"):
             for identity, node in self._nodes.items():
                 if node.role == role and node.runner:

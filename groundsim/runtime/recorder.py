@@ -1,14 +1,20 @@
 """Encodes the ground's own messages, and writes every packet into the log."""
 
+from collections.abc import Callable
+
 from groundsim.formats.log import LogWriter
+from groundsim.records.summary import Scorer
 from groundsim.simulation.simulation import Simulation
 from interfaces.bus import Packet
+from interfaces.codec import decode
 from interfaces.messages import GROUND, Event, Message
 
 
 class Recorder:
     def __init__(self, log: LogWriter, simulation: Simulation) -> None:
         self.log, self._author = log, simulation.author
+        self.scorer: Scorer | None = None
+        self.decode: Callable[[bytes], Message] = decode
         self.now_ns = max(0, simulation.frame - 1) * simulation.scenario.step_ns
 
     def encode(self, *messages: Message) -> Packet:
@@ -17,7 +23,9 @@ class Recorder:
         return [self._author.write(message) for message in messages]
 
     def record(self, sender: str, receiver: str, packet: Packet) -> None:
-        self.log.write(sender, receiver, packet, self.now_ns)
+        wall_ns = self.log.write(sender, receiver, packet, self.now_ns)
+        if self.scorer:
+            self.scorer.add_packet((sender, receiver), packet, (self.now_ns, wall_ns), self.decode)
 
     def note(self, message: Message) -> None:
         self.record(GROUND, GROUND, self.encode(message))

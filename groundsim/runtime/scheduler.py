@@ -15,7 +15,7 @@ from groundsim.runtime.supervisor import Supervisor
 from groundsim.runtime.watchdog import Watchdog
 from interfaces.clock import NS_PER_S, Pacer, clock_id
 from interfaces.messages import GROUND, FrameEnd, Pace, Timing
-from interfaces.process import collect_if_due
+from interfaces.process import BURST_OBJECTS, collect_if_due
 
 LOCKSTEP_AHEAD_FRAMES = 64
 REALTIME_AHEAD_FRAMES = 1000
@@ -277,7 +277,10 @@ class FrameScheduler:
         if saves:
             self._points.begin()
         self._controls.on_frame(frame)
-        collect_if_due()
+        if self._is_realtime:
+            collect_if_due()
+        else:
+            collect_if_due(BURST_OBJECTS)
 
     def _serve(self, timeout_ms: int) -> int:
         heard = self._supervisor.listen(timeout_ms)

@@ -144,7 +144,7 @@ class Supervisor:
 
     def _hear(self, node: NodeRecord, packet: Packet, read_ns: int) -> None:
         try:
-            last = decode(packet[-1])
+            last = self.recorder.decode(packet[-1])
         except DecodeError as error:
             self.recorder.record(node.name, GROUND, packet)
             self.counts[error.counter] += 1

@@ -6,7 +6,7 @@ Position Measurements Between Two Satellites".
 
 import math
 from functools import cache
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -47,12 +47,16 @@ class CameraTable(PairSensorTable):
 class CameraEmulator(Emulator[CameraTable, Bearing]):
     TABLE = CameraTable
 
+    def calibrate(self, hardware: np.random.Generator) -> dict[str, Any]:
+        self._third_body = BODIES[self.body.third_body]
+        return {}
+
     def measure(self, truth: Truth) -> Bearing:
         assert truth.target_orbit is not None
-        error_rad = self.noise.normal(size=2) * (self.table.sigma_arcsec * ARCSEC_RAD)
-        if is_blocked(truth.orbit[:3], truth.target_orbit[:3], self.body.radius_m):
+        error_rad, own_m, target_m = self.noise.normal(size=2), truth.orbit[:3], truth.target_orbit[:3]
+        if is_blocked(own_m, target_m, self.body.radius_m):
             return Bearing(status="blocked")
-        line = truth.target_orbit[:3] - truth.orbit[:3]
+        line = target_m - own_m
         line /= length(line)
         across = normals(line)
         if (status := self._availability(truth, line, across)) != OK:
@@ -60,7 +64,7 @@ class CameraEmulator(Emulator[CameraTable, Bearing]):
         if self.table.polar_noise:
             east = np.array([-line[1], line[0], 0.0])  # its length is the cosine of the declination
             across = np.array([east, cross(line, east) / length(east)]) if length(east) > 0.01 else across
-        seen = line + error_rad @ across
+        seen = line + (error_rad * (self.table.sigma_arcsec * ARCSEC_RAD)).dot(across)
         return Bearing(direction=seen / length(seen))
 
     def offset(self, sample: Bearing, sigmas: float) -> None:
@@ -69,41 +73,40 @@ class CameraEmulator(Emulator[CameraTable, Bearing]):
         sample.direction = math.cos(angle) * sample.direction + math.sin(angle) * normals(sample.direction)[0]
 
     def _availability(self, truth: Truth, line: Array, across: Array) -> str:
-        rules, field, position_m = self.table.rules, math.radians(self.table.field_radius_deg), truth.orbit[:3]
-        body_angle = math.asin(self.body.radius_m / length(position_m))
-        third_body = BODIES[self.body.third_body]
+        rules, field, (x, y, z, *_) = self.table.rules, math.radians(self.table.field_radius_deg), truth.orbit.tolist()
+        body_angle, beacon, down = math.asin(self.body.radius_m / math.hypot(x, y, z)), line.tolist(), (-x, -y, -z)
         lights = (
-            ("sun", "sun", truth.sun_m, SUN_RADIUS_M),
-            ("third_body", third_body.name, truth.third_body_m, third_body.radius_m),
+            ("sun", "sun", truth.sun_m.tolist(), SUN_RADIUS_M),
+            ("third_body", self._third_body.name, truth.third_body_m.tolist(), self._third_body.radius_m),
         )
         for rule, name, centre_m, radius_m in lights:
-            towards = centre_m - position_m
-            size = math.asin(min(1.0, radius_m / length(towards)))
-            is_in_field = rule in rules and angle_between(line, towards) < field + size
-            if is_in_field and angle_between(-position_m, towards) + size > body_angle:  # and not wholly hidden
+            towards = centre_m[0] - x, centre_m[1] - y, centre_m[2] - z
+            size = math.asin(min(1.0, radius_m / math.hypot(*towards)))
+            is_in_field = rule in rules and angle_between(beacon, towards) < field + size
+            if is_in_field and angle_between(down, towards) + size > body_angle:  # and not wholly hidden
                 return f"{name}_in_view"
-        apart = angle_between(line, -position_m)
+        apart = angle_between(beacon, down)
         if apart >= field + body_angle:
             return OK
-        if "sunlit_surface" in rules and self._sees_daylight(truth, _probes(field) @ np.vstack([line, across])):
+        if "sunlit_surface" in rules and self._sees_daylight(truth, field, np.array([line, *across])):
             return "sunlit_surface"
         return "occulted" if "occulted" in rules and covered_share(field, body_angle, apart) >= _MOST_OCCULTED else OK
 
-    def _sees_daylight(self, truth: Truth, rays: Array) -> bool:
-        position_m = truth.orbit[:3]
-        closest_m = -(rays @ position_m)
-        half_chord_m2 = closest_m**2 - (position_m @ position_m - self.body.radius_m**2)
-        hits = (closest_m > 0.0) & (half_chord_m2 > 0.0)
-        reach_m = closest_m[hits] - np.sqrt(half_chord_m2[hits])
-        return bool((position_m @ truth.sun_m + reach_m * (rays[hits] @ truth.sun_m) > 0.0).any())
+    def _sees_daylight(self, truth: Truth, field_rad: float, axes: Array) -> bool:
+        position_m, sun_m = truth.orbit[:3], truth.sun_m
+        towards_centre_m, towards_sun_m = np.array([axes.dot(-position_m), axes.dot(sun_m)]).dot(_probes(field_rad))
+        half_chord_m2 = towards_centre_m * towards_centre_m - (position_m.dot(position_m) - self.body.radius_m**2)
+        hits = np.minimum(towards_centre_m, half_chord_m2) > 0.0
+        reach_m = towards_centre_m[hits] - np.sqrt(half_chord_m2[hits])
+        return len(reach_m) > 0 and bool((reach_m * towards_sun_m[hits]).max() > -position_m.dot(sun_m))
 
 
 @cache
 def _probes(field_rad: float) -> Array:
-    """Return directions that cover the field evenly, on a spiral. The first component is along its axis."""
+    """Return directions that cover the field evenly, on a spiral. The first row is along its axis."""
     count = np.arange(_PROBES) + 0.5
     axial, turn = 1.0 - (1.0 - math.cos(field_rad)) * count / _PROBES, count * math.pi * (3.0 - math.sqrt(5.0))
-    return np.column_stack([axial, np.sqrt(1.0 - axial**2) * np.cos(turn), np.sqrt(1.0 - axial**2) * np.sin(turn)])
+    return np.array([axial, np.sqrt(1.0 - axial**2) * np.cos(turn), np.sqrt(1.0 - axial**2) * np.sin(turn)])
 
 
 def covered_share(field: float, disc: float, apart: float) -> float:

@@ -72,6 +72,10 @@ class GradiometerTable(SensorTable):
         return parameters | {"harmonics": float(self.harmonics), "periodic_walk_rts": self.periodic_walk_rts}
 
 
+_AXES = np.array([1, 2, 0])
+"""The instrument's axes are along the track, across it and radial."""
+
+
 class GradiometerEmulator(Emulator[GradiometerTable, Gradient]):
     TABLE = GradiometerTable
 
@@ -85,8 +89,8 @@ class GradiometerEmulator(Emulator[GradiometerTable, Gradient]):
 
     def measure(self, truth: Truth) -> Gradient:
         assert truth.gradient_ps2 is not None
-        axes, noise = orbit_axes(truth.orbit)[[1, 2, 0]], self.noise.normal(size=9)
-        tensor_ps2 = axes @ truth.gradient_ps2.reshape(3, 3) @ axes.T
+        axes, noise = orbit_axes(truth.orbit).take(_AXES, 0), self.noise.normal(size=9)
+        tensor_ps2 = axes.dot(truth.gradient_ps2.reshape(3, 3)).dot(axes.T)
         if self._instrument:
             values_ps2 = self._instrument.read(
                 self.memory, self.noise, truth.sample_ns / NS_PER_S, truth.orbit, tensor_ps2

@@ -42,7 +42,7 @@ class Simulation:
         self.frame = 0
         """The next frame to open."""
         try:
-            self._truth = Propagator(world)
+            self.truth = Propagator(world)
         except (SetupError, PluginError) as error:
             raise InputError(f"forces: {error}") from error.__cause__
         self.uplinks = {name: Uplink(world, name) for name in scenario.navigators}
@@ -50,6 +50,11 @@ class Simulation:
             uplink.check()
             uplink.setup.round_uncertainties = not (scenario.log and scenario.log.full_precision)
         self._nodes = scenario.nodes
+        alike: dict[tuple[int, float], list[str]] = {}
+        for name, node in self._nodes.items():
+            alike.setdefault((node.clock_offset_ns, node.clock_drift_ppm), []).append(name)
+        self._clocks = [(self._nodes[names[0]], names) for names in alike.values()]
+        """Nodes whose clocks are alike get the same `frame_end`."""
         self._rows = {
             name: [list(scenario.spacecraft).index(c) for c in s.involved] for name, s in scenario.sources.items()
         }
@@ -59,7 +64,7 @@ class Simulation:
                 recording.check(self._origin)
         emulated = {name: table for name, table in scenario.sensors.items() if name not in self._recordings}
         self._schedules = [(n, s.phase_ns, scenario.period_of(n), scenario.end_ns) for n, s in emulated.items()]
-        self._trackers = {n: Tracker(world, n, self._truth) for n in scenario.passes}
+        self._trackers = {n: Tracker(world, n, self.truth) for n in scenario.passes}
         self._pass_links = {
             name: [
                 (
@@ -84,7 +89,7 @@ class Simulation:
         scenario = self.scenario
         if node in self.uplinks:
             time_ns = max(0, self.frame - 1) * scenario.step_ns
-            return self.uplinks[node].opening(time_ns, self._truth.orbits_at(time_ns))
+            return self.uplinks[node].opening(time_ns, self.truth.orbits_at(time_ns))
         links, faults = scenario.links_from(node), scenario.faults.items()
         setup = SensorSetup(
             seed=scenario.seed,
@@ -112,26 +117,26 @@ class Simulation:
         frame = Frame({name: [] for name in self._nodes}, [])
         if self.scenario.truth.known:
             for time_ns, sources in sorted(self._sample_times(now_ns).items()):
-                orbits = self._truth.orbits_at(time_ns)
+                orbits = self.truth.orbits_at(time_ns)
                 self._sample(time_ns, sources, orbits, frame)
             truth = Orbits(sample_ns=now_ns, publish_ns=now_ns, frame=self.frame, orbits=orbits)
             frame.record.append((GROUND, write(truth)))
-        self._cue_players(now_ns, frame)
+        if self._recordings:
+            self._cue_players(now_ns, frame)
         for name, uplink in self.uplinks.items():
             frame.packets[name] += map(write, uplink.refresh(now_ns))
         self._release_passes(now_ns, frame)
-        ticks: dict[int, bytes] = {}
-        for name, node in self._nodes.items():
-            if (clock_ns := node.clock_ns(now_ns)) not in ticks:
-                tick = FrameEnd(sample_ns=clock_ns, publish_ns=now_ns, frame=self.frame, save=save or None)
-                ticks[clock_ns] = write(tick)
-            frame.packets[name].append(ticks[clock_ns])
+        for node, names in self._clocks:
+            tick = FrameEnd(sample_ns=node.clock_ns(now_ns), publish_ns=now_ns, frame=self.frame, save=save or None)
+            data = write(tick)
+            for name in names:
+                frame.packets[name].append(data)
         self.frame += 1
         return frame
 
     def save(self) -> dict[str, Any]:
         links = {name: [link.save() for _, link in links] for name, links in self._pass_links.items()}
-        saved = {"frame": self.frame, "truth": self._truth.save(), "sent": self.author.sent, "links": links}
+        saved = {"frame": self.frame, "truth": self.truth.save(), "sent": self.author.sent, "links": links}
         return copy.deepcopy(saved) | {"files": self._files}
 
     def check_files(self, saved: dict[str, Any]) -> None:
@@ -142,7 +147,7 @@ class Simulation:
 
     def restore(self, saved: dict[str, Any]) -> None:
         self.frame = saved["frame"]
-        self._truth.restore(saved["truth"])
+        self.truth.restore(saved["truth"])
         self.author.sent = Counter(saved["sent"])
         for name, links in self._pass_links.items():
             for (_, link), state in zip(links, saved["links"][name], strict=True):
@@ -177,7 +182,7 @@ class Simulation:
         return times
 
     def _sample(self, time_ns: int, sources: list[str], orbits: Array, frame: Frame) -> None:
-        scenario, (sun_m, third_body_m) = self.scenario, self._truth.bodies_at(time_ns)
+        scenario, (sun_m, third_body_m) = self.scenario, self.truth.bodies_at(time_ns)
         for name in sources:
             own, *target = self._rows[name]
             if sensor := scenario.sensors.get(name):
@@ -189,7 +194,7 @@ class Simulation:
                     target_orbit=orbits[target[0]] if target else None,
                     sun_m=sun_m,
                     third_body_m=third_body_m,
-                    gradient_ps2=self._truth.gradient_at(time_ns, orbits[own]) if sensor.NEEDS_GRADIENT else None,
+                    gradient_ps2=self.truth.gradient_at(time_ns, orbits[own]) if sensor.NEEDS_GRADIENT else None,
                 )
                 frame.packets[name].append(self.author.write(truth))
                 continue

@@ -44,6 +44,7 @@ class TrueDynamics:
         self._integrator = integrator = new_integrator(environment, forces, layout, 0)
         integrator.spacecraft = [integrator.spacecraft[row] for row in flown]
         self._state, self._radius_m = np.array([state.value for state in layout.states], float), world.body.radius_m
+        self._states = self._state.reshape(1, -1)
         self._orbits = self._state[: 6 * len(names)].reshape(-1, 6)
         self._rows = slice(None) if len(flown) == len(names) else flown
 
@@ -51,11 +52,19 @@ class TrueDynamics:
         """Propagate a row for each flown spacecraft, in place, as `step_orbits` does."""
         self._orbits[self._rows] = orbits
         try:
-            outcome = step_orbits(self._integrator, self._state, grid, self._radius_m)
+            outcome = step_orbits(self._integrator, self._states, grid, self._radius_m)
         except CallbackError:
             reraise()
         orbits[:] = self._orbits[self._rows]
         return outcome
+
+    def trajectory(self, orbits: Array, grid: tuple[int, int, int]) -> Array:
+        """Return `orbits`, and those after each step. It ends before a step in which a spacecraft falls."""
+        self._orbits[self._rows] = orbits
+        states = np.tile(self._state, (grid[2] + 1, 1))
+        fallen, end_ns = step_orbits(self._integrator, states, grid, self._radius_m)
+        rows = (end_ns - grid[0]) // grid[1] + (fallen < 0)
+        return states[:rows, : self._orbits.size].reshape(rows, -1, 6)[:, self._rows]
 
 
 def _true_coefficients(world: World) -> Array:

@@ -5,17 +5,20 @@ the frame's length or on when sensors sample it.
 """
 
 from bisect import bisect_right
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
 
 from fsw.dynamics.ephemeris import bodies_at
-from fsw.dynamics.total_gravity import gravity_gradient
+from fsw.dynamics.total_gravity import write_gravity_gradient
 from groundsim.environment.chebyshev import SEGMENT_NS
 from groundsim.environment.geometry import orbit_axes
 from groundsim.errors import InputError, RunError
 from groundsim.truth.dynamics import TrueDynamics
 from groundsim.truth.elements import first_orbit
+from groundsim.truth.lookahead import Lookahead
 from groundsim.truth.stepping import CheckedSteps, Impact
 from groundsim.truth.vehicle import executed
 from groundsim.truth.world import World
@@ -23,6 +26,7 @@ from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 from interfaces.messages.samples import LONGEST_COUNT_S
 
+_DEGREE_WORTH_A_THREAD = 50
 _MARGIN_NS = round(LONGEST_COUNT_S) * NS_PER_S
 """The tables reach this far to each side of the time that was last asked for, for the side steps of a signal."""
 
@@ -43,6 +47,8 @@ class Propagator:
         self._rows = self._flown if self._read else slice(None)
         has_drag = (self.coefficients_m2pkg[self._rows, 1] > 0.0).tolist()
         self._steps = CheckedSteps(dynamics.integrate, world.field.gm_m3ps2, world.body.radius_m, has_drag)
+        self._loaded_ns = -1
+        """The tables have been loaded for this time."""
         self._impulses: dict[int, list[tuple[int, Array]]] = {}
         for name, table in scenario.manoeuvres.items():
             row = list(scenario.spacecraft).index(table.spacecraft)
@@ -55,6 +61,20 @@ class Propagator:
             if len(places) < len(source.involved):
                 raise InputError(f"sensors.{name}: its two spacecraft start at the same place; give one a 'lead'")
 
+    @contextmanager
+    def looking_ahead(self) -> Iterator[None]:
+        """Use a second processor, where that pays. A plug-in's force may not be safe to call from a thread."""
+        scenario, kernel = self._world.scenario, self._steps.kernel
+        if scenario.forces or not len(self._flown) or scenario.truth.degree < _DEGREE_WORTH_A_THREAD:
+            yield
+            return
+        with closing(Lookahead(self._world, TrueDynamics(self._world, self._flown.tolist()), kernel)) as lookahead:
+            self._steps.kernel = lookahead.integrate
+            try:
+                yield
+            finally:
+                self._steps.kernel = kernel
+
     def orbits_at(self, time_ns: int) -> Array:
         assert time_ns >= self._grid_ns
         while (stop_ns := self._next_stop(time_ns)) > self._grid_ns:
@@ -63,7 +83,8 @@ class Propagator:
             for row, change_rtn_mps in self._impulses.get(stop_ns, ()):
                 self._on_grid[row, 3:] += change_rtn_mps @ orbit_axes(self._on_grid[row])
         orbits = self._on_grid.copy()
-        self._step(orbits, time_ns)
+        if time_ns != self._grid_ns or self._loaded_ns != time_ns:
+            self._step(orbits, time_ns)
         for row, trajectory in self._read.items():
             orbits[row] = trajectory.orbit_at(time_ns)
         return orbits
@@ -75,8 +96,8 @@ class Propagator:
 
     def gradient_at(self, time_ns: int, orbit: Array) -> Array:
         """Return the inertial gravity gradient, by rows, at the time that was last asked for."""
-        bodies = bodies_at(self._ephemeris, time_ns / NS_PER_S)
-        return np.array(gravity_gradient(self._gravity, bodies, tuple(orbit[:3].tolist()))).ravel()
+        write_gravity_gradient(self._gravity, time_ns / NS_PER_S, orbit, gradient_ps2 := np.empty(9))
+        return gradient_ps2
 
     def save(self) -> list[Any]:
         return [self._grid_ns, self._on_grid]
@@ -100,6 +121,7 @@ class Propagator:
         if not self._ephemeris.covers(first_ns, last_ns):
             for index in range(first_ns // SEGMENT_NS, last_ns // SEGMENT_NS + 1):
                 self._ephemeris.load(self._world.segment(index))
+        self._loaded_ns = end_ns
         # At time 0 it takes no step, but loads the kernel, which would otherwise hold up the first paced frame.
         if not len(self._flown) or (end_ns and not span_ns):
             return

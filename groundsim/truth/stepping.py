@@ -38,12 +38,12 @@ class CheckedSteps:
     """`has_drag` has an entry for each row. Each step is judged alone, so results do not depend on their grouping."""
 
     def __init__(self, kernel: Kernel, gm_m3ps2: float, radius_m: float, has_drag: list[bool]) -> None:
-        self._kernel, self._gm_m3ps2, self._radius_m, self._has_drag = kernel, gm_m3ps2, radius_m, has_drag
+        self.kernel, self._gm_m3ps2, self._radius_m, self._has_drag = kernel, gm_m3ps2, radius_m, has_drag
 
     def move(self, orbits: Array, start_ns: int, step_ns: int, steps: int) -> Impact | None:
         """Move orbits in place, or return the first impact."""
         start = orbits.tolist()
-        fallen, end_ns = self._kernel(orbits, (start_ns, step_ns, steps))
+        fallen, end_ns = self.kernel(orbits, (start_ns, step_ns, steps))
         pairs = list(zip(map(self._conic, start), map(self._conic, orbits.tolist()), strict=True))
         if doubtful := [row for row, pair in enumerate(pairs) if not self._is_sound(*pair, step_ns, steps)]:
             if steps <= 1 and step_ns <= _SHORTEST_STEP_NS:

@@ -6,6 +6,11 @@ import sys
 import pytest
 
 import groundsim
+from groundsim.records.summary import summarise
+from groundsim.scenario.loading import load_scenario
+from groundsim.truth.dynamics import TrueDynamics
+from groundsim.truth.propagator import Propagator
+from groundsim.truth.world import World
 from tests.support import fault, fly, running
 
 ROUGH = {
@@ -96,3 +101,33 @@ def test_replaying_a_real_time_run_with_overruns_gives_its_digest(tmp_path):
         assert figures["p50"] <= figures["p99"] <= figures["p99.9"] <= figures["max"]
     command = [sys.executable, "-m", "groundsim", "replay", run.folder, "--out", tmp_path / "replay"]
     assert run.summary["digest"][:16] in subprocess.check_output(command, text=True)
+
+
+@pytest.mark.parametrize("periapsis_km", [50, 0.001], ids=["through a burn", "to an impact"])
+def test_looking_ahead_changes_no_bit_of_the_truth(periapsis_km, monkeypatch):
+    burn = {"spacecraft": "a", "time": "31m7s", "delta_v_rtn_mps": [0, -1, 0]}
+    changes = {"truth.degree": 50, "duration": "3h", "manoeuvres.burn": burn, "spacecraft.a.periapsis_km": periapsis_km}
+    world = World(load_scenario("lunar-pair", changes | {"spacecraft.a.mean_anomaly_deg": 180}))
+    steps, integrate = [], TrueDynamics.integrate
+    monkeypatch.setattr(TrueDynamics, "integrate", lambda *given: steps.append(given[2][2]) or integrate(*given))
+
+    def flown(truth):
+        steps.clear()
+        orbits = []
+        try:
+            orbits.extend(truth.orbits_at(time_s * 10**9).tobytes() for time_s in range(0, 10_801, 10))
+        except groundsim.RunError as error:
+            orbits.append(str(error))
+        return orbits, sum(steps)
+
+    with (truth := Propagator(world)).looking_ahead():
+        ahead, steps_left = flown(truth)
+    plain, all_steps = flown(Propagator(world))
+    assert (ahead == plain, isinstance(plain[-1], str)) == (True, periapsis_km < 1)
+    assert steps_left < 0.7 * all_steps
+
+
+def test_the_summary_made_during_an_inline_run_is_that_of_its_log(unbroken):
+    from_log = summarise(unbroken.log, unbroken.scenario, unbroken.summary["frames"] - 1)
+    from_log["processes"][0]["peak_rss_mb"] = unbroken.summary["processes"][0]["peak_rss_mb"]
+    assert from_log == unbroken.summary

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from groundsim.errors import InputError, RunError
+from groundsim.runtime.environment import usable_cores
 from groundsim.runtime.observer import Observer
 from groundsim.scenario.advice import warnings_of
 from groundsim.scenario.files import file_digests
@@ -20,7 +21,7 @@ from groundsim.studies.campaign.inputs import FrozenFile, freeze, with_original_
 from groundsim.studies.campaign.plan import Case, Plan, make_plan
 from groundsim.studies.campaign.store import CAMPAIGN_FORMAT, CampaignFolder
 from groundsim.studies.campaign.verdict import campaign_verdict
-from groundsim.studies.campaign.workers import ClusterWorkers, LocalWorkers, Workers, usable_cores
+from groundsim.studies.campaign.workers import ClusterWorkers, LocalWorkers, Workers
 
 _MOST_FAILURES_TOLD = 10
 

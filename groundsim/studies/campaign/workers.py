@@ -33,10 +33,6 @@ class Workers(Protocol):
         """Leave nothing of ours running."""
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _start_worker(lifeline: Connection) -> None:
     def watch() -> None:
         with suppress(EOFError, OSError):
