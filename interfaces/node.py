@@ -164,8 +164,16 @@ class Runner:
                 frame = end.frame
         return frame
 
+    def is_next_frame_empty(self) -> bool:
+        """Say whether the ground has opened the next frame with nothing but its `frame_end`."""
+        return len(self._inbox[GROUND][0][1]) == 1
+
     def is_complete(self, frame: int) -> bool:
         return min(self._closed.values()) >= frame
+
+    def is_nearly_complete(self, frame: int) -> bool:
+        """Say whether a peer has closed the frame before this one, but not yet this one."""
+        return frame - 1 in self._closed.values()
 
     def step(self, frame: int, woke_ns: int) -> tuple[dict[str, Packet], FrameEnd, Timing]:
         """Run `frame`. Return the packets for other nodes, closed, and the one for the ground, which `close` ends."""

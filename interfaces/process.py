@@ -3,17 +3,20 @@
 import ctypes
 import gc
 import os
+import platform
 import resource
 import signal
+import struct
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 BURST_OBJECTS = 50_000
 """The limit for `collect_if_due` where many frames are in hand at once, and no deadline is."""
 _PR_SET_PDEATHSIG = 1
+_SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}
 
 
 def die_with_parent() -> None:
@@ -49,6 +52,20 @@ def scheduled(cpu: int | None, priority: int | None) -> Iterator[list[str]]:
             except (OSError, AttributeError) as error:
                 warnings.append(f"could not get real-time priority {priority} ({error}); running at normal priority")
         yield warnings
+
+
+def ask_for_slice(pid: int, slice_ns: int) -> None:
+    """Set a thread's time slice, or with 0 the default. The threads that it starts later inherit it.
+
+    From Linux 6.12, a thread that wakes displaces one with a longer slice. That needs no privilege, and changes no
+    thread's share of the processor. Elsewhere this does nothing.
+    """
+    if sys.platform == "linux" and (call := _SCHED_SETATTR.get(platform.machine())):
+        with suppress(OSError):
+            if os.sched_getscheduler(pid) == os.SCHED_OTHER:
+                nice = os.getpriority(os.PRIO_PROCESS, pid)
+                attributes = struct.pack("=IIQiIQQQ", 48, os.SCHED_OTHER, 0, nice, 0, slice_ns, 0, 0)
+                ctypes.CDLL(None).syscall(call, pid, attributes, 0)
 
 
 @contextmanager

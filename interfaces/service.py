@@ -1,12 +1,13 @@
 """A node as a process: the handshake, the frame loop in lockstep or real time, and the stop."""
 
+import os
 import socket
 import time
 from contextlib import ExitStack
 
 from interfaces.bus import SPACECRAFT_BUS_LIMIT_BYTES as SPACECRAFT_BUS_LIMIT_BYTES
 from interfaces.bus import Bus, Endpoint, Packet
-from interfaces.clock import Pacer
+from interfaces.clock import NS_PER_S, Pacer
 from interfaces.codec import Author
 from interfaces.codec import DecodeError as DecodeError
 from interfaces.codec import VersionError as VersionError
@@ -24,6 +25,7 @@ from interfaces.transport.client import Client
 from interfaces.transport.keeper import Keeper
 
 _IDLE_MS = 50
+_LOOK_EVERY_NS, _GRACE_NS, _NAP_NS = 8_000_000, 2_000_000, 12_000_000
 
 
 class GroundLostError(Exception):
@@ -83,6 +85,7 @@ class _Service:
         self._navigators = NavigatorPaths(bus, author)
         self._pacer: Pacer | None = None
         self._stop: Stop | None = None
+        self._next_look_ns = 0
 
     def __enter__(self) -> "_Service":
         if not self._ground.address.startswith("ipc://@"):  # private sockets do not break
@@ -145,22 +148,49 @@ class _Service:
             self._wait()
             self._look()
             return
+        if self._runner.is_standard and not self._sensors and self._runner.is_next_frame_empty():
+            self._answer_early(frame, self._pacer)
+            return
         pacer = self._pacer
         is_due = pacer.sleep_towards(frame)
         woke_ns = time.monotonic_ns()
-        self._look()
+        if is_due and woke_ns < self._next_look_ns:  # the frame is in hand, and all else can wait for a moment
+            if self._sensors:
+                self._sensors.look(self._runner)
+        else:
+            self._next_look_ns = woke_ns + _LOOK_EVERY_NS
+            self._look()
         if is_due and not self._stop and self._pacer is pacer:
             if self._runner.welcome.overrun == "skip":
                 frame = max(frame, self._runner.next_frame(up_to=self._pacer.latest_due()) or 0)
+            if self._sensors:
+                self._await_sensors(self._sensors, frame, pacer.wake_ns(frame) + min(pacer.period_ns // 2, _GRACE_NS))
             self._step(frame, woke_ns)
 
-    def _step(self, frame: int, woke_ns: int) -> None:
+    def _answer_early(self, frame: int, pacer: Pacer) -> None:
+        """A sensor with nothing to sample need not wake for a frame. Waking costs several times what the frame does."""
+        self._step(frame, time.monotonic_ns(), is_paced=False)
+        if self._runner.next_frame() is None and pacer.wake_ns(frame + 1) - time.monotonic_ns() > 2 * _NAP_NS:
+            time.sleep(_NAP_NS / NS_PER_S)  # so that several more come in one go
+        else:
+            os.sched_yield()  # to a node whose deadline is nearer
+
+    def _await_sensors(self, sensors: SensorPaths, frame: int, until_ns: int) -> None:
+        """Give a sensor that has been keeping up a moment more. A sample that misses its frame costs a whole rewind."""
+        while self._runner.is_nearly_complete(frame) and (left_ns := until_ns - time.monotonic_ns()) > 0:
+            Bus.wait([sensors.server.endpoint], max(1, left_ns // 1_000_000))
+            sensors.look(self._runner)
+
+    def _step(self, frame: int, woke_ns: int, is_paced: bool = True) -> None:
         with self.keeper:
-            packets, end, timing = self._runner.step(frame, woke_ns)
+            packets, end, timing = self._runner.step(frame, started_ns := time.monotonic_ns())
+        timing.compute_ns += started_ns - woke_ns
+        # Of several early answers with no data, a navigator needs only the last.
+        is_followed = not is_paced and self._runner.next_frame() is not None and self._runner.is_next_frame_empty()
         for name, navigator in self._navigators.clients.items():
-            if name in packets and not navigator.send(packets[name]):
+            if len(packets.get(name, ())) > is_followed and not navigator.send(packets[name]):
                 self._runner.counts["unsent"] += len(packets[name]) - 1
-        if self._pacer:
+        if self._pacer and is_paced:
             self._pacer.judge(timing, frame, woke_ns)
         if not self._ground.send(self._runner.close(packets[GROUND], end, timing)):
             self._runner.counts.update(end.counts, unsent=len(packets[GROUND]))

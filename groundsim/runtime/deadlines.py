@@ -2,7 +2,7 @@
 
 A node has one period for a frame, from the start of its slot. The ground's own lateness is never held against it:
 a frame that was opened late has a later deadline, and an answer counts as late only if the ground looked for it after
-the deadline and did not find it.
+the deadline and did not find it, or if the node says that it was late. A node's word never makes it on time.
 """
 
 import time
@@ -42,6 +42,8 @@ class Deadlines:
         self._excused: Counter[str] = Counter()
         self._empty_ns = self._trusted_from_ns = 0
         self._wait_end_ns = _NEVER_NS
+        self.is_sampling = False
+        """The ground looks once a frame and at the deadline of a missing answer, and not whenever a packet comes."""
 
     def set_pace(self, pacers: Mapping[str, Pacer]) -> None:
         """Follow a new schedule. A frame that is open and not yet late keeps the later of its two deadlines."""
@@ -92,8 +94,8 @@ class Deadlines:
                 while node.pacer and node.next_check < len(frames) and frames[node.next_check].deadline_ns < looked_ns:
                     node.next_check += 1
 
-    def answer(self, name: str, frame: int, read_ns: int) -> None:
-        """A node's answer to a frame was read at `read_ns`."""
+    def answer(self, name: str, frame: int, read_ns: int, own_finish_ns: int | None = None) -> None:
+        """A node's answer to a frame was read at `read_ns`. `own_finish_ns` is from the node's `timing`."""
         node = self._nodes[name]
         frames = node.open_frames
         while frames and frames[0].frame <= frame:
@@ -105,6 +107,9 @@ class Deadlines:
             elif node.pacer:
                 latest_ns = max(self._empty_ns, self._wait_end_ns) if is_overdue else entry.deadline_ns
                 arrived_ns = min(read_ns, latest_ns)
+                if own_finish_ns is not None:  # between two looks, only the node's own timing can place the answer
+                    earliest_ns = self._empty_ns if self.is_sampling and not is_overdue else arrived_ns
+                    arrived_ns = max(earliest_ns, min(read_ns, entry.start_ns + own_finish_ns))
                 slack_ns, finish_ns = entry.deadline_ns - arrived_ns, arrived_ns - entry.start_ns
                 self._answers.append(Arrival(node=name, frame=frame, slack_ns=slack_ns, finish_ns=max(0, finish_ns)))
                 if frames and frames[0].was_opened_late:  # they came in a burst, so each had to wait for the one before

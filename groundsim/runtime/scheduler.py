@@ -1,9 +1,11 @@
 """Opens the frames: as fast as the nodes close them, or by the wall clock."""
 
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import NamedTuple
 
 from groundsim.errors import RunError
 from groundsim.runtime.faults import FaultTimeline
@@ -22,6 +24,8 @@ REALTIME_AHEAD_FRAMES = 1000
 """In real time the world waits only for a node that is so far behind that its queue would overflow."""
 _LEAD_NS = 30_000_000
 """How early, in wall time, the ground opens a real-time frame, so that its own jitter reaches nobody."""
+_BURST_NS, _MOST_BURST_FRAMES = 15_000_000, 32
+"""Short real-time frames are opened in bursts, unless a node is external. Waking costs more than such a frame."""
 _SLOT_SHARES = {"sensor": 1, "navigator": 4, GROUND: 3}
 _WIDEST_SHARE_NS = 5_000_000
 _START_DELAY_NS = 100_000_000
@@ -46,6 +50,14 @@ class Controls:
     on_frame: Callable[[int], None]
     warn: Callable[[str], None]
     remote: Remote | None = None
+
+
+class _Slot(NamedTuple):
+    """One of the ground's own real-time slots."""
+
+    jitter_ns: int
+    start_ns: int
+    deadline_ns: int
 
 
 class FrameScheduler:
@@ -145,24 +157,35 @@ class FrameScheduler:
             self._faults.apply(0)
         for due in range(first, self._scenario.frames - 1):
             # Frame `due` is under way on the nodes, and the ground wakes after them to open the one `lead` later.
-            while not self._is_stopped():
-                pacer = self._steer_realtime(due, pacer)
-                if time.monotonic_ns() >= pacer.wake_ns(due):
-                    break
-                self._serve_until(pacer.wake_ns(due))
+            woke_ns = 0
+            while not self._is_stopped() and (pacer := self._steer_realtime(due, pacer)).wake_ns(due) > woke_ns:
+                woke_ns = self._serve_until(pacer.wake_ns(due))
             if self._is_stopped():
                 return
-            woke_ns = time.monotonic_ns()
-            self._serve_until(woke_ns)
             while simulation.frame - supervisor.slowest_frame > REALTIME_AHEAD_FRAMES:
                 self._serve_until(time.monotonic_ns() + _WAIT_MS * _NS_PER_MS)
             self._faults.apply(due + 1)
-            if simulation.frame < min(due + self._lead + 1, self._scenario.frames):
-                self._open(woke_ns, pacer)
+            if simulation.frame <= due + self._lead + 1 - self._burst:
+                slot = _Slot(
+                    max(0, woke_ns - pacer.wake_ns(due)), pacer.start_ns(due), pacer.wake_ns(due + self._burst)
+                )
+                supervisor.holds_packets = self._burst > 1
+                while simulation.frame < min(due + self._lead + 1, self._scenario.frames):
+                    self._open(woke_ns, slot)
+                    if self._burst > 1:
+                        os.sched_yield()  # to a node, whose deadline is far nearer
+                    woke_ns = time.monotonic_ns()
+                supervisor.holds_packets = False
+                supervisor.flush()
 
     def _set_speed(self, speed: float) -> None:
         self._period_ns = max(1, round(self._scenario.step_ns / speed))
-        self._lead = min(-(-_LEAD_NS // self._period_ns), REALTIME_AHEAD_FRAMES // 4) if self._is_realtime else 1
+        self._lead = self._burst = 1
+        if self._is_realtime:
+            if not any(node.external for node in self._scenario.nodes.values()):
+                self._burst = min(max(1, _BURST_NS // self._period_ns), _MOST_BURST_FRAMES)
+            self._lead = min(-(-_LEAD_NS // self._period_ns) + self._burst - 1, REALTIME_AHEAD_FRAMES // 4)
+        self._supervisor.deadlines.is_sampling = self._burst > 1
 
     def _open_lead(self, due: int) -> None:
         while self._simulation.frame < min(due + self._lead, self._scenario.frames):
@@ -241,7 +264,7 @@ class FrameScheduler:
         self._watchdog.pacer = pacers[GROUND]
         return self._watchdog.pacer
 
-    def _open(self, woke_ns: int, pacer: Pacer | None) -> None:
+    def _open(self, woke_ns: int, slot: _Slot | None) -> None:
         supervisor, recorder, frame = self._supervisor, self._recorder, self._simulation.frame
         recorder.now_ns, started_ns = frame * self._scenario.step_ns, time.monotonic_ns()
         saves = self._points.before_frame(started_ns)
@@ -264,11 +287,12 @@ class FrameScheduler:
                 supervisor.deadlines.withhold(node.name)
             if node.role == "sensor" and (node.is_stalled or node.phase not in LISTENING):
                 supervisor.excuse(node)
-        if self._is_realtime:
+        if self._is_realtime and frame % self._burst == 0:
             self._note_arrivals()
         timing = Timing(compute_ns=time.monotonic_ns() - woke_ns, step_ns=step_ns, queue_depth=self._heard)
-        if pacer:
-            pacer.judge(timing, frame - self._lead, woke_ns)
+        if slot:
+            timing.jitter_ns, done_ns = slot.jitter_ns, woke_ns + timing.compute_ns
+            timing.slack_ns, timing.finish_ns = slot.deadline_ns - done_ns, done_ns - slot.start_ns
         recorder.note(
             FrameEnd(sample_ns=recorder.now_ns, frame=frame, timing=timing, counts=dict(supervisor.counts) or None)
         )
@@ -288,15 +312,17 @@ class FrameScheduler:
         self._watchdog.check()
         return heard
 
-    def _serve_until(self, until_ns: int) -> None:
-        """In real time, wait for packets or a deadline, but not past `until_ns`, and deal with what has come."""
+    def _serve_until(self, until_ns: int) -> int:
+        """In real time, wait for packets or a deadline, but not past `until_ns`. Return when it looked."""
         deadlines = self._supervisor.deadlines
         wait_ns = deadlines.plan_wait(min(until_ns, time.monotonic_ns() + _WAIT_MS * _NS_PER_MS))
-        if 0 < wait_ns < _NS_PER_MS:  # a socket waits only for whole milliseconds
+        if wait_ns and (wait_ns < _NS_PER_MS or deadlines.is_sampling):  # a socket waits only for whole milliseconds
             time.sleep(wait_ns / NS_PER_S)
+            wait_ns = 0
         looked_ns = time.monotonic_ns()
         if self._serve(wait_ns // _NS_PER_MS) < _FULL_LOOK:
             deadlines.found_all(looked_ns)
+        return looked_ns
 
     def _note_arrivals(self) -> None:
         self._recorder.note(self._supervisor.deadlines.report(self._simulation.frame - 1))

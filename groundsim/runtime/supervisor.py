@@ -49,6 +49,8 @@ class Supervisor:
         self.deadlines = Deadlines(self.nodes)
         self.on_ready: Callable[[NodeRecord], None] = lambda node: None
         self.on_saved: Callable[[NodeRecord, int, bytes], None] = lambda node, frame, state: None
+        self.holds_packets = scenario.mode == "lockstep"
+        """Packets wait for `flush`, or until the ground next listens, so that a node gets a burst of frames at once."""
         self.drops = 0
         self.is_aborting = False
         """An error may have cost a packet. No later answer is then recorded, so that the log has no gap."""
@@ -113,13 +115,12 @@ class Supervisor:
             node.withheld.append(packet)
             return
         self.recorder.record(GROUND, node.name, packet)
-        if self._scenario.mode == "lockstep":
+        if self.holds_packets:
             self._outbox.setdefault(node.identity, []).append(packet)
         elif not self.host.send(node.identity, packet):
             self.counts["unsent"] += len(packet)
 
-    def _flush(self) -> None:
-        """In lockstep, packets wait until the ground next listens, so that a node gets a burst of frames at once."""
+    def flush(self) -> None:
         outbox, self._outbox = self._outbox, {}
         for identity, packets in outbox.items():
             for packet in packets:
@@ -132,7 +133,7 @@ class Supervisor:
 
     def listen(self, timeout_ms: int) -> int:
         """Deal with what the nodes have sent, and return how many packets that was."""
-        self._flush()
+        self.flush()
         packets = self.host.receive(timeout_ms)
         read_ns = time.monotonic_ns()
         for identity, *packet in packets:
@@ -149,17 +150,19 @@ class Supervisor:
             self.recorder.record(node.name, GROUND, packet)
             self.counts[error.counter] += 1
             return
+        if self.is_aborting and not isinstance(last, Goodbye):
+            return
         if isinstance(last, Saved) and last.frame is not None:
             self.on_saved(node, last.frame, packet[-1])
-            return
-        if self.is_aborting and not isinstance(last, Goodbye):
             return
         self.recorder.record(node.name, GROUND, packet)
         if isinstance(last, FrameEnd):
             if node.frame < last.frame < self.simulation.frame:
                 node.frame, node.heard_s = last.frame, time.monotonic()
                 if self._is_realtime:
-                    self.deadlines.answer(node.name, last.frame, read_ns)
+                    self.deadlines.answer(
+                        node.name, last.frame, read_ns, last.timing.finish_ns if last.timing else None
+                    )
             if last.counts and not last.counts.keys().isdisjoint(_BAD_PACKET_COUNTERS):
                 self._complain(node)
         elif isinstance(last, Ready) and node.phase is Phase.WELCOMED:

@@ -1,4 +1,4 @@
-"""`lunar-pair` in lockstep, beside a bare pyzmq and msgpack loop. Compute is the time in the models."""
+"""`lunar-pair` in lockstep, beside a bare pyzmq and msgpack loop. Compute is the models' time, run in parallel."""
 
 import subprocess
 import sys
@@ -10,6 +10,7 @@ import zmq
 
 import groundsim
 from groundsim.formats.log import read_log
+from groundsim.runtime.environment import usable_cores
 from groundsim.runtime.scheduler import LOCKSTEP_AHEAD_FRAMES
 from tests.benchmarks import _bare
 from tests.figures import Figure
@@ -18,14 +19,13 @@ FRAMES = 1500
 
 
 def costs_us(run):
-    """Return a frame's wall time, and the time that all its nodes together spent in their models."""
+    """Return a frame's wall time, and the least that its models could take on this machine's processors."""
     timing = run.summary["timing"]
-    return 1e6 * timing["frame_s"] / timing["achieved_speed"], sum(
-        n["step_us"]["p50"] for n in timing["nodes"].values()
-    )
+    steps_us = [node["step_us"]["p50"] for node in timing["nodes"].values()]
+    return 1e6 * timing["frame_s"] / timing["achieved_speed"], max(*steps_us, sum(steps_us) / usable_cores())
 
 
-def bare_frame_us(run, folder):
+def bare_loop(run, folder, **settings):
     packets, growing = {}, {}
     for route, _, _, data in read_log(run.log):  # keep the last whole packet on each path
         path = f"{route.sender}>{route.receiver}"
@@ -33,13 +33,17 @@ def bare_frame_us(run, folder):
         if route.type == "frame_end":
             packets[path] = growing.pop(path)
     shape = {"sensors": list(run.scenario.sensors), "navigators": list(run.scenario.navigators), "packets": packets}
-    (folder / "shape").write_bytes(msgpack.packb(shape := shape | {"frames": 3 * FRAMES}))
+    (folder / "shape").write_bytes(msgpack.packb(shape := shape | settings))
     with zmq.Context() as context, context.socket(zmq.ROUTER) as socket:
         socket.bind(f"ipc://{folder}/ground")
         children = [subprocess.Popen([sys.executable, _bare.__file__, folder, name]) for name in run.scenario.nodes]
-        frame_s = _bare.ground(socket, shape, LOCKSTEP_AHEAD_FRAMES)
+        result = (
+            _bare.paced_ground(socket, shape)
+            if "period_s" in shape
+            else _bare.ground(socket, shape, LOCKSTEP_AHEAD_FRAMES)
+        )
         assert not any(child.wait() for child in children)
-    return 1e6 * frame_s
+    return result
 
 
 def pairs(count):
@@ -69,7 +73,7 @@ def figures(folder):
     trials = []
     for trial in range(3):
         run = groundsim.run("lunar-pair", out=folder / f"pair{trial}", duration=10 * FRAMES)
-        trials.append((*costs_us(run), bare_frame_us(run, folder)))
+        trials.append((*costs_us(run), 1e6 * bare_loop(run, folder, frames=3 * FRAMES)))
     frame, compute, bare = np.median(trials, axis=0)
     ours = f"{frame / (2 * bare + compute):.2f} ({frame:.0f} µs; bare {bare:.0f}, compute {compute:.0f})"
     yield Figure("A frame, over twice the bare loop plus compute", ours, "at most 1", frame <= 2 * bare + compute)

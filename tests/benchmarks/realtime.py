@@ -1,16 +1,40 @@
-"""`hil-bench` against the wall clock, with a bare sleeping loop running beside it."""
+"""`hil-bench` against the wall clock, with a bare sleeping loop beside it; and its highest rate."""
 
 import subprocess
 import sys
+from bisect import bisect_left
+from functools import cache
 
 import numpy as np
 
 import groundsim
 from groundsim.formats.log import read_log
 from tests.benchmarks import _bare
+from tests.benchmarks._versions import version
+from tests.benchmarks.frames import bare_loop
 from tests.figures import Figure
 
-RATES_HZ = (25, 50, 100, 150, 200, 300, 400, 600, 800, 1200, 1600)
+RATES_HZ = (25, 50, 75, 100, 125, 150, 175, 200, 250, 300, 350, 400, 450, 500, 600, 700, 800, 900, 1000, 1200, 1400)
+RATES_HZ += (1600, 2000, 2500, 3000, 4000)
+HELD_FOR_S, PROBE_S, MOST_MISSED = 30, 3, 0.01
+
+
+def highest_rate(missed):
+    """Bisect with short probes. Then go up while a rate holds for the whole time, or else down until one does."""
+    place = max(0, bisect_left(RATES_HZ, True, key=lambda rate: missed(rate, PROBE_S) >= MOST_MISSED) - 1)
+    holds = cache(lambda place: missed(RATES_HZ[place], HELD_FOR_S) < MOST_MISSED)
+    while holds(place) and place + 1 < len(RATES_HZ) and holds(place + 1):
+        place += 1
+    while place and not holds(place):
+        place -= 1
+    return RATES_HZ[place] if holds(place) else 0
+
+
+def rate_of(is_released):
+    with version(is_released) as call:
+        return highest_rate(
+            lambda hz, seconds: call("run", "hil-bench", {"duration": seconds * hz / 100, "speed": hz / 100})[2]
+        )
 
 
 def overrun_share(run):
@@ -33,11 +57,8 @@ def figures(folder):
     )
     yield Figure("Its frames overrun or skipped", f"{overrun_share(run):.2%}")
 
-    held, failures = None, 0
-    for rate in RATES_HZ:
-        run = groundsim.run("hil-bench", out=folder / str(rate), duration=max(5, rate / 25), speed=rate / 100)
-        if overrun_share(run) < 0.01:
-            held, failures = rate, 0
-        elif (failures := failures + 1) == 2:
-            break
-    yield Figure("The highest rate held with under 1% overruns", f"{held} Hz" if held else f"under {RATES_HZ[0]} Hz")
+    before, ours = rate_of(True), rate_of(False)
+    name = f"The highest rate held for {HELD_FOR_S} s with under 1% overruns"
+    yield Figure(name, f"{ours} Hz; released {before}", "twice the released; aim 1,000 Hz", ours >= 2 * before > 0)
+    bare_hz = highest_rate(lambda hz, seconds: bare_loop(run, folder, frames=hz * seconds, period_s=1 / hz))
+    yield Figure("The same for a bare pyzmq and msgpack loop with that traffic", f"{bare_hz} Hz")

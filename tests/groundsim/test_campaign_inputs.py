@@ -9,8 +9,9 @@ import tomli_w
 
 import groundsim
 from groundsim.runtime.observer import Observer
+from groundsim.scenario.files import file_digests
 from groundsim.scenario.loading import load_scenario, scenario_text
-from groundsim.studies.campaign.inputs import file_digests, freeze, verified, with_paths
+from groundsim.studies.campaign.inputs import freeze, verified, with_paths
 from groundsim.studies.campaign.workers import ClusterWorkers
 from tests.samples import TWO_BODY, tdm_segment, tdm_text, write_pair
 
