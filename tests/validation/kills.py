@@ -93,7 +93,7 @@ def survive(folder, seed, number):
 
 
 def figures(folder, runs=RUNS):
-    fly(folder / "warm", CHANGES | {"duration": "4m"})
+    fly(folder / "warm", CHANGES)
     os.environ["PYTHONPATH"], seed = str(ROOT), random.randrange(10**6)
     with ProcessPoolExecutor(usable_cores(), get_context("spawn")) as pool:
         ways, frames, lost_s, problems, too_late = zip(
