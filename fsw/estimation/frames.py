@@ -28,11 +28,11 @@ class FrameRunner(Struct):
 
     def __init__(self, backlog: Backlog, filter_: Filter, records: InnovationRecords, step_ns: int) -> None:
         job = FrameJob(filter=filter_, records=records)
-        super().__init__(job=job, routine=link(Bound(_do_job, backlog), job), step_ns=step_ns)
+        super().__init__(job=job, routine=link(Bound(do_job, backlog), job), step_ns=step_ns)
 
 
 @kernel
-def _do_job(backlog: Backlog, job: FrameJob) -> None:
+def do_job(backlog: Backlog, job: FrameJob) -> None:
     filter_, tables, slot = job.filter, job.filter.tables, job.frame % len(backlog.frames)
     count = 0 if job.frame == NONE else sort_frame(backlog, job.frame)
     for position in range(count + 1):

@@ -7,11 +7,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from fsw.kernel_cache import when_compiling
 from groundsim.errors import InputError
 from groundsim.formats.log import Damage, LogWriter, read_log
 from groundsim.records.folder import RunFolder
 from groundsim.records.results import Run
+from groundsim.runtime.compiling import compiled_simulation
 from groundsim.runtime.flight import Flight
 from groundsim.runtime.inline import InlineHost
 from groundsim.runtime.launcher import ProcessHost
@@ -24,10 +24,8 @@ from groundsim.scenario.advice import warnings_of
 from groundsim.scenario.loading import Overrides, load_scenario, override_pairs
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.table import parse_duration
-from groundsim.simulation.compiling import COMPILING, compile_kernels
 from groundsim.simulation.partials import plugin_warnings
 from groundsim.simulation.simulation import Simulation
-from groundsim.truth.world import World
 from interfaces.checkpoint import CheckpointError, pack_state, write_atomically
 from interfaces.codec import decode
 from interfaces.messages import GROUND, Event, Hello
@@ -120,11 +118,9 @@ def _prepare(
     scenario: Scenario, source: str, observer: Observer, stack: ExitStack
 ) -> tuple[Simulation, InlineHost | ProcessHost]:
     try:
-        stack.enter_context(when_compiling(lambda: observer.tell(COMPILING)))
-        simulation = Simulation(World(scenario))
         host = InlineHost(scenario) if scenario.mode == "inline" else ProcessHost(scenario)
         stack.callback(host.close)
-        compile_kernels(simulation)
+        simulation = compiled_simulation(scenario, observer.tell)
         warnings = [*warnings_of(scenario), *plugin_warnings(scenario)]
     except InputError as error:
         raise InputError(f"{source}: {error}") from None

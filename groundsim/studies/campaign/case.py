@@ -37,16 +37,14 @@ def warm_up() -> None:
 
 def prepare(text: str, files: list[FrozenFile]) -> str | None:
     """Compile a scenario's kernels, so that the workers do not all do so. Return why it cannot run, if so."""
-    from groundsim.simulation.compiling import compile_kernels
-    from groundsim.simulation.simulation import Simulation
-    from groundsim.truth.world import World
+    from groundsim.runtime.compiling import compiled_simulation
 
     with tempfile.TemporaryDirectory(prefix="navloop-") as folder:
         path = Path(folder, "case.toml")
         try:
             with verified(text, files) as readable:
                 path.write_text(readable, "utf-8")
-                compile_kernels(Simulation(World(load_scenario(path))))
+                compiled_simulation(load_scenario(path))
         except InputError as error:
             return with_original_names(str(error).removeprefix(f"{path}: "), files)
     return None

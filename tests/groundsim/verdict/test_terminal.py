@@ -67,8 +67,8 @@ def test_names_keep_their_case_and_a_station_is_found_by_either(spelling, tmp_pa
 
 
 def test_the_closing_line_counts_compiling_neither_in_its_seconds_nor_in_its_speed(tmp_path, monkeypatch):
-    compile_kernels, pause_s = runtime.compile_kernels, 1.0
-    monkeypatch.setattr(runtime, "compile_kernels", lambda *given: (time.sleep(pause_s), compile_kernels(*given))[1])
+    build, pause_s = runtime.compiled_simulation, 1.0
+    monkeypatch.setattr(runtime, "compiled_simulation", lambda *given: (time.sleep(pause_s), build(*given))[1])
     start_s = time.monotonic()
     printed = run_pair(tmp_path, {}, "--mode=inline").stdout
     elapsed_s = time.monotonic() - start_s
