@@ -19,6 +19,9 @@ from interfaces.fields import field_specs as field_specs
 from interfaces.messages import MESSAGE_TYPES, PROTOCOL_VERSION, Message
 
 _PACKER_BYTES = 2**14
+_VALID_AS_WRITTEN = frozenset(("frame_end", "truth", "orbits", "residuals"))
+"""No plug-in builds these, and navloop builds them with the declared types and finite numbers."""
+_TYPE_BY_START: dict[bytes, str] = {}
 
 
 class DecodeError(ValueError):
@@ -74,10 +77,11 @@ def decode_by_declaration(data: bytes) -> Message:
 
 def peek_type(data: bytes) -> str:
     """Return the type that `data` claims, or "unknown". This is quick when `type` is the first key."""
-    if data[1:6] == b"\xa4type" and len(data) > 6:
-        name = data[7 : 7 + data[6] - 0xA0].decode("latin-1")
-        if name in MESSAGE_TYPES:
+    if len(data) > 6:
+        if name := _TYPE_BY_START.get(start := data[1 : 7 + data[6] - 0xA0]):
             return name
+        if start[:5] == b"\xa4type" and (name := start[6:].decode("latin-1")) in MESSAGE_TYPES:
+            return _TYPE_BY_START.setdefault(start, name)
     try:
         claimed = _unpack(data).get("type")
     except DecodeError:
@@ -91,16 +95,16 @@ class Author:
     def __init__(self, name: str) -> None:
         self.name = name
         self.sent: Counter[str] = Counter()
-        self.frame_ends: dict[bytes, Message] | None = None
-        """If given, each `frame_end` is left here under its bytes, for receivers in this process."""
+        self.decoded: dict[bytes, Message] | None = None
+        """If given, the messages that need no decoding are left here under their bytes, for this process."""
 
     def write(self, message: Message) -> bytes:
         sent, kind = self.sent, message.TYPE
         message.source, message.seq = self.name, (number := sent[kind])
         sent[kind] = number + 1
         data = encode(message)
-        if self.frame_ends is not None and kind == "frame_end":
-            self.frame_ends[data] = message
+        if self.decoded is not None and kind in _VALID_AS_WRITTEN:
+            self.decoded[data] = message
         return data
 
 

@@ -66,12 +66,12 @@ def record(records: InnovationRecords, header: tuple[int, int, int], nis: float,
         records.count += 1
         for column in range(3):
             records.headers[row, column] = header[column]
-        records.numbers[row, 0] = nis
+        total = nis
         for index in range(count):
-            records.numbers[row, 1 + index], records.numbers[row, 1 + count + index] = (
-                rows.residual[index],
-                rows.sigma[index],
-            )
+            residual, sigma = rows.residual[index], rows.sigma[index]
+            records.numbers[row, 1 + index], records.numbers[row, 1 + count + index] = residual, sigma
+            total += residual + sigma
+        records.numbers[row, 0] = nis if math.isfinite(total) else math.nan  # no message may hold an infinity
 
 
 @kernel

@@ -103,9 +103,9 @@ class Accuracy:
         return {"level": list(compress(self._names, are_level)), "scored_scalars": scalars}
 
     def add_innovation(self, entry: Innovation) -> None:
-        channel = _bounded(f"{entry.source}.{entry.channel}", self._verdicts, _MOST_CHANNELS)
-        if (verdicts := self._verdicts.get(channel)) is None:
-            verdicts = self._verdicts[channel] = Counter()
+        if (verdicts := self._verdicts.get(channel := f"{entry.source}.{entry.channel}")) is None:
+            channel = _bounded(channel, self._verdicts, _MOST_CHANNELS)
+            verdicts = self._verdicts.setdefault(channel, Counter())
         verdicts[FUSED if entry.verdict == FUSED else _bounded(entry.verdict, verdicts, _MOST_NAMES)] += 1
         is_scored = entry.verdict == FUSED and entry.sample_ns >= self._first_scored_ns
         if is_scored and entry.nis is not None and entry.residual is not None:

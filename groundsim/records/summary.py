@@ -112,9 +112,10 @@ class Scorer:
         """Take a packet that has just been logged. `read` decodes a message, and may have done so before."""
         sender, receiver = route
         if receiver == GROUND:
+            time_ns, wall_ns = times_ns
             for data in packet:
                 if (kind := peek_type(data)) not in _SKIPPED_TYPES:
-                    self.add(sender, kind, *times_ns, data, read)
+                    self.add(sender, kind, time_ns, wall_ns, data, read)
         elif len(packet) > 1 and peek_type(packet[-2]) == Truth.TYPE:
             self.sensors.add_cue(receiver, times_ns[0])
 

@@ -36,7 +36,8 @@ class NodeTiming:
         if self.last_frame < end.frame <= open_frame:
             self.frames, self.last_frame = self.frames + 1, end.frame
         if end.counts:
-            self.counts.update(end.counts)
+            for name, count in end.counts.items():
+                self.counts[name] += count
         if timing := end.timing:
             self.step.add(timing.step_ns)
             self.compute.add(timing.compute_ns)
@@ -74,6 +75,7 @@ class TimingRecord:
         self._paced_frames = self._paced_wall_ns = 0
         self._last_wall_ns: int | None = None
         self._speed = scenario.speed
+        self._clocks = {n: s.true_ns for n, s in scenario.sensors.items() if s.clock_offset_ns or s.clock_drift_ppm}
         self._unjudged: dict[tuple[str, int], list[Innovation]] = {}
         """By navigator and frame, what was published at a time that the ground has yet to report."""
 
@@ -127,8 +129,8 @@ class TimingRecord:
         published_ns = frame * self._scenario.step_ns + round(finish_ns * self._speed)
         for entry in innovations:
             if entry.verdict == FUSED and (latency := self.latencies.get((entry.source, navigator))):
-                sensor = self._scenario.sensors.get(entry.source)
-                latency.add(published_ns - (sensor.true_ns(entry.sample_ns) if sensor else entry.sample_ns))
+                true_ns = self._clocks.get(entry.source)
+                latency.add(published_ns - (true_ns(entry.sample_ns) if true_ns else entry.sample_ns))
 
     def figures(self) -> dict[str, Any]:
         nodes = {name: self.nodes[name] for name in (GROUND, *self._scenario.nodes)}

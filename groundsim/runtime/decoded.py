@@ -5,7 +5,7 @@ from interfaces.messages import Message
 
 
 class DecodedMessages(dict[bytes, Message]):
-    """`read` decodes a message once, however many receive it. A `frame_end` that was written here is not decoded."""
+    """`read` decodes a message once, however many receive it. Some that were written here are not decoded at all."""
 
     def __init__(self) -> None:
         self.read = self.__getitem__
@@ -15,4 +15,4 @@ class DecodedMessages(dict[bytes, Message]):
         return message
 
     def learn_from(self, author: Author) -> None:
-        author.frame_ends = self
+        author.decoded = self

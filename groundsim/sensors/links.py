@@ -19,6 +19,7 @@ class LinkQueue:
         self.link, self._receiver, self._hold_ns, self._chance = link, receiver, hold_ns, chance
         self._in_flight: list[tuple[int, int, bytes]] = []
         self._posted = self._latest_due_ns = 0
+        self._sent = f"sent:{receiver}"
 
     def post(self, time_ns: int, data: bytes, counts: Counter[str]) -> None:
         link = self.link
@@ -45,7 +46,7 @@ class LinkQueue:
         while self._in_flight and self._in_flight[0][0] <= now_ns:
             due.append(heapq.heappop(self._in_flight)[2])
         if due:
-            counts[f"sent:{self._receiver}"] += len(due)
+            counts[self._sent] = counts.get(self._sent, 0) + len(due)
         return due
 
     def save(self) -> list[Any]:

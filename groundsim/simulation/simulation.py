@@ -119,7 +119,7 @@ class Simulation:
             for time_ns, sources in sorted(self._sample_times(now_ns).items()):
                 orbits = self.truth.orbits_at(time_ns)
                 self._sample(time_ns, sources, orbits, frame)
-            truth = Orbits(sample_ns=now_ns, publish_ns=now_ns, frame=self.frame, orbits=orbits)
+            truth = Orbits(sample_ns=now_ns, publish_ns=now_ns, frame=self.frame, orbits=orbits.ravel())
             frame.record.append((GROUND, write(truth)))
         if self._recordings:
             self._cue_players(now_ns, frame)
@@ -183,6 +183,9 @@ class Simulation:
 
     def _sample(self, time_ns: int, sources: list[str], orbits: Array, frame: Frame) -> None:
         scenario, (sun_m, third_body_m) = self.scenario, self.truth.bodies_at(time_ns)
+        shown = orbits.view()
+        for array in (shown, sun_m, third_body_m):  # inline, every emulator is handed these very arrays
+            array.setflags(False)
         for name in sources:
             own, *target = self._rows[name]
             if sensor := scenario.sensors.get(name):
@@ -190,8 +193,8 @@ class Simulation:
                     sample_ns=time_ns,
                     publish_ns=self.frame * scenario.step_ns,
                     clock_ns=sensor.clock_ns(time_ns),
-                    orbit=orbits[own],
-                    target_orbit=orbits[target[0]] if target else None,
+                    orbit=shown[own],
+                    target_orbit=shown[target[0]] if target else None,
                     sun_m=sun_m,
                     third_body_m=third_body_m,
                     gradient_ps2=self.truth.gradient_at(time_ns, orbits[own]) if sensor.NEEDS_GRADIENT else None,
