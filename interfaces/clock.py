@@ -49,7 +49,7 @@ class Pacer:
     def __init__(self, pace: Pace, sent_ns: int | None = None) -> None:
         """`sent_ns` is when the message was sent, on the monotonic clock, if the caller knows that."""
         sent_ns = _sent_ns(pace) if sent_ns is None else sent_ns
-        self.period_ns, self._slot_ns = pace.period_ns, pace.slot_ns
+        self.period_ns, self._slot_ns, self.runs_ahead = pace.period_ns, pace.slot_ns, bool(pace.run_ahead)
         self._origin_ns = sent_ns + pace.start_unix_ns - pace.sent_unix_ns - pace.frame * pace.period_ns
 
     def start_ns(self, frame: int) -> int:

@@ -15,6 +15,9 @@ from pathlib import Path
 
 BURST_OBJECTS = 50_000
 """The limit for `collect_if_due` where many frames are in hand at once, and no deadline is."""
+NODE_SLICE_NS = 200_000
+"""In real time this is shorter than the default, so that a node which wakes displaces the ground and other work."""
+_BACKGROUND_NICE = 8
 _PR_SET_PDEATHSIG = 1
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}
 
@@ -66,6 +69,38 @@ def ask_for_slice(pid: int, slice_ns: int) -> None:
                 nice = os.getpriority(os.PRIO_PROCESS, pid)
                 attributes = struct.pack("=IIQiIQQQ", 48, os.SCHED_OTHER, 0, nice, 0, slice_ns, 0, 0)
                 ctypes.CDLL(None).syscall(call, pid, attributes, 0)
+
+
+class Background:
+    """Lets a process give way to those whose deadlines are nearer, as far as Linux allows with no privilege."""
+
+    def __init__(self) -> None:
+        self._is_on = False
+        self._group_nice: int | None = None
+        """What the scheduling group has yet to be set to."""
+
+    def switch(self, is_on: bool) -> None:
+        """Call this often: Linux takes only ten changes to its groups in a second, from all processes together."""
+        if is_on != self._is_on and sys.platform == "linux":
+            self._is_on, change = is_on, _BACKGROUND_NICE if is_on else -_BACKGROUND_NICE
+            for thread in map(int, os.listdir("/proc/self/task")):
+                with suppress(OSError):  # the way back to a higher priority may be refused
+                    if os.sched_getscheduler(thread) in (os.SCHED_OTHER, os.SCHED_BATCH):
+                        os.sched_setscheduler(thread, os.SCHED_OTHER, os.sched_param(0))
+                        ask_for_slice(thread, 0 if is_on else NODE_SLICE_NS)
+                        if is_on:
+                            os.sched_setscheduler(thread, os.SCHED_BATCH, os.sched_param(0))
+                        os.setpriority(os.PRIO_PROCESS, thread, os.getpriority(os.PRIO_PROCESS, thread) + change)
+            if os.getsid(0) == os.getpid():  # a session is a group of its own, and only that group's weight counts
+                self._group_nice = max(0, change)
+        if self._group_nice is not None:
+            try:
+                Path("/proc/self/autogroup").write_text(str(self._group_nice))
+            except BlockingIOError:
+                return
+            except OSError:  # this kernel has no such groups
+                pass
+            self._group_nice = None
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from interfaces.messages import Refusal as Refusal
 from interfaces.messages.handshake import STANDARD
 from interfaces.node import SENSOR_PACKET_BYTES as SENSOR_PACKET_BYTES
 from interfaces.node import NodeFactory, Runner
-from interfaces.process import collect_if_due, manual_collection, peak_rss_mb, scheduled
+from interfaces.process import Background, collect_if_due, manual_collection, peak_rss_mb, scheduled
 from interfaces.security import Keys, any_port_on, host_of
 from interfaces.security import RefusedError as RefusedError
 from interfaces.spacecraft_bus import NavigatorPaths, SensorPaths, read_answer
@@ -85,7 +85,7 @@ class _Service:
         self._navigators = NavigatorPaths(bus, author)
         self._pacer: Pacer | None = None
         self._stop: Stop | None = None
-        self._next_look_ns = 0
+        self._next_look_ns, self._background = 0, Background()
 
     def __enter__(self) -> "_Service":
         if not self._ground.address.startswith("ipc://@"):  # private sockets do not break
@@ -148,28 +148,35 @@ class _Service:
             self._wait()
             self._look()
             return
-        if self._runner.is_standard and not self._sensors and self._runner.is_next_frame_empty():
-            self._answer_early(frame, self._pacer)
+        pacer, runner = self._pacer, self._runner
+        self._background.switch(pacer.runs_ahead)
+        if runner.is_standard and not self._sensors and (pacer.runs_ahead or runner.is_next_frame_empty()):
+            self._answer_early(frame, pacer)
             return
-        pacer = self._pacer
         is_due = pacer.sleep_towards(frame)
         woke_ns = time.monotonic_ns()
-        if is_due and woke_ns < self._next_look_ns:  # the frame is in hand, and all else can wait for a moment
-            if self._sensors:
-                self._sensors.look(self._runner)
-        else:
+        looks = not is_due or woke_ns >= self._next_look_ns
+        looks_later = is_due and pacer.period_ns < _LOOK_EVERY_NS  # a burst of packets would make this frame late
+        if looks:
             self._next_look_ns = woke_ns + _LOOK_EVERY_NS
+        if looks and not looks_later:
             self._look()
+        elif self._sensors and not runner.is_complete(frame):
+            self._sensors.look(runner)
         if is_due and not self._stop and self._pacer is pacer:
             if self._runner.welcome.overrun == "skip":
                 frame = max(frame, self._runner.next_frame(up_to=self._pacer.latest_due()) or 0)
             if self._sensors:
                 self._await_sensors(self._sensors, frame, pacer.wake_ns(frame) + min(pacer.period_ns // 2, _GRACE_NS))
             self._step(frame, woke_ns)
+        if looks and looks_later:
+            self._look()
 
     def _answer_early(self, frame: int, pacer: Pacer) -> None:
-        """A sensor with nothing to sample need not wake for a frame. Waking costs several times what the frame does."""
+        """Waking for a sensor's frame costs several times what the frame does."""
         self._step(frame, time.monotonic_ns(), is_paced=False)
+        if pacer.runs_ahead:
+            return
         if self._runner.next_frame() is None and pacer.wake_ns(frame + 1) - time.monotonic_ns() > 2 * _NAP_NS:
             time.sleep(_NAP_NS / NS_PER_S)  # so that several more come in one go
         else:

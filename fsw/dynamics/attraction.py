@@ -3,20 +3,50 @@
 from fsw.dynamics import gravity
 from fsw.dynamics.corrections import Corrections, acceleration_partials, correct_field
 from fsw.dynamics.force import Environment, Force, ForcePoint, put_partial
+from fsw.dynamics.harmonics import CENTRAL, GM
 from fsw.dynamics.total_gravity import Gravity, add_third_body_gradient, third_body_acceleration
-from fsw.kernel import kernel
+from fsw.kernel import inline_kernel, kernel
 from fsw.routines import Bound
 from fsw.state.block import StateBlock, Step
 from fsw.state.layout import ABSENT, Layout
-from fsw.vectors import add, add_matrix, apply, rotate_tensor, scale, transpose
+from fsw.structs import Struct
+from fsw.vectors import Matrix, Vector, add, add_matrix, add_scaled, apply, dot, norm, rotate_tensor, scale, transpose
+
+_NEAR_SHARE = 1.2e-5
+"""Of the radius: a step of 10 ms in a low orbit stays within this. The series is then right to 1e-9 m/s²."""
+
+
+class CentralField(Struct):
+    """The field, and its values in the body's axes at the first stage of the present step."""
+
+    corrections: Corrections
+    position_m: Vector
+    acceleration_mps2: Vector
+    gradient_ps2: Matrix
+
+
+@inline_kernel
+def _extrapolated(first: CentralField, offset_m: Vector) -> Vector:
+    """Return the acceleration by a Taylor series: the whole field to first order, and the point mass to second."""
+    radius_m = norm(first.position_m)
+    up = scale(1.0 / radius_m, first.position_m)
+    rise_m, strength = dot(up, offset_m), first.corrections.field[0, GM] * first.corrections.field[0, CENTRAL]
+    curved = add_scaled(scale(3.0 * rise_m, offset_m), 1.5 * dot(offset_m, offset_m) - 7.5 * rise_m**2, up)
+    return add_scaled(add(first.acceleration_mps2, apply(first.gradient_ps2, offset_m)), strength / radius_m**4, curved)
 
 
 @kernel
-def central_gravity(corrections: Corrections, point: ForcePoint) -> None:
-    to_body = point.bodies.to_body
+def central_gravity(first: CentralField, point: ForcePoint) -> None:
+    to_body, corrections = point.bodies.to_body, first.corrections
     body_m, to_inertial = apply(to_body, point.position_m), transpose(to_body)
     if point.with_partials:
-        central, tensor = gravity.acceleration_and_gradient(corrections.field, body_m)
+        offset_m = add_scaled(body_m, -1.0, first.position_m)
+        if point.stage and norm(offset_m) < _NEAR_SHARE * norm(body_m):
+            central, tensor = _extrapolated(first, offset_m), first.gradient_ps2
+        else:
+            central, tensor = gravity.acceleration_and_gradient(corrections.field, body_m)
+            if not point.stage:
+                first.position_m, first.acceleration_mps2, first.gradient_ps2 = body_m, central, tensor
         point.by_position = add_matrix(point.by_position, 1.0, rotate_tensor(to_inertial, tensor))
     else:
         central = gravity.acceleration(corrections.field, body_m)
@@ -37,7 +67,7 @@ def third_bodies(model: Gravity, point: ForcePoint) -> None:
 
 class CentralGravity(Force):
     def bind(self) -> Bound:
-        return Bound(central_gravity, self.world.corrections)
+        return Bound(central_gravity, CentralField(corrections=self.world.corrections))
 
 
 class ThirdBodies(Force):

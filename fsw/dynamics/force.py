@@ -62,6 +62,8 @@ class ForcePoint(Struct):
 
     spacecraft: int
     """Its number among the environment's."""
+    stage: int
+    """Of the Runge-Kutta step, from 0 to 3."""
     time_s: float
     elapsed_s: float
     """Since the start of the filter's step, which is the time of `state`."""

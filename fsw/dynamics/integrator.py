@@ -97,7 +97,7 @@ def step_orbit(integrator: Integrator, craft: int, state: Array, time_s: float, 
     for stage in range(4):
         ahead_s = _NODES[stage] * step_s
         position, velocity = add_scaled(start_m, ahead_s, velocity), add_scaled(start_mps, ahead_s, acceleration)
-        point.time_s, point.elapsed_s = time_s + since_s + ahead_s, since_s + ahead_s
+        point.stage, point.time_s, point.elapsed_s = stage, time_s + since_s + ahead_s, since_s + ahead_s
         if stage != 2:  # the two middle stages are at one time
             point.bodies = bodies_at(integrator.ephemeris, point.time_s)
         point.position_m, point.velocity_mps, point.acceleration_mps2 = position, velocity, ZERO

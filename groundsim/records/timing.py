@@ -26,7 +26,7 @@ class NodeTiming:
 
     @property
     def skipped(self) -> int:
-        """The frames that it never answered, but for those that a planned kill took from it."""
+        """The frames that it never answered, but for those that the ground did not send to it."""
         if not self.is_judged_by_arrival:
             return self.counts["skipped"]
         return max(0, max(self.last_frame, self.settled_frame) + 1 - self.frames - self.withheld)

@@ -63,7 +63,7 @@ class Deadlines:
         node.open_frames.append(entry)
 
     def withhold(self, name: str) -> None:
-        """A frame has not been sent to a node, because a planned fault has it down."""
+        """A frame has not been sent to a node, because a planned fault has it down, or because it has nothing to do."""
         self._withheld[name] += 1
 
     def cancel(self, name: str, is_planned: bool) -> None:

@@ -17,13 +17,11 @@ from interfaces.bus import GROUND_BUS_LIMIT_BYTES, Bus, Packet
 from interfaces.clock import NS_PER_S
 from interfaces.codec import encode
 from interfaces.messages import Dropped, Hello
-from interfaces.process import ask_for_slice
+from interfaces.process import NODE_SLICE_NS, ask_for_slice
 from interfaces.security import NetworkError, Users, any_port_on, load_keys, private_address
 from interfaces.transport.server import Server
 
 _PACKETS_PER_LOOK = 512
-_NODE_SLICE_NS = 200_000
-"""In real time this is shorter than the default, so that a node which wakes displaces the ground and other work."""
 
 
 class ProcessHost:
@@ -46,7 +44,7 @@ class ProcessHost:
         address = private_address() if self._is_private else ground.listen or any_port_on("127.0.0.1")
         try:
             if scenario.mode == "realtime":  # for ZeroMQ's thread, which starts here
-                ask_for_slice(0, _NODE_SLICE_NS)
+                ask_for_slice(0, NODE_SLICE_NS)
             self._server = Server(self._bus, address, GROUND_BUS_LIMIT_BYTES)
         except NetworkError as error:
             self._bus.close()
@@ -84,7 +82,7 @@ class ProcessHost:
             with contextlib.suppress(OSError, AttributeError):
                 os.sched_setscheduler(pid, os.SCHED_BATCH, os.sched_param(0))
         else:
-            ask_for_slice(pid, _NODE_SLICE_NS)
+            ask_for_slice(pid, NODE_SLICE_NS)
         return pid
 
     def sender_objection(self, identity: bytes) -> str | None:

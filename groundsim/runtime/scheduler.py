@@ -15,6 +15,7 @@ from groundsim.runtime.resume_points import ResumePoints
 from groundsim.runtime.steering import Remote, Steering
 from groundsim.runtime.supervisor import Supervisor
 from groundsim.runtime.watchdog import Watchdog
+from groundsim.scenario.disturbances import NODE_FAULTS
 from interfaces.clock import NS_PER_S, Pacer, clock_id
 from interfaces.messages import GROUND, FrameEnd, Pace, Timing
 from interfaces.process import BURST_OBJECTS, collect_if_due
@@ -170,8 +171,8 @@ class FrameScheduler:
                     max(0, woke_ns - pacer.wake_ns(due)), pacer.start_ns(due), pacer.wake_ns(due + self._burst)
                 )
                 supervisor.holds_packets = self._burst > 1
-                while simulation.frame < min(due + self._lead + 1, self._scenario.frames):
-                    self._open(woke_ns, slot)
+                while simulation.frame < (end := min(due + self._lead + 1, self._scenario.frames)):
+                    self._open(woke_ns, slot, ends_burst=simulation.frame == end - 1)
                     if self._burst > 1:
                         os.sched_yield()  # to a node, whose deadline is far nearer
                     woke_ns = time.monotonic_ns()
@@ -186,6 +187,11 @@ class FrameScheduler:
                 self._burst = min(max(1, _BURST_NS // self._period_ns), _MOST_BURST_FRAMES)
             self._lead = min(-(-_LEAD_NS // self._period_ns) + self._burst - 1, REALTIME_AHEAD_FRAMES // 4)
         self._supervisor.deadlines.is_sampling = self._burst > 1
+        # A navigator takes each sample in the frame that it is stamped with, so it cannot tell that it came early.
+        disturbed = {fault.node for fault in self._scenario.faults.values() if fault.kind in NODE_FAULTS}
+        sensors = self._scenario.sensors if self._burst > 1 else {}
+        self._ahead = {name for name, table in sensors.items() if table.cpu_slowdown == 1.0} - disturbed
+        self._may_idle = {name for name in self._ahead if not self._scenario.links_from(name)}
 
     def _open_lead(self, due: int) -> None:
         while self._simulation.frame < min(due + self._lead, self._scenario.frames):
@@ -250,6 +256,7 @@ class FrameScheduler:
                 sent_unix_ns=unix_ns,
                 clock_id=clock_id(),
                 sent_monotonic_ns=now_ns,
+                run_ahead=name in self._ahead or None,
             )
 
         def tell(node: NodeRecord) -> None:
@@ -264,7 +271,7 @@ class FrameScheduler:
         self._watchdog.pacer = pacers[GROUND]
         return self._watchdog.pacer
 
-    def _open(self, woke_ns: int, slot: _Slot | None) -> None:
+    def _open(self, woke_ns: int, slot: _Slot | None, ends_burst: bool = True) -> None:
         supervisor, recorder, frame = self._supervisor, self._recorder, self._simulation.frame
         recorder.now_ns, started_ns = frame * self._scenario.step_ns, time.monotonic_ns()
         saves = self._points.before_frame(started_ns)
@@ -278,7 +285,9 @@ class FrameScheduler:
         for sender, data in record:
             recorder.record(sender, GROUND, [data])
         for node in supervisor.nodes.values():
-            if node.phase in LISTENING:
+            if not (ends_burst or saves) and len(packets[node.name]) == 1 and self._can_leave_out(node):
+                supervisor.deadlines.withhold(node.name)
+            elif node.phase in LISTENING:
                 news = supervisor.injected.take_news(node.name)
                 supervisor.send(node, [*recorder.encode(*news), *packets[node.name]] if news else packets[node.name])
                 if self._is_realtime:
@@ -305,6 +314,12 @@ class FrameScheduler:
             collect_if_due()
         else:
             collect_if_due(BURST_OBJECTS)
+
+    def _can_leave_out(self, node: NodeRecord) -> bool:
+        """Say whether a sensor has no use for a frame without a sample. One with a link may have a message due."""
+        injected = self._supervisor.injected
+        is_changed = node.name in injected.links or node.name in injected.untold
+        return node.name in self._may_idle and node.phase is Phase.READY and not is_changed
 
     def _serve(self, timeout_ms: int) -> int:
         heard = self._supervisor.listen(timeout_ms)

@@ -1,12 +1,12 @@
 """True orbits, integrated on a grid of their own or read from files.
 
 A time between two grid points is reached by a side step that is then thrown away, so the truth does not depend on
-the frame's length or on when sensors sample it.
+the frame's length or on when sensors sample it. Very short frames interpolate a few side steps, to rounding.
 """
 
 from bisect import bisect_right
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from fsw.dynamics.total_gravity import write_gravity_gradient
 from groundsim.environment.chebyshev import SEGMENT_NS
 from groundsim.environment.geometry import orbit_axes
 from groundsim.errors import InputError, RunError
+from groundsim.truth.dense_output import NODES, DenseOutput
 from groundsim.truth.dynamics import TrueDynamics
 from groundsim.truth.elements import first_orbit
 from groundsim.truth.lookahead import Lookahead
@@ -49,6 +50,8 @@ class Propagator:
         self._steps = CheckedSteps(dynamics.integrate, world.field.gm_m3ps2, world.body.radius_m, has_drag)
         self._loaded_ns = -1
         """The tables have been loaded for this time."""
+        self._has_short_frames = len(self._flown) > 0 and 4 * NODES * scenario.step_ns <= self._step_ns
+        self._dense: tuple[int, DenseOutput | None] = -1, None
         self._impulses: dict[int, list[tuple[int, Array]]] = {}
         for name, table in scenario.manoeuvres.items():
             row = list(scenario.spacecraft).index(table.spacecraft)
@@ -82,9 +85,8 @@ class Propagator:
             self._grid_ns = stop_ns
             for row, change_rtn_mps in self._impulses.get(stop_ns, ()):
                 self._on_grid[row, 3:] += change_rtn_mps @ orbit_axes(self._on_grid[row])
-        orbits = self._on_grid.copy()
-        if time_ns != self._grid_ns or self._loaded_ns != time_ns:
-            self._step(orbits, time_ns)
+        dense = self._dense_output() if self._has_short_frames and time_ns != self._grid_ns else None
+        orbits = dense.orbits_at(time_ns) if dense else self._side_step(time_ns)
         for row, trajectory in self._read.items():
             orbits[row] = trajectory.orbit_at(time_ns)
         return orbits
@@ -104,6 +106,21 @@ class Propagator:
 
     def restore(self, saved: list[Any]) -> None:
         self._grid_ns, self._on_grid[:] = saved
+        self._dense = -1, None
+
+    def _side_step(self, time_ns: int) -> Array:
+        orbits = self._on_grid.copy()
+        if time_ns != self._grid_ns or self._loaded_ns != time_ns:
+            self._step(orbits, time_ns)
+        return orbits
+
+    def _dense_output(self) -> DenseOutput | None:
+        """Return that of the present step, or None if a spacecraft falls in it."""
+        if self._dense[0] != (start_ns := self._grid_ns):
+            self._dense, end_ns = (start_ns, None), (start_ns // self._step_ns + 1) * self._step_ns
+            with suppress(RunError, InputError):  # the step may also end after the ephemeris does
+                self._dense = start_ns, DenseOutput(start_ns, end_ns, self._side_step)
+        return self._dense[1]
 
     def _next_stop(self, time_ns: int) -> int:
         """Return how far towards a time equal steps can go. A manoeuvre is one more point of the grid."""

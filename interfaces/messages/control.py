@@ -26,6 +26,7 @@ class Pace(Message):
     sent_unix_ns: Annotated[int, "The ground's wall clock when it sent this."]
     clock_id: Annotated[str | None, "Names the ground's monotonic clock: its machine's boot and time namespace."] = None
     sent_monotonic_ns: Annotated[int | None, "That clock when it sent this. No step of the wall clock moves it."] = None
+    run_ahead: Annotated[bool | None, "To a `standard` sensor: run each frame when it comes, not in the slot."] = None
 
 
 @record

@@ -125,5 +125,5 @@ class Arrivals(Message):
 
     answers: Annotated[list[Arrival], "In order of arrival."]
     settled_frame: Annotated[int, "Every frame up to this one has been answered, or its deadline has passed."]
-    withheld: Annotated[dict[str, int] | None, "By node, the frames that a planned `kill` has taken from it."] = None
+    withheld: Annotated[dict[str, int] | None, "By node, the frames not sent: it was killed by plan, or idle."] = None
     excused: Annotated[dict[str, int] | None, "By node, the frames that it skipped and the ground opened late."] = None
