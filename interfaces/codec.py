@@ -78,8 +78,8 @@ def decode_by_declaration(data: bytes) -> Message:
 def peek_type(data: bytes) -> str:
     """Return the type that `data` claims, or "unknown". This is quick when `type` is the first key."""
     if len(data) > 6:
-        if name := _TYPE_BY_START.get(start := data[1 : 7 + data[6] - 0xA0]):
-            return name
+        if known := _TYPE_BY_START.get(start := data[1 : 7 + data[6] - 0xA0]):
+            return known
         if start[:5] == b"\xa4type" and (name := start[6:].decode("latin-1")) in MESSAGE_TYPES:
             return _TYPE_BY_START.setdefault(start, name)
     try:

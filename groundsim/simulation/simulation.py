@@ -185,7 +185,7 @@ class Simulation:
         scenario, (sun_m, third_body_m) = self.scenario, self.truth.bodies_at(time_ns)
         shown = orbits.view()
         for array in (shown, sun_m, third_body_m):  # inline, every emulator is handed these very arrays
-            array.setflags(False)
+            array.setflags(write=False)
         for name in sources:
             own, *target = self._rows[name]
             if sensor := scenario.sensors.get(name):

@@ -7,7 +7,8 @@ import sys
 
 import pytest
 
-from tests.support import ROOT
+from fsw.core_kernels import CORE_KERNELS
+from tests.support import ROOT, fly
 
 CALLER = """
 from fsw.kernel import kernel
@@ -54,3 +55,9 @@ def test_a_cut_or_damaged_file_is_compiled_and_written_again(call, tmp_path):
     data[len(data) // 2] ^= 1
     flipped.write_bytes(data)
     assert (call(), call()) == ("compiled 12", "12")
+
+
+def test_the_kernels_that_helpers_compile_are_those_that_a_navigator_calls(tmp_path):
+    fly(tmp_path, {"duration": "20s"})
+    assert [function.signatures for function, _ in CORE_KERNELS.values()] == [[a] for _, a in CORE_KERNELS.values()]
+    assert subprocess.run([sys.executable, "-m", "fsw.core_kernels", "step"], cwd=ROOT).returncode == 0

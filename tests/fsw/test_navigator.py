@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from fsw import Navigator
 from fsw.dynamics.ephemeris import MissingEphemerisError
+from fsw.estimation.innovations import record
 from fsw.estimation.model import SetupError
 from fsw.kernel import kernel
 from fsw.node import NavigatorNode
@@ -211,3 +212,13 @@ def test_well_formed_nonsense_leaves_the_estimate_sound(short_inputs, wild):
 @pytest.fixture(scope="module")
 def short_inputs(short_run):
     return inputs_of(short_run)
+
+
+@pytest.mark.parametrize(("nis", "sigma"), [(np.inf, 1.0), (0.0, np.inf)])
+def test_an_innovation_that_is_not_finite_is_recorded_as_never_compared(nis, sigma, tmp_path):
+    navigator = Navigator(inputs_of(fly(tmp_path, {"duration": "10s"}))[0])
+    records, rows = navigator.core.timeline.records, navigator.filter.tables.measurement.rows
+    records.count, rows.residual[0], rows.sigma[0] = 0, 1.0, sigma
+    record(records, (0, 0, 0), nis, rows, 1)
+    [entry] = records.to_messages(navigator.model.channels)
+    assert (entry.nis, entry.residual, entry.sigma) == (None, None, None)

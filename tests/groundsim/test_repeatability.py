@@ -8,6 +8,7 @@ import pytest
 import groundsim
 from groundsim.records.summary import summarise
 from groundsim.scenario.loading import load_scenario
+from groundsim.sensors.crosslink import CrosslinkEmulator
 from groundsim.truth.dynamics import TrueDynamics
 from groundsim.truth.propagator import Propagator
 from groundsim.truth.world import World
@@ -131,3 +132,9 @@ def test_the_summary_made_during_an_inline_run_is_that_of_its_log(unbroken):
     from_log = summarise(unbroken.log, unbroken.scenario, unbroken.summary["frames"] - 1)
     from_log["processes"][0]["peak_rss_mb"] = unbroken.summary["processes"][0]["peak_rss_mb"]
     assert from_log == unbroken.summary
+
+
+def test_inline_an_emulator_cannot_change_the_truth_that_another_is_handed(tmp_path, monkeypatch):
+    monkeypatch.setattr(CrosslinkEmulator, "measure", lambda _, truth: truth.orbit.fill(0.0))
+    with pytest.raises(ValueError, match="read-only"):
+        fly(tmp_path)
