@@ -15,8 +15,10 @@ from groundsim.records.summary import Scorer
 from groundsim.runtime.environment import usable_cores
 from groundsim.runtime.inline import InlineHost
 from groundsim.runtime.launcher import ProcessHost
+from groundsim.runtime.lockstep import LockstepScheduler
 from groundsim.runtime.log_budget import LogBudget
 from groundsim.runtime.observer import Observer
+from groundsim.runtime.realtime import RealtimeScheduler
 from groundsim.runtime.rebuild import Rebuild
 from groundsim.runtime.recorder import Recorder
 from groundsim.runtime.resume_points import ResumePoints
@@ -59,7 +61,8 @@ class Flight:
         with _stop_on_signal(controls):
             try:
                 self._open_log(rebuilt)
-                self._run_frames(FrameScheduler(self._supervisor, controls, self._points, rebuilt))
+                kind = RealtimeScheduler if self._scenario.mode == "realtime" else LockstepScheduler
+                self._run_frames(kind(self._supervisor, controls, self._points, rebuilt))
                 status, is_orderly = "interrupted" if self._has_frames_left else "completed", True
             except (AbandonedError, KeyboardInterrupt):
                 controls.stop_frame = -1

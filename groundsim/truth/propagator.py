@@ -48,8 +48,8 @@ class Propagator:
         self._rows = self._flown if self._read else slice(None)
         has_drag = (self.coefficients_m2pkg[self._rows, 1] > 0.0).tolist()
         self._steps = CheckedSteps(dynamics.integrate, world.field.gm_m3ps2, world.body.radius_m, has_drag)
-        self._loaded_ns = -1
-        """The tables have been loaded for this time."""
+        self._loaded_ns, self._segments = -1, range(0)
+        """The tables have been loaded for this time, with these segments."""
         self._has_short_frames = len(self._flown) > 0 and 4 * NODES * scenario.step_ns <= self._step_ns
         self._dense: tuple[int, DenseOutput | None] = -1, None
         self._impulses: dict[int, list[tuple[int, Array]]] = {}
@@ -134,11 +134,11 @@ class Propagator:
 
     def _step(self, orbits: Array, end_ns: int) -> None:
         start_ns, span_ns = self._grid_ns, end_ns - self._grid_ns
-        first_ns, last_ns = max(0, start_ns - _MARGIN_NS), end_ns + _MARGIN_NS
-        if not self._ephemeris.covers(first_ns, last_ns):
-            for index in range(first_ns // SEGMENT_NS, last_ns // SEGMENT_NS + 1):
+        segments = range(max(0, start_ns - _MARGIN_NS) // SEGMENT_NS, (end_ns + _MARGIN_NS) // SEGMENT_NS + 1)
+        if segments != self._segments:
+            for index in segments:
                 self._ephemeris.load(self._world.segment(index))
-        self._loaded_ns = end_ns
+        self._loaded_ns, self._segments = end_ns, segments
         # At time 0 it takes no step, but loads the kernel, which would otherwise hold up the first paced frame.
         if not len(self._flown) or (end_ns and not span_ns):
             return

@@ -39,12 +39,16 @@ class CheckedSteps:
 
     def __init__(self, kernel: Kernel, gm_m3ps2: float, radius_m: float, has_drag: list[bool]) -> None:
         self.kernel, self._gm_m3ps2, self._radius_m, self._has_drag = kernel, gm_m3ps2, radius_m, has_drag
+        self._last: tuple[list[list[float]], list[_Conic]] = [], []
+        """Where the last move ended, and the next one usually starts."""
 
     def move(self, orbits: Array, start_ns: int, step_ns: int, steps: int) -> Impact | None:
         """Move orbits in place, or return the first impact."""
         start = orbits.tolist()
+        before = self._last[1] if start == self._last[0] else [*map(self._conic, start)]
         fallen, end_ns = self.kernel(orbits, (start_ns, step_ns, steps))
-        pairs = list(zip(map(self._conic, start), map(self._conic, orbits.tolist()), strict=True))
+        self._last = (end := orbits.tolist()), [*map(self._conic, end)]
+        pairs = list(zip(before, self._last[1], strict=True))
         if doubtful := [row for row, pair in enumerate(pairs) if not self._is_sound(*pair, step_ns, steps)]:
             if steps <= 1 and step_ns <= _SHORTEST_STEP_NS:
                 return Impact(doubtful[0], end_ns, 0.0)

@@ -11,7 +11,7 @@ import zmq
 import groundsim
 from groundsim.formats.log import read_log
 from groundsim.runtime.environment import usable_cores
-from groundsim.runtime.scheduler import LOCKSTEP_AHEAD_FRAMES
+from groundsim.runtime.lockstep import LOCKSTEP_AHEAD_FRAMES
 from tests.benchmarks import _bare
 from tests.figures import Figure
 
