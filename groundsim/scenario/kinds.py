@@ -13,7 +13,8 @@ from interfaces.plugins import BODIES, EMULATORS, FORCE_TABLES, STATE_BLOCKS, Pl
 
 
 def _unknown(name: object, registry: Registry[Any]) -> ValueError:
-    return ValueError(f"{suggest(str(name), registry)}. For another, name its plug-in in 'plugins'")
+    advice = suggest(str(name), registry)
+    return ValueError(f"{advice}{'' if advice.endswith('?') else '.'} For another, name its plug-in in 'plugins'")
 
 
 def _registered(registry: Registry[Any]) -> AfterValidator:
