@@ -15,6 +15,7 @@ from groundsim.scenario.schema import Scenario
 from groundsim.simulation.simulation import Simulation
 from groundsim.truth.world import World
 from interfaces.plugins import PluginError
+from interfaces.process import manual_collection
 
 COMPILING = "Compiling the kernels. This is done once, and takes about half a minute."
 
@@ -29,6 +30,7 @@ def compiled_simulation(scenario: Scenario, tell: Callable[[str], None] = lambda
 
         def on_first_miss() -> None:
             tell(COMPILING)
+            stack.enter_context(manual_collection())
             for name in CORE_KERNELS if usable_cores() > 1 else ():
                 with suppress(OSError):  # whatever a helper does not do is done here
                     helpers.append(stack.enter_context(_helper(name)))
