@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 from interfaces.bus import Packet
 from interfaces.checkpoint import pack_state, unpack_state
 from interfaces.clock import NS_PER_S
-from interfaces.codec import Author, DecodeError, decode, peek_type
+from interfaces.codec import Author, DecodeError, decode, encode, peek_type
 from interfaces.messages import GROUND, Consumed, Excuse, FrameEnd, Injection, Message, Ready, Saved, Timing, Welcome
 
 INBOX_PACKETS = 256
@@ -102,6 +102,10 @@ class Runner:
             self.counts.clear()
             self.counts.update(saved["counts"])
         return [*self._node.start(saved["node"] if saved else None), self._author.write(Ready(warnings=warnings))]
+
+    def rehearse_save(self) -> None:
+        """Save once and discard it, so that the memory for a resume point is claimed before the first frame."""
+        encode(Saved(state=pack_state(self._node.save())))
 
     def save(self) -> bytes:
         inbox = [(peer, packet) for peer, queue in self._inbox.items() for _, packet in queue]

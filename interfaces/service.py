@@ -63,6 +63,8 @@ def serve(
             runner.is_standard = STANDARD in features
             warnings = stack.enter_context(scheduled(runner.welcome.cpu, runner.welcome.priority))
             ready = runner.start(warnings)
+            if runner.is_standard:
+                runner.rehearse_save()
         stack.enter_context(manual_collection())
         service.run(runner, [message for message in setup if isinstance(message, Route)], ready)
 
