@@ -50,7 +50,10 @@ class RealtimeScheduler(FrameScheduler):
     def fly(self) -> None:
         self._follow_clock()
         self._end_stalls()
-        while self._supervisor.slowest_frame + 1 < self._simulation.frame == self._scenario.frames:
+        # At an early stop the navigators save their inboxes, which must hold all that the emulators have run ahead to.
+        frames, nodes = self._simulation.frame, self._supervisor.nodes.values()
+        awaited = [node for node in nodes if frames == self._scenario.frames or node.name in self._ahead]
+        while any(node.phase is Phase.READY and not node.is_stalled and node.frame + 1 < frames for node in awaited):
             self._serve_until(time.monotonic_ns() + WAIT_MS * _NS_PER_MS)
 
     def stop_nodes(self, save: bool) -> None:

@@ -51,9 +51,9 @@ def test_an_impact_is_not_reported_before_its_time():
     assert last_good_ms(truth_of("10ms", falling)) == last_good_ms(truth_of("10s", falling)) > 0
 
 
-def flown_fast(folder, changes=None):
+def flown_fast(folder, changes=None, **options):
     small = {"truth.degree": 8, "navigators.*.degree": 8, "navigators.nav-b.enabled": False, "duration": "3s"}
-    run = groundsim.run("hil-bench", out=folder, speed=2.5, overrides=small | (changes or {}))
+    run = groundsim.run("hil-bench", out=folder, speed=2.5, overrides=small | (changes or {}), **options)
     paces = {record.route.receiver: decode(record.data) for record in read_log(run.log, ["pace"])}
     return run, {name for name, pace in paces.items() if pace.run_ahead}, run.summary["timing"]["nodes"]
 
@@ -68,6 +68,12 @@ def test_emulators_run_ahead_and_idle_and_no_sample_is_lost_or_used_early(tmp_pa
     for consumed in (decode(record.data) for record in read_log(run.log, ["consumed"])):
         assert all(decode(data).publish_ns <= consumed.sample_ns for data in consumed.messages)
     assert groundsim.replay(run.folder, out=tmp_path / "replay").summary["digest"] == run.summary["digest"]
+
+
+def test_an_early_stop_waits_for_the_samples_that_are_under_way(tmp_path):
+    routes = [record.route for record in read_log(flown_fast(tmp_path, stop_after="1s")[0].log, ["stop", "frame_end"])]
+    answered = routes[: routes.index(("ground", "nav-a", "stop"))].count(("crosslink", "ground", "frame_end"))
+    assert answered == routes.count(("ground", "crosslink", "frame_end")) < 301
 
 
 def test_a_slowed_or_stalled_sensor_keeps_its_slot_and_one_with_a_link_gets_every_frame(tmp_path):
