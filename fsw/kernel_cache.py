@@ -16,7 +16,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import llvmlite
 import numba
@@ -27,6 +27,21 @@ from numba.core.codegen import get_host_cpu_features
 from numba.core.compiler import CompileResult
 
 CPU_FEATURES: str = get_host_cpu_features()
+WIDTHS_VARIABLE = "NAVLOOP_WIDTHS"
+
+
+class Widths(NamedTuple):
+    """How many numbers the kernels handle side by side. More than the processor has registers for is slower."""
+
+    lanes: int
+    """In the filter's rows."""
+    orders: int
+    """In the gravity field."""
+
+
+HOST_WIDTHS = Widths(16, 16 if "+avx512f" in CPU_FEATURES else 4)
+WIDTHS = Widths(*map(int, _given.split())) if (_given := os.environ.get(WIDTHS_VARIABLE)) else HOST_WIDTHS
+"""The process that compiles a flight library is given its target's."""
 
 _IMPORT = re.compile(r"^(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
 _OWN_PACKAGES = ("fsw", "interfaces")
@@ -89,6 +104,7 @@ def when_compiling(notify: Callable[[], None]) -> Iterator[None]:
 def cache_folder() -> Path:
     """Return a writable folder outside the install, named after the processor and the compiler."""
     tools = f"{numba.__version__} {llvmlite.__version__} {np.__version__} {sys.version} {CPU_FEATURES}"
+    tools += f" {WIDTHS} {numba.config.OPT}"
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     roots = (
         Path(os.environ.get("NAVLOOP_CACHE_DIR") or Path(user_cache, "navloop")),

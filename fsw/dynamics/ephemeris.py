@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fsw.kernel import inline_kernel, kernel
-from fsw.math.lanes import LANES, aligned_zeros, load, splat, store
+from fsw.math.lanes import LANES, MOST_LANES, aligned_zeros, load, splat, store
 from fsw.structs import NONE, Array2, Integers1, Struct
 from fsw.vectors import Matrix, Vector, vector_at
 from interfaces.clock import NS_PER_S
@@ -41,7 +41,8 @@ class Ephemeris(Struct):
     missing_to_ns: int
 
     def __init__(self, segment_ns: int, segments: int) -> None:
-        series, held, values = aligned_zeros(segments * TERMS, LANES), np.full(segments, NONE), aligned_zeros(1, LANES)
+        series, values = aligned_zeros(segments * TERMS, MOST_LANES), aligned_zeros(1, MOST_LANES)
+        held = np.full(segments, NONE)
         super().__init__(
             segment_ns=segment_ns, segment_s=segment_ns / NS_PER_S, series=series, held=held, values=values
         )
@@ -83,10 +84,11 @@ def bodies_at(ephemeris: Ephemeris, time_s: float) -> Bodies:
     index = math.floor(time_s / ephemeris.segment_s)
     x = 2.0 * (time_s - index * ephemeris.segment_s) / ephemeris.segment_s - 1.0
     first = index % (len(ephemeris.series) // TERMS) * TERMS
-    later = latest = splat(0.0)
-    for term in range(TERMS - 1, 0, -1):
-        later, latest = 2.0 * x * later - latest + load(ephemeris.series, first + term, 0), later
-    store(ephemeris.values, 0, 0, x * later - latest + load(ephemeris.series, first, 0))
+    for at in range(0, SERIES, LANES):
+        later = latest = splat(0.0)
+        for term in range(TERMS - 1, 0, -1):
+            later, latest = 2.0 * x * later - latest + load(ephemeris.series, first + term, at), later
+        store(ephemeris.values, 0, at, x * later - latest + load(ephemeris.series, first, at))
     values = ephemeris.values[0]
     to_body = vector_at(values, ROTATION), vector_at(values, ROTATION + 3), vector_at(values, ROTATION + 6)
     return Bodies(vector_at(values, SUN), vector_at(values, THIRD_BODY), to_body)

@@ -103,7 +103,7 @@ def acceleration_and_gradient(field: Field, position_m: Vector) -> tuple[Vector,
     re, im, advance = _powers(complex(rho * direction[0], rho * direction[1]))
     zero = splat(0.0)
     re_before = im_before = by_s = by_t = by_u = by_r = zero
-    by_ss = by_st = by_su = by_tu = by_sr = by_tr = by_ur = by_rr = zero
+    re1_before = im1_before = by_ss = by_st = by_su = by_tu = by_sr = by_tr = by_ur = by_rr = zero
     row = 1
     for first_order in range(0, degree + 1, ORDERS):
         p, p_old = splat(1.0), zero
@@ -120,7 +120,7 @@ def acceleration_and_gradient(field: Field, position_m: Vector) -> tuple[Vector,
 
         m = ramp() + first_order
         re1, im1 = shifted(re_before, re, 1), shifted(im_before, im, 1)
-        re2, im2 = (m - 1.0) * shifted(re_before, re, 2), (m - 1.0) * shifted(im_before, im, 2)
+        re2, im2 = (m - 1.0) * shifted(re1_before, re1, 1), (m - 1.0) * shifted(im1_before, im1, 1)
         top = m + (count + 1)
         cn, sn = top * c - c_sum, top * s - s_sum  # weighted by degree + 1
         cnn = (top + 1.0) * (cn - c_sum) + 2.0 * c_sum2  # and by degree + 2 as well
@@ -131,7 +131,7 @@ def acceleration_and_gradient(field: Field, position_m: Vector) -> tuple[Vector,
         by_u, by_su, by_tu = by_u + dc * re1 + ds * im1, by_su + dc * re2 + ds * im2, by_tu + ds * re2 - dc * im2
         by_ur += (top * dc - dc_sum) * re1 + (top * ds - ds_sum) * im1
         by_r, by_rr = by_r + cn * re + sn * im, by_rr + cnn * re + snn * im
-        re_before, im_before = re, im
+        re_before, im_before, re1_before, im1_before = re, im, re1, im1
         re, im = advance.real * re - advance.imag * im, advance.real * im + advance.imag * re
 
     # The chain rule from (s, t, u, r) to (x, y, z), where `tangent` projects onto the local horizontal.

@@ -4,13 +4,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fsw.kernel_cache import CPU_FEATURES
+from fsw.kernel_cache import WIDTHS
 from fsw.math.lanes import aligned_zeros
 from interfaces.arrays import Array
 from interfaces.messages import GravityTable
 
-ORDERS = 16 if "+avx512f" in CPU_FEATURES else 4
-"""The orders that are summed side by side. More than the processor has registers for would make the kernel slower."""
+ORDERS = WIDTHS.orders
+"""The orders that are summed side by side."""
 FACTOR, COSINE, SINE, COSINE_BY_U, SINE_BY_U = range(0, 5 * ORDERS, ORDERS)
 """Where each group of lanes starts in a row."""
 GM, RADIUS, CENTRAL, DEGREE = range(4)

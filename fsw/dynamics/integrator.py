@@ -147,7 +147,7 @@ def _matrix_at(rows: Array, first: int) -> Matrix:
 
 @kernel
 def _step_partials(integrator: Integrator, partials: Array, row: int, step_s: float) -> None:
-    """Take the step that `step_orbit` has just taken for the six rows from `row`, sixteen columns at a time."""
+    """Take the step that `step_orbit` has just taken for the six rows from `row`, a group of lanes at a time."""
     by_orbit, by_state = integrator.by_orbit, integrator.by_state
     for at in range(0, partials.shape[1], LANES):
         start_r, start_v = _load_rows(partials, row, at), _load_rows(partials, row + 3, at)

@@ -3,21 +3,31 @@
 `Lanes` is an LLVM vector, which LLVM lowers to whatever registers the processor has. It exists only inside functions
 compiled by `fsw.kernel`, where `+`, `-` and `*` work lane by lane and a float stands for itself in every lane.
 `load` and `splat` make `LANES` of them; `makers` gives the same for another width.
+
+A product that is added or subtracted is fused with that sum, where the processor can. The types decide this and the
+optimiser does not, so the last digits are the same however the code is inlined or linked.
 """
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core.imputils import lower_builtin, lower_cast
+from numba.core.typeconv import Conversion
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, models, register_model
 
+from fsw.kernel_cache import WIDTHS
 from interfaces.arrays import Array
 
-LANES = 16
+LANES = WIDTHS.lanes
+MOST_LANES = 16
+"""Every width divides this. What is saved is padded to it, so that a state fits any processor."""
 Lanes: TypeAlias = Any
 
 _INDEX = ir.IntType(32)
@@ -25,9 +35,9 @@ _Function: TypeAlias = Callable[..., Any]
 _intrinsic: Callable[[_Function], _Function] = intrinsic
 
 
-def padded(count: int) -> int:
+def padded(count: int, lanes: int = LANES) -> int:
     """Round `count` up to whole groups of lanes."""
-    return -(-count // LANES) * LANES
+    return -(-count // lanes) * lanes
 
 
 def aligned_zeros(*shape: int) -> Array:
@@ -41,7 +51,17 @@ def aligned_zeros(*shape: int) -> Array:
 class _LanesType(types.Type):  # type: ignore[misc]
     def __init__(self, width: int) -> None:
         self.width = width
-        super().__init__(name=f"Lanes{width}")
+        super().__init__(name=f"{type(self).__name__}{width}")
+
+
+class _ProductType(_LanesType):
+    """Two factors, which are multiplied when they are used."""
+
+    def unify(self, typing: Any, other: Any) -> Any:
+        return other if other == _LanesType(self.width) else None
+
+    def can_convert_to(self, typing: Any, other: Any) -> Any:
+        return Conversion.safe if other == _LanesType(self.width) else None
 
 
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
@@ -49,7 +69,13 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, _vector(kind.width))
 
 
+class _ProductModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: _LanesType) -> None:
+        super().__init__(manager, kind, ir.LiteralStructType([_vector(kind.width)] * 2))
+
+
 register_model(_LanesType)(_LanesModel)
+register_model(_ProductType)(_ProductModel)
 
 
 def _vector(width: int) -> Any:
@@ -60,15 +86,19 @@ def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(picks)), picks))
 
 
-def _as_vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    vectors, width = [], signature.return_type.width
-    for kind, value in zip(signature.args, values, strict=True):
-        if not isinstance(kind, _LanesType):
-            scalar = context.cast(builder, value, kind, types.float64)
-            first = builder.insert_element(ir.Constant(_vector(width), ir.Undefined), scalar, _INDEX(0))
-            value = _shuffle(builder, first, first, [0] * width)
-        vectors.append(value)
-    return vectors
+def _as_vector(context: Any, builder: Any, kind: Any, value: Any, width: int) -> Any:
+    if isinstance(kind, _ProductType):
+        return builder.fmul(builder.extract_value(value, 0), builder.extract_value(value, 1))
+    if isinstance(kind, _LanesType):
+        return value
+    scalar = context.cast(builder, value, kind, types.float64)
+    first = builder.insert_element(ir.Constant(_vector(width), ir.Undefined), scalar, _INDEX(0))
+    return _shuffle(builder, first, first, [0] * width)
+
+
+lower_cast(_ProductType, _LanesType)(
+    lambda context, builder, kind, wanted, value: _as_vector(context, builder, kind, value, wanted.width)
+)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, width: int) -> Any:
@@ -97,7 +127,7 @@ def makers(width: int) -> tuple[_Function, _Function, _Function]:
     @_intrinsic
     def splat(_: Any, value: Any) -> Any:
         """Return `value` in every lane."""
-        return lanes(value), lambda *call: _as_vectors(*call)[0]
+        return lanes(value), lambda context, builder, _, values: _as_vector(context, builder, value, values[0], width)
 
     @_intrinsic
     def ramp(_: Any) -> Any:
@@ -117,7 +147,7 @@ def store(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[3], _address(context, builder, signature, values, lanes.width), align=8)
 
-    return (types.void(matrix, types.intp, types.intp, lanes), emit) if _is_matrix(matrix) else None
+    return (types.void(matrix, types.intp, types.intp, _LanesType(lanes.width)), emit) if _is_matrix(matrix) else None
 
 
 @_intrinsic
@@ -130,7 +160,8 @@ def shifted(_: Any, before: Any, lanes: Any, by: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _shuffle(builder, values[0], values[1], picks)
 
-    return lanes(lanes, lanes, by), emit
+    plain = _LanesType(lanes.width)
+    return plain(plain, plain, by), emit
 
 
 @_intrinsic
@@ -145,28 +176,42 @@ def total(_: Any, lanes: Any) -> Any:
             vector = builder.fadd(*halves)
         return builder.extract_element(vector, _INDEX(0))
 
-    return types.float64(lanes), emit
+    return types.float64(_LanesType(lanes.width)), emit
 
 
-def _define(operations: tuple[Any, ...], instruction: str) -> None:
-    @_intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            # "contract" lets LLVM fuse a multiply with an add, and allows no other reordering.
-            return getattr(builder, instruction)(*_as_vectors(context, builder, signature, values), flags=["contract"])
+def _operate(context: Any, builder: Any, signature: Any, values: Any, operation: str) -> Any:
+    width, (left, right) = signature.return_type.width, zip(signature.args, values, strict=True)
+    if operation == "mul":
+        factors = (_as_vector(context, builder, *side, width) for side in (left, right))
+        return cgutils.make_anonymous_struct(builder, list(factors))
+    is_left_fused = isinstance(left[0], _ProductType)
+    (kind, product), other = (left, right) if is_left_fused else (right, left)
+    addend = _as_vector(context, builder, *other, width)
+    if not isinstance(kind, _ProductType):
+        return getattr(builder, f"f{operation}")(addend, _as_vector(context, builder, *right, width))
+    first, second = (builder.extract_value(product, index) for index in range(2))
+    if operation == "sub":
+        first, addend = (first, builder.fneg(addend)) if is_left_fused else (builder.fneg(first), addend)
+    vector = _vector(width)
+    fused = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(vector, [vector] * 3), f"llvm.fmuladd.v{width}f64"
+    )
+    return builder.call(fused, [first, second, addend])
 
-        return (left if isinstance(left, _LanesType) else right)(left, right), emit
 
-    def combine(left: Any, right: Any) -> Any:
-        return apply(left, right)
+def _define(operation: str) -> None:
+    class Typing(AbstractTemplate):  # type: ignore[misc]
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            widths = {kind.width for kind in arguments if isinstance(kind, _LanesType)}
+            if len(widths) == 1 and all(isinstance(kind, _LanesType | types.Number) for kind in arguments):
+                return (_ProductType if operation == "mul" else _LanesType)(*widths)(*arguments)
+            return None
 
-    def choose(left: Any, right: Any) -> Any:
-        return combine if isinstance(left, _LanesType) or isinstance(right, _LanesType) else None
+    for function in (getattr(operator, operation), getattr(operator, f"i{operation}")):
+        infer_global(function)(Typing)
+        for sides in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+            lower_builtin(function, *sides)(partial(_operate, operation=operation))
 
-    for operation in operations:
-        overload(operation, jit_options={"forceinline": True, "_nrt": False})(choose)
 
-
-_define((operator.add, operator.iadd), "fadd")
-_define((operator.sub, operator.isub), "fsub")
-_define((operator.mul, operator.imul), "fmul")
+for _operation in ("add", "sub", "mul"):
+    _define(_operation)

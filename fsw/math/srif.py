@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from fsw.kernel import inline_kernel, kernel
-from fsw.math.lanes import LANES, aligned_zeros, load, padded, splat, store, total
+from fsw.math.lanes import LANES, MOST_LANES, aligned_zeros, load, padded, splat, store, total
 from fsw.structs import Array1, Array2, Struct
 from interfaces.arrays import Array
 
@@ -51,7 +51,7 @@ class Rows(Struct):
 
 def row_width(states: int) -> int:
     """Return the length of a row of `sqrt_information`."""
-    return padded(states + 1)
+    return padded(states + 1, MOST_LANES)
 
 
 def new_sqrt_information(sigma: Array) -> Array:

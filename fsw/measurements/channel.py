@@ -109,8 +109,10 @@ def within(values: Sequence[float], limit: float) -> Sequence[float]:
 
 def normalised(vector: Array) -> list[float]:
     """Return a vector that should have unit length, without the rounding that a sensor's output may have."""
-    values = within(vector.tolist(), 2.0)
-    length = sum([value * value for value in values]) ** 0.5
+    values, squares = within(vector.tolist(), 2.0), 0.0
+    for value in values:  # the built-in sum rounds differently from one version of Python to the next
+        squares += value * value
+    length = math.sqrt(squares)
     if abs(length - 1.0) > 1e-3:
         raise InvalidSampleError
     return [value / length for value in values]
