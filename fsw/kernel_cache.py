@@ -55,7 +55,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = function.__name__[:80]
         # A closure's code does not follow from its module's file, so it is not kept.
-        source = not function.__closure__ and _source_digest(function.__module__)
+        source = not function.__closure__ and source_digest(function.__module__)
         self._key = source and f"{function.__module__} {function.__code__.co_firstlineno} {source}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -128,7 +128,7 @@ def _checksum(path: Path, body: bytes) -> bytes:
 
 
 @cache
-def _source_digest(module: str) -> str:
+def source_digest(module: str) -> str:
     """Return a digest of a module and of all that it imports, at any depth, from its own package and from navloop's."""
     packages, found, waiting = {*_OWN_PACKAGES, module.partition(".")[0]}, dict[str, str](), [module]
     while waiting:

@@ -56,9 +56,9 @@ class Navigator:
     def __init__(self, uplink: Iterable[Message]) -> None:
         uplink = list(uplink)
         self.setup, table, first = (
-            _find(uplink, NavigatorSetup),
-            _find(uplink, GravityTable),
-            _find(uplink, FirstEstimate),
+            find(uplink, NavigatorSetup),
+            find(uplink, GravityTable),
+            find(uplink, FirstEstimate),
         )
         self._opening, self._start_ns = (self.setup, table, first), first.sample_ns
         self.model = Model(self.setup, table, first)
@@ -97,7 +97,7 @@ class Navigator:
             if isinstance(message, Sample) and (channels := model.channels_of(message)):
                 samples.append((message, channels[0][0]))
             elif isinstance(message, EphemerisSegment):
-                model.ephemeris.load(message)
+                self.load_segment(message)
             else:
                 self.counts["unexpected"] += 1
         innovations: list[Innovation] = []
@@ -130,6 +130,9 @@ class Navigator:
             parameter_sigmas=block[published + orbits : 2 * published],
         )
         return Report(estimate, innovations, events, self._field_estimate(now_ns) if has_field else None)
+
+    def load_segment(self, segment: EphemerisSegment) -> None:
+        self.model.ephemeris.load(segment)
 
     def save(self, whole: bool = True) -> dict[str, Any]:
         """Return the state, as views that the next step changes. Unless `whole`, the rewind ring is left out."""
@@ -203,7 +206,7 @@ class Navigator:
                 model.linearise(index, self._start_ns, values, spare.state, spare.sqrt_information)
 
 
-def _find(uplink: list[Message], wanted: type[Wanted]) -> Wanted:
+def find(uplink: list[Message], wanted: type[Wanted]) -> Wanted:
     for message in uplink:
         if isinstance(message, wanted):
             return message

@@ -2,10 +2,11 @@
 
 import sys
 import time
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from fsw.navigator import Navigator
 from interfaces.arguments import node_main
@@ -15,13 +16,24 @@ from interfaces.messages import GROUND, Consumed, Event, FrameEnd, Message, Resi
 from interfaces.messages.handshake import STANDARD
 from interfaces.node import Context, Input, NodeFactory, Output
 
+NavigatorMaker: TypeAlias = Callable[[Context], Navigator]
+
+
+def python_navigator(context: Context) -> Navigator:
+    return Navigator(context.setup)
+
 
 class NavigatorNode:
     """Steps a `Navigator`. With a folder, it writes checkpoints there and warm-starts from the last good one."""
 
-    def __init__(self, context: Context, checkpoints: CheckpointFolder | None = None) -> None:
+    def __init__(
+        self,
+        context: Context,
+        checkpoints: CheckpointFolder | None = None,
+        new_navigator: NavigatorMaker = python_navigator,
+    ) -> None:
         self._context, self._write = context, context.author.write
-        self.navigator = Navigator(context.setup)
+        self.navigator = new_navigator(context)
         self.navigator.counts = context.counts
         self._folder = checkpoints
         self._every = self.navigator.setup.tuning.checkpoint_frames if checkpoints else 0
@@ -94,8 +106,9 @@ class NavigatorNode:
         return [*messages, Event(kind="cold_start", detail="no usable checkpoint; starting from a new first estimate")]
 
 
-def navigator_factory(checkpoints: Path | None) -> NodeFactory:
-    return partial(NavigatorNode, checkpoints=CheckpointFolder(checkpoints) if checkpoints else None)
+def navigator_factory(checkpoints: Path | None, new_navigator: NavigatorMaker = python_navigator) -> NodeFactory:
+    folder = CheckpointFolder(checkpoints) if checkpoints else None
+    return partial(NavigatorNode, checkpoints=folder, new_navigator=new_navigator)
 
 
 def main(arguments: list[str] | None = None) -> int:

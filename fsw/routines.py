@@ -50,7 +50,7 @@ def link(model: Bound, context: Struct) -> Routine:
     if not isinstance(function, Dispatcher):
         callback = _CALLBACK(lambda *_: _call_back(function, parameters, context))
         routine = Routine(function=ctypes.cast(callback, ctypes.c_void_p).value, parameters=Struct(), context=context)
-        vars(routine)["callback"] = callback  # the pointer is valid only while this object lives
+        vars(routine).update(model=model, callback=callback)  # the pointer is valid only while the callback lives
         return routine
     name = f"the kernel {function.py_func.__name__}"
     if not isinstance(parameters, Struct):
@@ -64,7 +64,9 @@ def link(model: Bound, context: Struct) -> Routine:
     if compiled.signature.return_type != types.none:
         raise PluginError(f"{name} must write its results into its {type(context).__name__}, and return nothing")
     address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-    return Routine(function=address, parameters=parameters, context=context)
+    routine = Routine(function=address, parameters=parameters, context=context)
+    vars(routine).update(model=model, compiled=compiled)  # for the flight library
+    return routine
 
 
 def reraise() -> NoReturn:

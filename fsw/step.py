@@ -19,7 +19,7 @@ from fsw.structs import Array2, Integers2, Struct
 
 INBOX_ROWS = 256
 """A step with more readings than this takes them in over several calls."""
-_SAMPLE_NS, _CHANNEL, _SAMPLE, _CONTENT, _HEADER = range(5)
+_SAMPLE_NS, _CHANNEL, _SAMPLE, _CONTENT, FIRST_VALUE = range(5)
 VALUES, INVALID_VALUES, NO_VALUES = range(3)
 """What a row of the inbox holds. One with no values only shows that its source is alive."""
 
@@ -36,9 +36,9 @@ class Core(Struct):
     inbox_values: Array2
     """The same rows as floats. The values follow those four words."""
 
-    def __init__(self, model: Model, start_ns: int) -> None:
-        width = _HEADER + max((channel.VALUES for channel in model.channels), default=0)
-        inbox = np.zeros((INBOX_ROWS + len(model.channels), width), np.int64)
+    def __init__(self, model: Model, start_ns: int, inbox_rows: int = INBOX_ROWS) -> None:
+        width = FIRST_VALUE + max((channel.VALUES for channel in model.channels), default=0)
+        inbox = np.zeros((inbox_rows + len(model.channels), width), np.int64)
         timeline = Timeline(model, start_ns, refusals=len(inbox))
         super().__init__(
             timeline=timeline,
@@ -49,12 +49,12 @@ class Core(Struct):
             inbox_values=inbox.view(np.float64),
         )
         self._channels, self._memory, self._row_bytes = model.channels, inbox.data.cast("B"), 8 * width
-        self._packers = [struct.Struct(f"{_HEADER}q{channel.VALUES}d").pack_into for channel in model.channels]
+        self._packers = [struct.Struct(f"{FIRST_VALUE}q{channel.VALUES}d").pack_into for channel in model.channels]
 
     def post(self, row: int, sample: int, time_ns: int, channel: int, values: Sequence[float] | int) -> None:
         """Write one row of the inbox. In place of values, it may have `INVALID_VALUES` or `NO_VALUES`."""
         if isinstance(values, int):
-            struct.pack_into(f"{_HEADER}q", self._memory, row * self._row_bytes, time_ns, channel, sample, values)
+            struct.pack_into(f"{FIRST_VALUE}q", self._memory, row * self._row_bytes, time_ns, channel, sample, values)
             return
         try:
             self._packers[channel](self._memory, row * self._row_bytes, time_ns, channel, sample, VALUES, *values)
@@ -65,6 +65,13 @@ class Core(Struct):
             raise SetupError(
                 f"{kind.__name__}.read returned {len(values)} values, and VALUES is {kind.VALUES}"
             ) from None
+
+
+@inline_kernel
+def post_header(core: Core, row: int, sample: int, time_ns: int, channel: int, content: int) -> None:
+    """Do in a kernel what `Core.post` does, but for the values."""
+    header = core.inbox[row]
+    header[_SAMPLE_NS], header[_CHANNEL], header[_SAMPLE], header[_CONTENT] = time_ns, channel, sample, content
 
 
 @inline_kernel
@@ -79,7 +86,7 @@ def _take_in(core: Core, readings: int, now_ns: int, now_frame: int) -> int:
             continue
         verdict = INVALID
         if header[_CONTENT] == VALUES:
-            values = core.inbox_values[row][_HEADER : _HEADER + channel.values]
+            values = core.inbox_values[row][FIRST_VALUE : FIRST_VALUE + channel.values]
             verdict = add_measurement(timeline, time_ns, index, values, now_frame)
         if verdict == DUPLICATE:
             duplicates, last_duplicate = duplicates + 1, header[_SAMPLE]

@@ -28,6 +28,7 @@ Array2: TypeAlias = Annotated[Array, "float64", 2]
 Array3: TypeAlias = Annotated[Array, "float64", 3]
 Integers1: TypeAlias = Annotated[NDArray[np.int64], "int64", 1]
 Integers2: TypeAlias = Annotated[NDArray[np.int64], "int64", 2]
+Bytes1: TypeAlias = Annotated[NDArray[np.uint8], "uint8", 1]
 Flags2: TypeAlias = Annotated[NDArray[np.bool_], "bool", 2]
 Complex2: TypeAlias = Annotated[NDArray[np.complex128], "complex128", 2]
 
@@ -77,6 +78,20 @@ class Struct:
 
     def __reduce__(self) -> Any:
         raise TypeError(f"a {type(self).__name__} holds addresses, so it cannot be copied or pickled")
+
+
+def word_of(struct: Struct, name: str) -> NDArray[np.int64]:
+    """Return the memory of a field that is one number."""
+    return struct.words[struct._FIELDS[name].first :][:1]
+
+
+def pointers_of(struct: Struct) -> Iterator[tuple[int, Any]]:
+    """Yield each word that holds an address, with what Python has put there: an array, a struct, a tuple, or None."""
+    for name, field in struct._FIELDS.items():
+        if isinstance(field, _Array):
+            yield field.first, struct._referents.get(name, (None, None))[1]
+        elif isinstance(field, _Reference):
+            yield field.first, field.read(struct)
 
 
 def values_of(struct: Struct) -> list[Any]:

@@ -15,12 +15,14 @@ if TYPE_CHECKING:
     from groundsim.simulation.uplink import first_uplink
     from groundsim.studies.campaign.driver import campaign
     from groundsim.studies.check import check
+    from groundsim.target.scenario_build import build
 
 __all__ = [
     "InputError",
     "Remote",
     "Run",
     "RunError",
+    "build",
     "campaign",
     "check",
     "check_partials",
@@ -36,6 +38,7 @@ __all__ = [
 _HOMES = {
     "Run": "records.results",
     "Remote": "runtime.steering",
+    "build": "target.scenario_build",
     "campaign": "studies.campaign.driver",
     "check": "studies.check",
     "check_partials": "simulation.partials",

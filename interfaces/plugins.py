@@ -176,6 +176,14 @@ def _import_file(path: str) -> ModuleType:
     return sys.modules[name]
 
 
+def plugin_modules() -> set[str]:
+    """Return the modules in which the plug-ins that are loaded have their models on board."""
+    _load_builtin()
+    parts = [*FORCES.parts.values(), *STATE_BLOCKS.parts.values(), *(c for cs in CHANNELS.parts.values() for c in cs)]
+    modules = {part.partition(":")[0] if isinstance(part, str) else part.__module__ for part in parts}
+    return {name for name in modules if name.partition(".")[0] not in _OWN_PACKAGES}
+
+
 def is_builtin(model: type) -> bool:
     return model.__module__.partition(".")[0] in _OWN_PACKAGES
 

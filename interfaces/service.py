@@ -22,6 +22,7 @@ from interfaces.security import Keys, any_port_on, host_of
 from interfaces.security import RefusedError as RefusedError
 from interfaces.spacecraft_bus import NavigatorPaths, SensorPaths, read_answer
 from interfaces.transport.client import Client
+from interfaces.transport.control import read_as
 from interfaces.transport.keeper import Keeper
 
 _IDLE_MS = 50
@@ -69,6 +70,41 @@ def serve(
         service.run(runner, [message for message in setup if isinstance(message, Route)], ready)
 
 
+def ask_role(name: str, connect: str, *, keys: Keys | None = None, scenario: str = "") -> str:
+    """Return whether the run at `connect` has `name` as a sensor or as a navigator."""
+    with ExitStack() as stack:
+        stack.callback((bus := Bus(keys)).close)
+        ground = Client(bus, connect, Author(name), Hello(role="", scenario=scenario), to_ground=True)
+        stack.callback(ground.close)
+        packet = _first_answer(ground)
+    if (refusal := read_as(Refusal, packet[0])) and refusal.role:
+        return refusal.role
+    read_answer(packet, "the ground")
+    raise RefusedError("the ground has not said what the node is")
+
+
+def _first_answer(ground: Client) -> Packet:
+    while (packet := ground.receive()) is None:
+        _check_ground(ground)
+        ground.check_keys()
+        Bus.wait([ground.endpoint], _IDLE_MS)
+        ground.check()
+    return packet
+
+
+def _loss_of(ground: Client) -> str | None:
+    if ground.ending:
+        return f"went away: {ground.ending}"
+    if ground.absence.elapsed_s > ground.timeout_s:
+        return f"went away: it was out of reach for over {ground.timeout_s:g} s (ground.reconnect_timeout)"
+    return None
+
+
+def _check_ground(ground: Client) -> None:
+    if loss := _loss_of(ground):
+        raise GroundLostError(f"the ground at {ground.address} {loss}")
+
+
 def _default_listen(connect: str) -> str:
     host = host_of(connect)
     if host is None or host == "localhost":
@@ -107,12 +143,7 @@ class _Service:
     def join(self) -> list[Message]:
         """Greet the ground, however long it takes to appear, and return its `welcome` and what came with it."""
         ground = self._ground
-        while (packet := ground.receive()) is None:
-            self._check_ground()
-            ground.check_keys()
-            Bus.wait([ground.endpoint], _IDLE_MS)
-            ground.check()
-        setup = read_answer(packet, "the ground")
+        setup = read_answer(_first_answer(ground), "the ground")
         if self._sensors:
             assert isinstance(setup[0], Welcome)
             self._sensors.configure(setup[0], ground.attached, ground.peer_user)
@@ -260,28 +291,16 @@ class _Service:
             # Its `stop` may wait behind frames that are still to be run.
             frame = runner.next_frame()
             if runner.has_room() or not (runner.welcome.realtime or (frame is not None and runner.is_complete(frame))):
-                self._check_ground()
+                _check_ground(self._ground)
             return  # a new route may be on its way, so the other paths are not judged
         self._navigators.check()
         if self._sensors and not runner.welcome.realtime:
             frame = runner.next_frame()
             self._sensors.check(is_blocked=frame is not None and not runner.is_complete(frame))
 
-    def _ground_loss(self) -> str | None:
-        ground = self._ground
-        if ground.ending:
-            return f"went away: {ground.ending}"
-        if ground.absence.elapsed_s > ground.timeout_s:
-            return f"went away: it was out of reach for over {ground.timeout_s:g} s (ground.reconnect_timeout)"
-        return None
-
-    def _check_ground(self) -> None:
-        if loss := self._ground_loss():
-            raise GroundLostError(f"the ground at {self._ground.address} {loss}")
-
     def _wait_for_delivery(self) -> None:
         """The run was stopped in order, so it is no error if the ground does not stay for the `goodbye`."""
-        while not self._ground.is_delivered and not self._ground_loss():
+        while not self._ground.is_delivered and not _loss_of(self._ground):
             Bus.wait([self._ground.endpoint], _IDLE_MS)
             self._ground.receive()
             self._ground.check()

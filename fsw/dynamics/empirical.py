@@ -68,6 +68,16 @@ def size_accelerations(markov: Markov, state: Array) -> None:
             markov.other_drive[craft, axis] = math.sqrt(2.0 * other) * decay_ps
 
 
+@kernel
+def prior_sigmas(markov: Markov, orbits: Array, sigmas: Array) -> None:
+    """Write the steady-state sigma of each acceleration at these orbits."""
+    size_accelerations(markov, orbits)
+    for craft in range(len(markov.decay_ps)):
+        for axis in range(3):
+            drive = math.hypot(markov.gravity_drive[craft, axis], markov.other_drive[craft, axis])
+            sigmas[3 * craft + axis] = drive / math.sqrt(2.0 * markov.decay_ps[craft, axis])
+
+
 @inline_kernel
 def _mix(markov: Markov, state: Array, axis: int) -> None:
     """Factor the covariance between the spacecraft of one axis's noise. Close neighbours feel the same gravity."""
@@ -151,11 +161,15 @@ class EmpiricalAccelerations(StateBlock):
         )
         self._states: Block | None = None
         if wanted and (markov.variance_m2ps4 or markov.omitted.power.any()):
-            size_accelerations(markov, np.array(orbits))
-            sigmas = np.hypot(markov.gravity_drive, markov.other_drive) / np.sqrt(2.0 * markov.decay_ps)
+            prior_sigmas(markov, np.array(orbits), sigmas := np.zeros(3 * count))
             names = (f"{craft}.{axis}_mps2" for craft in setup.spacecraft for axis in ("radial", "along", "across"))
-            self._states = layout.add(*map(State, names, sigmas.ravel().tolist()), driven=True)
+            self._states = layout.add(*map(State, names, sigmas.tolist()), driven=True)
         markov.first_noise = layout.attach(self, noises=NOISES_PER_CRAFT * count if self._states else 0)
+
+    @property
+    def estimated(self) -> list[Markov]:
+        """Their model, if they are states."""
+        return [self._markov] if self._states else []
 
     def noise_densities(self) -> Array:
         """Return for the last step the white noise, per root second, that each acceleration amounts to."""

@@ -53,7 +53,7 @@ class Ephemeris(Struct):
         self.held[slot] = segment.index
 
     def covers(self, start_ns: int, end_ns: int) -> bool:
-        return _covers(self, start_ns, end_ns)
+        return covers(self, start_ns, end_ns)
 
     def explain_gap(self) -> MissingEphemerisError:
         """Return the error of `require_span` with its span, which a kernel cannot put into words."""
@@ -62,7 +62,7 @@ class Ephemeris(Struct):
 
 
 @kernel
-def _covers(ephemeris: Ephemeris, start_ns: int, end_ns: int) -> bool:
+def covers(ephemeris: Ephemeris, start_ns: int, end_ns: int) -> bool:
     held, index = ephemeris.held, start_ns // ephemeris.segment_ns
     while held[index % len(held)] == index:
         index += 1
@@ -73,7 +73,7 @@ def _covers(ephemeris: Ephemeris, start_ns: int, end_ns: int) -> bool:
 
 @inline_kernel
 def require_span(ephemeris: Ephemeris, start_ns: int, end_ns: int) -> None:
-    if not _covers(ephemeris, start_ns, end_ns):
+    if not covers(ephemeris, start_ns, end_ns):
         ephemeris.missing_from_ns, ephemeris.missing_to_ns = start_ns, end_ns
         raise MissingEphemerisError
 

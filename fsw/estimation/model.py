@@ -58,7 +58,7 @@ class Model:
         self.layout = layout = Layout(setup.tuning.processes or ())
 
         self._add_orbits(first)
-        self._accelerations = EmpiricalAccelerations(setup, first.orbits, world, layout, with_accelerations)
+        self.accelerations = EmpiricalAccelerations(setup, first.orbits, world, layout, with_accelerations)
         self.forces = forces = build_forces(
             [*builtin_forces(setup.spacecraft, *self._coefficients(first)), *(setup.forces or ())], world, layout
         )
@@ -163,7 +163,7 @@ class Model:
 
     def acceleration_densities(self) -> Array:
         """Return for the last step the white noise, per root second, that each empirical acceleration amounts to."""
-        return self._accelerations.noise_densities()
+        return self.accelerations.noise_densities()
 
     def _add_orbits(self, first: FirstEstimate) -> None:
         names = ("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps")

@@ -116,7 +116,7 @@ class Timeline(Struct):
             acquisitions=acquisitions,
             backlog=backlog,
             records=records,
-            held=InnovationRecords(backlog.times_ns.size * bool(snapshots), most_rows),
+            held=InnovationRecords(stride * len(snapshots) * len(backlog.order), most_rows),
             runner=FrameRunner(backlog, live, records, step_ns),
             stride=stride,
             rewind_frames=tuning.rewind_frames,

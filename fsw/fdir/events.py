@@ -22,11 +22,13 @@ class EventRecords(Struct):
     """For each: its kind; its channel, source or mode; and the NIS, the fault, the widening or the mode before."""
 
     def to_messages(self, model: Model, now_ns: int) -> list[Event]:
-        return [
-            Event(sample_ns=now_ns, publish_ns=now_ns, kind=KINDS[int(kind)], subject=subject, detail=detail)
-            for kind, index, number in self.table[: self.count].tolist()
-            for subject, detail in [_describe(model, int(kind), int(index), number)]
-        ]
+        rows = self.table[: self.count].tolist()
+        return [event_of(model, int(kind), int(index), number, now_ns) for kind, index, number in rows]
+
+
+def event_of(model: Model, kind: int, index: int, number: float, now_ns: int) -> Event:
+    subject, detail = _describe(model, kind, index, number)
+    return Event(sample_ns=now_ns, publish_ns=now_ns, kind=KINDS[kind], subject=subject, detail=detail)
 
 
 def _describe(model: Model, kind: int, index: int, number: float) -> tuple[str, str]:

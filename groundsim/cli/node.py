@@ -1,10 +1,11 @@
 """navloop node"""
 
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from groundsim.cli.options import Checkpoints, Connect, Keys, Listen, NodeName, OnlyScenario, Plugins
 
 
 class Role(StrEnum):
@@ -14,17 +15,13 @@ class Role(StrEnum):
 
 def node(
     role: Annotated[Role, typer.Argument(help="What the node is.")],
-    name: Annotated[str, typer.Argument(metavar="NAME", help="Its name in the scenario, where it is marked external.")],
-    connect: Annotated[str, typer.Option(metavar="ADDRESS", help="Where the ground listens.")],
-    keys: Annotated[Path | None, typer.Option(metavar="FOLDER", help="CURVE keys; needed off loopback.")] = None,
-    scenario: Annotated[str | None, typer.Option(metavar="NAME", help="Join only a run of this scenario.")] = None,
-    listen: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Where a navigator listens for sensors.")
-    ] = None,
-    checkpoints: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Where a navigator keeps them.")] = None,
-    plugin: Annotated[
-        list[str] | None, typer.Option(metavar="MODULE|FILE", help="A plug-in that is not installed. Repeatable.")
-    ] = None,
+    name: NodeName,
+    connect: Connect,
+    keys: Keys = None,
+    scenario: OnlyScenario = None,
+    listen: Listen = None,
+    checkpoints: Checkpoints = None,
+    plugin: Plugins = None,
 ) -> None:
     """Run one of navloop's own nodes by hand, on this machine or another."""
     if role is Role.NAVIGATOR:

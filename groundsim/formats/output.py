@@ -9,16 +9,16 @@ from pathlib import Path
 from groundsim.errors import InputError
 
 
-def write_new(files: Mapping[Path, Iterable[str]]) -> list[Path]:
-    """Write each file's lines. If a file already exists with different content, none is written."""
+def write_new(files: Mapping[Path, Iterable[str] | bytes]) -> list[Path]:
+    """Write each file's lines or bytes. If a file already exists with different content, none is written."""
     drafts: dict[Path, Path] = {}
     try:
         for path, lines in files.items():
             path.parent.mkdir(parents=True, exist_ok=True)
             draft = path.parent / f".{secrets.token_hex(8)}.part"
-            with draft.open("x", encoding="utf-8", newline="") as file:
+            with draft.open("xb") as file:
                 drafts[path] = draft
-                file.writelines(f"{line}\n" for line in lines)
+                file.writelines([lines] if isinstance(lines, bytes) else (f"{line}\n".encode() for line in lines))
             if os.path.lexists(path) and not filecmp.cmp(draft, path, shallow=False):
                 raise InputError(f"{path}: it exists, and nothing is overwritten; remove it, or give another --out")
         for path, draft in drafts.items():

@@ -21,6 +21,7 @@ class NodeTiming:
         self.step, self.compute, self.jitter, self.slack, self.depth = (Histogram() for _ in range(5))
         self.frames = self.overruns = self.excused = self.withheld = 0
         self.counts: Counter[str] = Counter()
+        self.instructions, self.worst_ordinary = Histogram(), 0
         self.is_judged_by_arrival = False
         self.last_frame = self.settled_frame = -1
 
@@ -38,6 +39,10 @@ class NodeTiming:
         if end.counts:
             for name, count in end.counts.items():
                 self.counts[name] += count
+            if instructions := end.counts.get("instructions"):
+                self.instructions.add(instructions)
+                if end.counts.get("frames_run", 0) <= 1:
+                    self.worst_ordinary = max(self.worst_ordinary, instructions)
         if timing := end.timing:
             self.step.add(timing.step_ns)
             self.compute.add(timing.compute_ns)
@@ -140,9 +145,19 @@ class TimingRecord:
             "achieved_speed": simulated_ns / self._paced_wall_ns if self._paced_wall_ns > 0 else None,
             "frame_s": self._scenario.step_ns / NS_PER_S,
             "slowest_node": max(busy, key=lambda name: busy[name], default=None),
-            "nodes": {name: node.figures() for name, node in nodes.items()},
+            "nodes": {name: node.figures() | self._load_figures(name) for name, node in nodes.items()},
             "paths": [self._path_figures(*path) for path in self.latencies],
         }
+
+    def _load_figures(self, name: str) -> dict[str, Any]:
+        """The load takes each instruction to last one cycle."""
+        node, table = self.nodes[name], self._scenario.navigators.get(name)
+        if not (table and node.instructions.count):
+            return {}
+        counts = {"median": round(node.instructions.percentile(50)), "worst_ordinary": node.worst_ordinary}
+        counts["worst"], cycles = node.instructions.most, table.stated_clock_mhz * self._scenario.step_ns / _US
+        loads = {f"{key}_load": count / cycles for key, count in counts.items()}
+        return {"instructions": {"target": table.target, "clock_mhz": table.stated_clock_mhz, **counts, **loads}}
 
     def _path_figures(self, source: str, navigator: str) -> dict[str, Any]:
         figures: dict[str, Any] = {"source": source, "navigator": navigator}

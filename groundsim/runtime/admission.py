@@ -21,10 +21,12 @@ def objection(
     if name not in nodes:
         return f"scenario {scenario.name!r} has no node named {name!r:.80}; {suggest(name[:80], nodes)}"
     node = nodes[name]
-    if hello.role != node.role:
+    if hello.role not in ("", node.role):
         return f"{name!r} is a {node.role}, not a {hello.role!r:.40}"
     if not node.table.external and (hello.pid != node.pid or node.phase is not Phase.AWAITED):
         return f"{name!r} is started by the run itself; set {node.role}s.{name}.external=true to bring your own"
+    if not hello.role:
+        return None
     if node.phase is not Phase.AWAITED and not scenario.ground.allow_replacement and host.is_taken(hello):
         return (
             f"{name!r} has joined already and is still there; to let a second node take its place, "

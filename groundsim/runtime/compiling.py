@@ -9,8 +9,9 @@ from fsw.core_kernels import CORE_KERNELS
 from fsw.kernel_cache import when_compiling
 from fsw.navigator import Navigator
 from fsw.state.layout import SetupError
+from groundsim.children import child_environment, usable_cores
 from groundsim.errors import InputError
-from groundsim.runtime.environment import child_environment, usable_cores
+from groundsim.runtime.navigators import build_target
 from groundsim.scenario.schema import Scenario
 from groundsim.simulation.simulation import Simulation
 from groundsim.truth.world import World
@@ -45,6 +46,9 @@ def compiled_simulation(scenario: Scenario, tell: Callable[[str], None] = lambda
             _load_navigators(simulation)
         except (SetupError, PluginError) as error:
             raise InputError(str(error)) from error.__cause__
+    for name, table in scenario.navigators.items():
+        if table.target and not table.external:
+            build_target(scenario, name, simulation.setup_of(name), tell)
     return simulation
 
 

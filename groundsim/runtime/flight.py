@@ -8,11 +8,11 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
+from groundsim.children import usable_cores
 from groundsim.errors import RunError
 from groundsim.formats.log import LogWriter
 from groundsim.records.results import Run, write_summary
 from groundsim.records.summary import Scorer
-from groundsim.runtime.environment import usable_cores
 from groundsim.runtime.inline import InlineHost
 from groundsim.runtime.launcher import ProcessHost
 from groundsim.runtime.lockstep import LockstepScheduler
@@ -66,7 +66,7 @@ class Flight:
                 status, is_orderly = "interrupted" if self._has_frames_left else "completed", True
             except (AbandonedError, KeyboardInterrupt):
                 controls.stop_frame = -1
-            except PluginError as error:
+            except (PluginError, ConnectionError) as error:  # the second is from a target's program
                 status, failure = "failed", RunError(str(error))
             except Exception as error:
                 status, failure = "failed", error

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from fsw.node import navigator_factory
 from groundsim.records.folder import RunFolder
 from groundsim.runtime.decoded import DecodedMessages
+from groundsim.runtime.navigators import navigator_maker
 from groundsim.scenario.schema import Scenario
 from groundsim.sensors.node import FEATURES, SensorNode
 from interfaces.bus import Packet
 from interfaces.codec import Author, decode
 from interfaces.messages import GROUND, Goodbye, Hello, Stop
 from interfaces.messages.handshake import STANDARD
-from interfaces.node import Runner
+from interfaces.node import NodeFactory, Runner
 from interfaces.process import peak_rss_mb
 
 
@@ -67,7 +68,9 @@ class InlineHost:
     def send(self, identity: bytes, packet: Packet) -> bool:
         node = self._nodes[identity]
         if node.runner is None:
-            build = SensorNode if node.role == "sensor" else navigator_factory(self.folder.of_node(node.name))
+            build: NodeFactory = SensorNode
+            if node.role == "navigator":
+                build = navigator_factory(self.folder.of_node(node.name), navigator_maker(self._scenario, node.name))
             node.runner = Runner(node.author, node.role, [decode(part) for part in packet], build, self.decoded.read)
             node.runner.is_standard = True
             self._outbox.append([identity, *node.runner.start([])])

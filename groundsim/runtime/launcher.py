@@ -8,10 +8,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+from groundsim.children import child_environment
 from groundsim.errors import InputError, RunError
 from groundsim.records.folder import RunFolder
 from groundsim.runtime import child
-from groundsim.runtime.environment import child_environment
 from groundsim.scenario.schema import Scenario
 from interfaces.bus import GROUND_BUS_LIMIT_BYTES, Bus, Packet
 from interfaces.clock import NS_PER_S
@@ -132,8 +132,19 @@ class ProcessHost:
 
     def _command(self, name: str, home: Path) -> list[str]:
         scenario = self._scenario
-        module = "fsw.node" if name in scenario.navigators else "groundsim.sensors.node"
-        command = [sys.executable, "-P", child.__file__, str(os.getpid()), module, "--child", "--connect", self.address]
+        program = ["groundsim.sensors.node"]
+        if table := scenario.navigators.get(name):
+            program = ["groundsim.target.node", table.target] if table.target else ["fsw.node"]
+        command = [
+            sys.executable,
+            "-P",
+            child.__file__,
+            str(os.getpid()),
+            *program,
+            "--child",
+            "--connect",
+            self.address,
+        ]
         command += [f"--plugin={plugin}" for plugin in scenario.plugins or ()]
         if scenario.ground.keys:
             command += ["--keys", scenario.ground.keys]

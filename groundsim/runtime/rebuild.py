@@ -11,6 +11,7 @@ from typing import Any
 from groundsim.formats.log import Record
 from groundsim.records.folder import RunFolder
 from groundsim.runtime.injected import Injected
+from groundsim.runtime.navigators import navigator_maker
 from groundsim.runtime.opening import opening_of
 from groundsim.runtime.rebuilt_node import RebuiltNode
 from groundsim.simulation.simulation import Simulation
@@ -30,9 +31,10 @@ class Rebuild:
         self._simulation, self._scenario = simulation, (scenario := simulation.scenario)
         self.run_id: str = point["run_id"]
         self.injected = Injected()
-        self.nodes = {name: RebuiltNode(name, "sensor", None) for name in scenario.sensors}
+        self.nodes = {name: RebuiltNode(name, "sensor") for name in scenario.sensors}
         for name, table in scenario.navigators.items():
-            self.nodes[name] = RebuiltNode(name, "navigator", None if table.external else folder.of_node(name))
+            own = () if table.external else (folder.of_node(name), navigator_maker(scenario, name))
+            self.nodes[name] = RebuiltNode(name, "navigator", *own)
         self.fault_edges: set[tuple[str, bool]] = set()
         """The starts and ends of faults that the log holds after the point."""
         self.missing: list[tuple[str, str, Packet]] = []

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from fsw.node import NavigatorNode
+from fsw.node import NavigatorMaker, NavigatorNode, python_navigator
 from groundsim.sensors.node import SensorNode
 from interfaces.bus import Packet
 from interfaces.checkpoint import CheckpointFolder
@@ -34,8 +34,10 @@ class LoggedCheckpoints(CheckpointFolder):
 class RebuiltNode:
     """It is built only when the log has a frame for it. Until then its saved state stays as it is."""
 
-    def __init__(self, name: str, role: str, checkpoints: Path | None) -> None:
-        self.name, self.role, self._checkpoints = name, role, checkpoints
+    def __init__(
+        self, name: str, role: str, checkpoints: Path | None = None, new_navigator: NavigatorMaker = python_navigator
+    ) -> None:
+        self.name, self.role, self._checkpoints, self._new_navigator = name, role, checkpoints, new_navigator
         self.is_standard = self.is_stalled = self.is_killed = False
         self.restarts = 0
         self.answered_frame = self.sent_frame = -1
@@ -100,7 +102,8 @@ class RebuiltNode:
             self.opening[0].cpu_slowdown, self.opening[0].realtime = 1.0, False
             build: NodeFactory = SensorNode
             if self.role == "navigator":
-                build = partial(NavigatorNode, checkpoints=LoggedCheckpoints(self.warm_start, self._checkpoints))
+                checkpoints = LoggedCheckpoints(self.warm_start, self._checkpoints)
+                build = partial(NavigatorNode, checkpoints=checkpoints, new_navigator=self._new_navigator)
             setup = [*self.opening, *([decode(self.saved)] if self.saved else [])]
             self._runner = Runner(Author(self.name), self.role, setup, build)
             self._runner.start([])

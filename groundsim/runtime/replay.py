@@ -4,13 +4,15 @@ import os
 import time
 from collections import Counter
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
-from fsw.node import NavigatorNode
+from fsw.node import NavigatorMaker, NavigatorNode
 from groundsim.errors import InputError
 from groundsim.formats.log import LogWriter, Record, damage_in, read_log
 from groundsim.records.folder import RunFolder
 from groundsim.records.results import Run, write_summary
+from groundsim.runtime.navigators import build_target, navigator_maker
 from groundsim.runtime.rebuilt_node import LoggedCheckpoints
 from groundsim.scenario.loading import Overrides
 from groundsim.scenario.schema import Scenario
@@ -48,14 +50,17 @@ def replay(run: str | Path, *, out: str | Path | None = None, overrides: Overrid
         raise InputError(f"{source.log}: {losses[0]}, so the navigators cannot be given the inputs that they had")
     if not any(read_log(source.log, [Consumed.TYPE], damage=[])):
         raise InputError(f"{source.log}: no navigator recorded its inputs here, so there is nothing to replay")
-    world = World(scenario) if scenario != flown else None
+    world = World(scenario) if _without_targets(scenario) != _without_targets(flown) else None
     uplinks = {name: Uplink(world, name) for name in scenario.navigators} if world else {}
     for uplink in uplinks.values():
         uplink.check()
         uplink.setup.round_uncertainties = not (scenario.log and scenario.log.full_precision)
+    _build_targets(source, scenario, uplinks)
     folder = RunFolder.create(out, scenario)
     log = LogWriter(folder.log)
-    players = {name: _Player(name, log, uplinks.get(name)) for name in scenario.navigators}
+    players = {
+        name: _Player(name, log, uplinks.get(name), navigator_maker(scenario, name)) for name in scenario.navigators
+    }
     replayed = Event(source=GROUND, kind="replay", detail=source.path.absolute().name)
     log.write(GROUND, GROUND, [encode(Hello(source=GROUND, role="ground", pid=os.getpid())), encode(replayed)], 0)
     last_frame = -1
@@ -74,6 +79,26 @@ def replay(run: str | Path, *, out: str | Path | None = None, overrides: Overrid
     finally:
         log.close()
     return write_summary(folder, scenario, last_frame, None)
+
+
+def _without_targets(scenario: Scenario) -> Scenario:
+    tables = {n: t.model_copy(update={"target": None, "clock_mhz": None}) for n, t in scenario.navigators.items()}
+    return scenario.model_copy(update={"navigators": tables})
+
+
+def _retuned(opening: list[Message], uplink: Uplink | None) -> list[Message]:
+    if not uplink:
+        return opening
+    others = [message for message in opening if not isinstance(message, NavigatorSetup | GravityTable)]
+    return [*others, uplink.setup, uplink.gravity]
+
+
+def _build_targets(source: RunFolder, scenario: Scenario, uplinks: dict[str, Uplink]) -> None:
+    """A target that cannot be built is refused before there is a new folder."""
+    for name in (name for name, table in scenario.navigators.items() if table.target):
+        records = (record for record in read_log(source.log, _OPENING[:3], damage=[]) if record.route.receiver == name)
+        if opening := [decode(record.data) for record in islice(records, 3)]:
+            build_target(scenario, name, _retuned(opening, uplinks.get(name)))
 
 
 def check_only_tuning_differs(flown: Scenario, changed: Scenario, user: str) -> None:
@@ -104,6 +129,7 @@ class _Player:
     name: str
     log: LogWriter
     retuned: Uplink | None
+    new_navigator: NavigatorMaker
     node: NavigatorNode | None = None
     opening: list[Message] | None = None
     checkpoint: bytes | None = None
@@ -131,16 +157,14 @@ class _Player:
         if self.node and any(isinstance(message, Saved) for message in opening):  # resumed: it goes on as it was
             for segment in opening:
                 if isinstance(segment, EphemerisSegment):
-                    self.node.navigator.model.ephemeris.load(segment)
+                    self.node.navigator.load_segment(segment)
         else:
-            if self.retuned:
-                others = [message for message in opening if not isinstance(message, NavigatorSetup | GravityTable)]
-                opening = [*others, self.retuned.setup, self.retuned.gravity]
+            opening = _retuned(opening, self.retuned)
             if self.retuned and self.checkpoint and self.node:  # the recorded one is of a filter with other tuning
                 state = self.node.navigator.save(whole=False)
                 self.checkpoint = pack_state({"run_id": welcome.run_id, "frame": self.frame, "navigator": state})
             self._context = Context(Author(self.name), welcome, opening, Counter())
-            self.node = NavigatorNode(self._context, LoggedCheckpoints(self.checkpoint))
+            self.node = NavigatorNode(self._context, LoggedCheckpoints(self.checkpoint), self.new_navigator)
             self.log.write(self.name, GROUND, self.node.start(None), ready.time_ns)
         self.log.write(self.name, GROUND, [ready.data], ready.time_ns)
 

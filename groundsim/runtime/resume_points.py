@@ -19,8 +19,8 @@ from interfaces.clock import NS_PER_S
 from interfaces.messages.handshake import STANDARD
 
 RESUME_FORMAT = 2
-_INTERVAL_NS, _REALTIME_INTERVAL_NS = 5 * NS_PER_S, 60 * NS_PER_S
-"""Saving takes a navigator some milliseconds, which can cost a short real-time frame its deadline."""
+_INTERVAL_NS, _LONG_INTERVAL_NS = 5 * NS_PER_S, 60 * NS_PER_S
+"""Saving takes a navigator some milliseconds, which can cost a short frame its deadline. A target takes seconds."""
 _MOST_BYTES_PER_S = 2e6
 """By default a large state is saved less often."""
 
@@ -110,9 +110,10 @@ class ResumePoints:
             self._writing = self._writer.submit(self._write, point)
 
     def _schedule(self, now_ns: int, size_bytes: int) -> None:
-        is_realtime = self._supervisor.simulation.scenario.mode == "realtime"
+        scenario = self._supervisor.simulation.scenario
+        is_costly = scenario.mode == "realtime" or any(table.target for table in scenario.navigators.values())
         default_ns = max(
-            _REALTIME_INTERVAL_NS if is_realtime else _INTERVAL_NS, round(size_bytes / _MOST_BYTES_PER_S * NS_PER_S)
+            _LONG_INTERVAL_NS if is_costly else _INTERVAL_NS, round(size_bytes / _MOST_BYTES_PER_S * NS_PER_S)
         )
         self._due_ns = now_ns + (self._interval_ns or default_ns)
 

@@ -194,6 +194,11 @@ class Supervisor:
             self._refuse(identity, hello.source[:80], reason)
             return
         node = self.nodes[hello.source]
+        if not hello.role:
+            self.host.send(
+                identity, self.recorder.encode(Refusal(reason=f"say that it is a {node.role}", role=node.role))
+            )
+            return
         if node.phase in LISTENING:
             self.lose(node, "started again")
         self.recorder.record(node.name, GROUND, packet[:1])

@@ -125,7 +125,15 @@ class NavigatorTable(NodeTable):
     """Past frames that are reprocessed in each frame after a rewind."""
     checkpoint_frames: Annotated[int, Field(ge=0, le=1_000_000)] = 360
     """Frames between checkpoints, or 0 for none. They are written only if the navigator can be restarted."""
+    target: Annotated[Literal["host", "aarch64", "armv7", "cortex-m7"], AnyCase] | None = None
+    """Fly its [flight library](flight-library.md) for this processor, under qemu if it is foreign. Default: Python."""
+    clock_mhz: Annotated[float, Field(ge=0.001, le=100_000.0)] | None = None
+    """The clock rate at which its load is given. Default: 1200 for `aarch64`, 667 for `armv7`, and else 400."""
     parameters: dict[Name, ParameterTable] = Field(default_factory=dict)
+
+    @property
+    def stated_clock_mhz(self) -> float:
+        return self.clock_mhz or {"aarch64": 1200.0, "armv7": 667.0}.get(self.target or "", 400.0)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -7,7 +7,7 @@ import numpy as np
 from groundsim.scenario.disturbances import Fault
 from groundsim.sensors.emulator import Emulator, checked_measure
 from interfaces.codec import decode, encode
-from interfaces.messages import OK, Message, Truth
+from interfaces.messages import OK, Message, Sample, Truth
 
 
 class FaultySensor:
@@ -25,12 +25,15 @@ class FaultySensor:
         if not self.faults:
             self._sampled_ns = truth.sample_ns
             return checked_measure(self._emulator, truth)
-        active = [fault for fault in self.faults if fault.covers(truth.sample_ns)]
-        for fault in active:
-            if fault.slip_m and fault.start_ns > self._sampled_ns:
+        for fault in self.faults:
+            if fault.slip_m and fault.covers(truth.sample_ns) and fault.start_ns > self._sampled_ns:
                 self._emulator.slip(fault.slip_m)
         self._sampled_ns = truth.sample_ns
-        sample = checked_measure(self._emulator, truth)
+        return self.spoil(truth.sample_ns, checked_measure(self._emulator, truth))
+
+    def spoil(self, time_ns: int, sample: Sample) -> Message | None:
+        """Apply the faults that act on a finished sample."""
+        active = [fault for fault in self.faults if fault.covers(time_ns)]
         for fault in active:
             if fault.sigmas and sample.status == OK and self._strikes(fault):
                 sign = self._chance.choice([-1.0, 1.0]) if fault.kind == "outliers" else 1.0

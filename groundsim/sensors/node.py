@@ -13,7 +13,7 @@ from groundsim.sensors.faults import FaultySensor
 from groundsim.sensors.links import LinkQueue
 from interfaces.arguments import node_main
 from interfaces.bus import Packet
-from interfaces.messages import GROUND, FrameEnd, Injection, SensorSetup, Truth
+from interfaces.messages import GROUND, FrameEnd, Injection, Message, SensorSetup, Truth
 from interfaces.messages.handshake import STANDARD
 from interfaces.node import Context, Input, Output
 from interfaces.plugins import PluginError
@@ -55,7 +55,7 @@ class SensorNode:
         return []
 
     def step(self, tick: FrameEnd, inputs: list[Input]) -> Output:
-        counts, record, step_ns = self._context.counts, [], 0
+        record, step_ns = Packet(), 0
         for _, truth, _ in inputs:
             if isinstance(truth, Injection):
                 self._inject(truth)
@@ -65,12 +65,8 @@ class SensorNode:
                 step_ns += time.perf_counter_ns() - started_ns
                 if sample:
                     sample.sample_ns, sample.publish_ns = truth.clock_ns, tick.sample_ns
-                    record.append(self._context.author.write(sample))
-                    data = self._sensor.damage(truth.sample_ns, record[-1])
-                    for link in self._links.values():
-                        link.post(truth.sample_ns, data, counts)
-        packets = {name: link.release(tick.publish_ns, counts) for name, link in self._links.items()}
-        return Output(packets | {GROUND: record}, step_ns)
+                    self._post(sample, truth.sample_ns, record)
+        return self._output(tick, record, step_ns)
 
     def save(self) -> dict[str, Any]:
         return {
@@ -78,6 +74,16 @@ class SensorNode:
             "faults": self._sensor.save(),
             "links": {name: link.save() for name, link in self._links.items()},
         }
+
+    def _post(self, sample: Message, true_ns: int, record: Packet) -> None:
+        record.append(self._context.author.write(sample))
+        data = self._sensor.damage(true_ns, record[-1])
+        for link in self._links.values():
+            link.post(true_ns, data, self._context.counts)
+
+    def _output(self, tick: FrameEnd, record: Packet, step_ns: int) -> Output:
+        packets = {name: link.release(tick.publish_ns, self._context.counts) for name, link in self._links.items()}
+        return Output(packets | {GROUND: record}, step_ns)
 
     def _inject(self, injection: Injection) -> None:
         self._sensor.faults = [*self._planned, *map(Fault.model_validate, injection.faults.values())]

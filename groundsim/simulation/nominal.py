@@ -81,6 +81,9 @@ class NominalFlight:
 
     def next_readings(self) -> list[Reading]:
         """Open the next frame, and return its measurements in order of time."""
+        return self.model.valid_readings(self.next_samples())
+
+    def next_samples(self) -> list[Sample]:
         packets, record = self._simulation.open()
         self._load([decode(part) for part in packets[self.name][:-1]])
         # A count reaches the navigator after its tag, so passes are taken from the record.
@@ -91,7 +94,7 @@ class NominalFlight:
                 if isinstance(truth, Truth) and (sample := checked_measure(emulator, truth)):
                     sample.source, sample.sample_ns = name, truth.sample_ns
                     samples.append(sample)
-        return self.model.valid_readings(samples)
+        return samples
 
     def _load(self, messages: list[Message]) -> None:
         for message in messages:

@@ -26,7 +26,7 @@ class Hello(Message):
 
     TYPE = "hello"
 
-    role: Annotated[str, "`sensor` or `navigator`."]
+    role: Annotated[str, "`sensor` or `navigator`. If it is empty, the ground's `refusal` gives the role."]
     scenario: Annotated[str, "The scenario that the node expects. The ground takes an empty name as any."] = ""
     run_id: Annotated[str, "To a navigator: as in the ground's `welcome`."] = ""
     address: Annotated[str, "From a navigator: the ZeroMQ address on which it listens for sensors."] = ""
@@ -77,6 +77,7 @@ class Refusal(Message):
     TYPE = "refusal"
 
     reason: Annotated[str, "What is wrong, in words."]
+    role: Annotated[str | None, "To a `hello` with no role: that of the node which it names."] = None
 
 
 @record

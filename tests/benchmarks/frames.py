@@ -9,8 +9,8 @@ import numpy as np
 import zmq
 
 import groundsim
+from groundsim.children import usable_cores
 from groundsim.formats.log import read_log
-from groundsim.runtime.environment import usable_cores
 from groundsim.runtime.lockstep import LOCKSTEP_AHEAD_FRAMES
 from tests.benchmarks import _bare
 from tests.figures import Figure

@@ -17,8 +17,8 @@ from multiprocessing import get_context
 import psutil
 
 import groundsim
+from groundsim.children import usable_cores
 from groundsim.formats.log import read_log
-from groundsim.runtime.environment import usable_cores
 from groundsim.runtime.observer import Observer
 from tests.figures import Figure
 from tests.kills import EVENTFUL, WAYS

@@ -11,9 +11,9 @@ import threading
 from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 
+from groundsim.children import child_environment
 from groundsim.errors import InputError
 from groundsim.records.folder import RunFolder
-from groundsim.runtime.environment import child_environment
 from groundsim.runtime.observer import Observer
 from groundsim.runtime.steering import Remote
 from groundsim.scenario.schema import Scenario

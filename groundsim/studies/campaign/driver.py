@@ -7,8 +7,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from groundsim.children import usable_cores
 from groundsim.errors import InputError, RunError
-from groundsim.runtime.environment import usable_cores
 from groundsim.runtime.observer import Observer
 from groundsim.scenario.advice import warnings_of
 from groundsim.scenario.files import file_digests

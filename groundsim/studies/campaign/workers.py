@@ -11,8 +11,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
+from groundsim.children import ONE_THREAD
 from groundsim.errors import InputError, RunError
-from groundsim.runtime.environment import ONE_THREAD
 from groundsim.studies.campaign.case import failure, fly_case, prepare, warm_up
 from groundsim.studies.campaign.inputs import FrozenFile
 

@@ -7,7 +7,7 @@ ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_
 
 
 def child_environment() -> dict[str, str]:
-    environment, root = dict(os.environ) | ONE_THREAD, Path(__file__).parents[2]
+    environment, root = dict(os.environ) | ONE_THREAD, Path(__file__).parents[1]
     if not root.name.endswith("-packages"):  # a checkout, which may not be installed
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(root), os.environ.get("PYTHONPATH")]))
     return environment

@@ -1,0 +1,1 @@
+"""A navigator as a C library for a flight processor, and the program that runs it there."""
