@@ -37,6 +37,8 @@ class Widths(NamedTuple):
     """In the filter's rows."""
     orders: int
     """In the gravity field."""
+    index_bits: int = 64
+    """Of the counters of the innermost loops."""
 
 
 HOST_WIDTHS = Widths(16, 16 if "+avx512f" in CPU_FEATURES else 4)

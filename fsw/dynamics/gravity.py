@@ -22,7 +22,7 @@ from fsw.dynamics.harmonics import (
     Field,
 )
 from fsw.kernel import inline_kernel, kernel
-from fsw.math.lanes import Lanes, makers, shifted, total
+from fsw.math.lanes import Lanes, indices, makers, shifted, total
 from fsw.vectors import (
     Matrix,
     Vector,
@@ -67,12 +67,12 @@ def acceleration(field: Field, position_m: Vector) -> Vector:
     zero = splat(0.0)
     re_before = im_before = by_s = by_t = by_u = by_r = zero
     row = 1
-    for first_order in range(0, degree + 1, ORDERS):
+    for first_order in indices(0, degree + 1, ORDERS):
         p, p_old = splat(1.0), zero  # Pines' function times rho^k
         c, s, dc, ds = _coefficients(field, row)
         c_sum, s_sum = c, s
         count = degree + 1 - first_order
-        for step in range(row + 1, row + count):
+        for step in indices(row + 1, row + count):
             p, p_old = two_rho_u * p - rho2 * load(field, step, FACTOR) * p_old, p
             cosine, sine, cosine_by_u, sine_by_u = _coefficients(field, step)
             c, s, dc, ds = c + cosine * p, s + sine * p, dc + cosine_by_u * p, ds + sine_by_u * p
@@ -81,7 +81,7 @@ def acceleration(field: Field, position_m: Vector) -> Vector:
 
         m = ramp() + first_order
         re1, im1 = shifted(re_before, re, 1), shifted(im_before, im, 1)
-        top = m + (count + 1)  # degree + 1 = top - (K - k)
+        top = ramp() + (field[0, DEGREE] + 2.0)  # degree + 1 = top - (K - k)
         by_s += m * (c * re1 + s * im1)
         by_t += m * (s * re1 - c * im1)
         by_u += dc * re1 + ds * im1
@@ -105,12 +105,12 @@ def acceleration_and_gradient(field: Field, position_m: Vector) -> tuple[Vector,
     re_before = im_before = by_s = by_t = by_u = by_r = zero
     re1_before = im1_before = by_ss = by_st = by_su = by_tu = by_sr = by_tr = by_ur = by_rr = zero
     row = 1
-    for first_order in range(0, degree + 1, ORDERS):
+    for first_order in indices(0, degree + 1, ORDERS):
         p, p_old = splat(1.0), zero
         c, s, dc, ds = _coefficients(field, row)
         c_sum, s_sum, c_sum2, s_sum2, dc_sum, ds_sum = c, s, c, s, dc, ds
         count = degree + 1 - first_order
-        for step in range(row + 1, row + count):
+        for step in indices(row + 1, row + count):
             p, p_old = two_rho_u * p - rho2 * load(field, step, FACTOR) * p_old, p
             cosine, sine, cosine_by_u, sine_by_u = _coefficients(field, step)
             c, s, dc, ds = c + cosine * p, s + sine * p, dc + cosine_by_u * p, ds + sine_by_u * p
@@ -121,7 +121,7 @@ def acceleration_and_gradient(field: Field, position_m: Vector) -> tuple[Vector,
         m = ramp() + first_order
         re1, im1 = shifted(re_before, re, 1), shifted(im_before, im, 1)
         re2, im2 = (m - 1.0) * shifted(re1_before, re1, 1), (m - 1.0) * shifted(im1_before, im1, 1)
-        top = m + (count + 1)
+        top = ramp() + (field[0, DEGREE] + 2.0)
         cn, sn = top * c - c_sum, top * s - s_sum  # weighted by degree + 1
         cnn = (top + 1.0) * (cn - c_sum) + 2.0 * c_sum2  # and by degree + 2 as well
         snn = (top + 1.0) * (sn - s_sum) + 2.0 * s_sum2

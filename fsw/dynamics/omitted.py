@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from fsw.kernel import kernel
+from fsw.math.lanes import indices
 from fsw.structs import Array1, Struct
 from fsw.vectors import Vector, cross, dot, norm
 
@@ -36,9 +37,9 @@ def roughness(omitted: Omitted, position_m: Vector, velocity_mps: Vector) -> Rou
     ratio = min(1.0, (omitted.radius_m / r) ** 2)
     fading = (omitted.gm_m3ps2 / (r * r)) ** 2 * ratio**omitted.first_degree
     acceleration = gradient = weighted = 0.0
-    power, first_degree = omitted.power, omitted.first_degree
-    for index in range(len(power)):
-        degree = float(first_degree + index)
+    power, degree = omitted.power, omitted.first_degree - 1.0
+    for index in indices(len(power)):
+        degree += 1.0
         term = fading * power[index] * (degree + 1.0) ** 2
         acceleration += term
         gradient += term * ((degree + 2.0) / r) ** 2

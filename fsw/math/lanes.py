@@ -20,7 +20,7 @@ from numba.core import cgutils
 from numba.core.imputils import lower_builtin, lower_cast
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, models, overload, register_model
 
 from fsw.kernel_cache import WIDTHS
 from interfaces.arrays import Array
@@ -46,6 +46,21 @@ def aligned_zeros(*shape: int) -> Array:
     spare = np.full(size + 8, 0.0)
     start = -spare.ctypes.data % 64 // 8
     return spare[start : start + size].reshape(shape)
+
+
+def _short_range(*limits: int) -> range:
+    return range(*limits)
+
+
+@overload(_short_range, jit_options={"forceinline": True, "_nrt": False})  # type: ignore[untyped-decorator]
+def _(first, second=None, step=1):  # type: ignore[no-untyped-def]
+    if second is None or isinstance(second, types.Omitted):
+        return lambda first, second=None, step=1: range(np.int32(first))
+    return lambda first, second=None, step=1: range(np.int32(first), np.int32(second), np.int32(step))
+
+
+indices: Callable[..., range] = range if WIDTHS.index_bits == 64 else _short_range
+"""`range`, for the indices of an array. On a 32-bit processor, counting in 64 bits would cost as much as the sums."""
 
 
 class _LanesType(types.Type):  # type: ignore[misc]

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from fsw.kernel import inline_kernel, kernel
-from fsw.math.lanes import LANES, MOST_LANES, aligned_zeros, load, padded, splat, store, total
+from fsw.math.lanes import LANES, MOST_LANES, aligned_zeros, indices, load, padded, splat, store, total
 from fsw.structs import Array1, Array2, Struct
 from interfaces.arrays import Array
 
@@ -87,21 +87,21 @@ def new_rows(states: int, count: int = MAX_ROWS) -> Rows:
 
 @inline_kernel
 def clear(matrix: Array) -> None:
-    for row in range(matrix.shape[0]):
-        for column in range(matrix.shape[1]):
+    for row in indices(matrix.shape[0]):
+        for column in indices(matrix.shape[1]):
             matrix[row, column] = 0.0
 
 
 @inline_kernel
 def _add_row(target: Array, row: int, factor: float, source: Array, other: int, start: int) -> None:
     """Add `factor` times a row of `source` to a row of `target`, from the group of lanes that holds `start`."""
-    for at in range(start - start % LANES, target.shape[1], LANES):
+    for at in indices(start - start % LANES, target.shape[1], LANES):
         store(target, row, at, load(target, row, at) + factor * load(source, other, at))
 
 
 @inline_kernel
 def _scale_row(matrix: Array, row: int, factor: float) -> None:
-    for at in range(0, matrix.shape[1], LANES):
+    for at in indices(0, matrix.shape[1], LANES):
         store(matrix, row, at, factor * load(matrix, row, at))
 
 
@@ -112,7 +112,7 @@ def _reflect(top: Array, pivot: int, block: Array, first: int, last: int, column
     All these rows must be zero to the left of `column`.
     """
     below = 0.0
-    for row in range(first, last):
+    for row in indices(first, last):
         reflector[row] = block[row, column]
         below += reflector[row] * reflector[row]
     if below == 0.0:
@@ -121,16 +121,16 @@ def _reflect(top: Array, pivot: int, block: Array, first: int, last: int, column
     length = -math.copysign(math.sqrt(corner * corner + below), corner)
     head = corner - length
     gain = 1.0 / (length * head)
-    for at in range(column - column % LANES, top.shape[1], LANES):
+    for at in indices(column - column % LANES, top.shape[1], LANES):
         overlap = head * load(top, pivot, at)
-        for row in range(first, last):
+        for row in indices(first, last):
             overlap += reflector[row] * load(block, row, at)
         overlap *= gain
         store(top, pivot, at, load(top, pivot, at) + head * overlap)
-        for row in range(first, last):
+        for row in indices(first, last):
             store(block, row, at, load(block, row, at) + reflector[row] * overlap)
     top[pivot, column] = length
-    for row in range(first, last):
+    for row in indices(first, last):
         block[row, column] = 0.0
 
 
@@ -141,18 +141,18 @@ def _invert_step(step: Transition) -> None:
     changing, noises = noise.shape
     offset = stack.shape[1] - partials.shape[1]
     clear(stack)
-    for row in range(changing):
-        for at in range(0, partials.shape[1], LANES):
+    for row in indices(changing):
+        for at in indices(0, partials.shape[1], LANES):
             store(stack, row, offset + at, -1.0 * load(partials, row, at))
-        for column in range(noises):
+        for column in indices(noises):
             stack[row, column] = -noise[row, column]
-        for column in range(changing):
+        for column in indices(changing):
             square[row, column] = partials[row, column]
             stack[row, offset + column] = 1.0 if row == column else 0.0
     # Gauss-Jordan. Spacecraft do not act on each other, so most entries are zero and are passed over.
-    for column in range(changing):
+    for column in indices(changing):
         best = column
-        for row in range(column + 1, changing):
+        for row in indices(column + 1, changing):
             if abs(square[row, column]) > abs(square[best, column]):
                 best = row
         if best != column:  # adding the best row serves as well as swapping with it
@@ -162,7 +162,7 @@ def _invert_step(step: Transition) -> None:
         inverse = 1.0 / square[column, column]
         _scale_row(square, column, inverse)
         _scale_row(stack, column, inverse)
-        for row in range(changing):
+        for row in indices(changing):
             factor = square[row, column]
             if row != column and factor != 0.0:
                 _add_row(square, row, -factor, square, column, 0)
@@ -176,36 +176,36 @@ def time_update(sqrt_information: Array, step: Transition) -> None:
     stack, reflector = step.stack, step.reflector
     changing, noises = step.noise.shape
     offset = stack.shape[1] - sqrt_information.shape[1]
-    for row in range(changing):  # in place: a row of the product needs only the rows from itself down
-        for at in range(0, stack.shape[1], LANES):
+    for row in indices(changing):  # in place: a row of the product needs only the rows from itself down
+        for at in indices(0, stack.shape[1], LANES):
             product = splat(0.0)
-            for inner in range(row, changing):
+            for inner in indices(row, changing):
                 product += sqrt_information[row, inner] * load(stack, inner, at)
             store(stack, row, at, product)
-        for column in range(changing):
+        for column in indices(changing):
             sqrt_information[row, column] = 0.0
-        for at in range(0, sqrt_information.shape[1], LANES):
+        for at in indices(0, sqrt_information.shape[1], LANES):
             store(stack, row, offset + at, load(stack, row, offset + at) + load(sqrt_information, row, at))
-    for column in range(noises):  # each noise has a unit prior, held in the spare last row, and is then forgotten
-        for at in range(0, stack.shape[1], LANES):
+    for column in indices(noises):  # each noise has a unit prior, held in the spare last row, and is then forgotten
+        for at in indices(0, stack.shape[1], LANES):
             store(stack, changing, at, splat(0.0))
         stack[changing, column] = 1.0
         _reflect(stack, changing, stack, 0, changing, column, reflector)
-    for row in range(changing):
+    for row in indices(changing):
         _reflect(stack, row, stack, row + 1, changing, offset + row, reflector)
-        for at in range(0, sqrt_information.shape[1], LANES):
+        for at in indices(0, sqrt_information.shape[1], LANES):
             store(sqrt_information, row, at, load(stack, row, offset + at))
 
 
 @kernel
 def project(sqrt_information: Array, rows: Array, count: int) -> None:
     """Replace the first `count` rows H by H inv(R). Their inner products are then the entries of H P H'."""
-    for state in range(sqrt_information.shape[0]):
+    for state in indices(sqrt_information.shape[0]):
         inverse = 1.0 / sqrt_information[state, state]
-        for row in range(count):
+        for row in indices(count):
             share = rows[row, state] * inverse
             if share != 0.0:
-                for at in range(state - state % LANES, sqrt_information.shape[1], LANES):
+                for at in indices(state - state % LANES, sqrt_information.shape[1], LANES):
                     later = load(sqrt_information, state, at)
                     store(rows, row, at, load(rows, row, at) - share * later)
                 rows[row, state] = share
@@ -214,7 +214,7 @@ def project(sqrt_information: Array, rows: Array, count: int) -> None:
 @inline_kernel
 def row_product(rows: Array, first: int, second: int) -> float:
     products = splat(0.0)
-    for at in range(0, rows.shape[1], LANES):
+    for at in indices(0, rows.shape[1], LANES):
         products += load(rows, first, at) * load(rows, second, at)
     return float(total(products))
 
@@ -222,10 +222,10 @@ def row_product(rows: Array, first: int, second: int) -> float:
 @inline_kernel
 def cholesky(matrix: Array, count: int) -> None:
     """Overwrite the lower triangle with its Cholesky factor."""
-    for row in range(count):
-        for column in range(row + 1):
+    for row in indices(count):
+        for column in indices(row + 1):
             rest = matrix[row, column]
-            for inner in range(column):
+            for inner in indices(column):
                 rest -= matrix[row, inner] * matrix[column, inner]
             matrix[row, column] = math.sqrt(max(rest, 1e-300)) if row == column else rest / matrix[column, column]
 
@@ -233,19 +233,19 @@ def cholesky(matrix: Array, count: int) -> None:
 @kernel
 def compute_nis(sqrt_information: Array, rows: Rows, count: int) -> float:
     """Fill `rows.sigma`, and return the normalised innovation squared. The filter is not changed."""
-    for row in range(count):
-        for at in range(0, sqrt_information.shape[1], LANES):
+    for row in indices(count):
+        for at in indices(0, sqrt_information.shape[1], LANES):
             store(rows.projected, row, at, load(rows.partials, row, at))
     project(sqrt_information, rows.projected, count)
-    for row in range(count):
-        for column in range(row + 1):
+    for row in indices(count):
+        for column in indices(row + 1):
             rows.covariance[row, column] = rows.noise[row, column] + row_product(rows.projected, row, column)
         rows.sigma[row] = math.sqrt(rows.covariance[row, row])
     cholesky(rows.covariance, count)
     whitened, nis = rows.reflector, 0.0
-    for row in range(count):
+    for row in indices(count):
         rest = rows.residual[row]
-        for inner in range(row):
+        for inner in indices(row):
             rest -= rows.covariance[row, inner] * whitened[inner]
         whitened[row] = rest / rows.covariance[row, row]
         nis += whitened[row] ** 2
@@ -257,20 +257,20 @@ def measurement_update(sqrt_information: Array, state: Array, rows: Rows, count:
     """Fuse a measurement into `sqrt_information` and `state`. This uses up `rows.partials` and `rows.noise`."""
     states, block, reflector = sqrt_information.shape[0], rows.partials, rows.reflector
     cholesky(rows.noise, count)
-    for row in range(count):
+    for row in indices(count):
         block[row, states] = rows.residual[row]
-        for inner in range(row):
+        for inner in indices(row):
             _add_row(block, row, -rows.noise[row, inner], block, inner, 0)
         _scale_row(block, row, 1.0 / rows.noise[row, row])
-    for column in range(states):
+    for column in indices(states):
         _reflect(sqrt_information, column, block, 0, count, column, reflector)
 
     correction = rows.projected
-    for at in range(0, sqrt_information.shape[1], LANES):
+    for at in indices(0, sqrt_information.shape[1], LANES):
         store(correction, 0, at, splat(0.0))
-    for row in range(states - 1, -1, -1):
+    for row in indices(states - 1, -1, -1):
         known = splat(0.0)
-        for at in range(sqrt_information.shape[1] - LANES, row - LANES, -LANES):
+        for at in indices(sqrt_information.shape[1] - LANES, row - LANES, -LANES):
             known += load(sqrt_information, row, at) * load(correction, 0, at)
         correction[0, row] = (sqrt_information[row, states] - total(known)) / sqrt_information[row, row]
         sqrt_information[row, states] = 0.0
@@ -280,9 +280,9 @@ def measurement_update(sqrt_information: Array, state: Array, rows: Rows, count:
 @kernel
 def multiply_rows(matrix: Array, count: int, vector: Array, product: Array) -> None:
     """Write the first `count` rows of `matrix` times `vector` into `product`."""
-    for row in range(count):
+    for row in indices(count):
         product[row] = 0.0
-        for column in range(len(vector)):
+        for column in indices(len(vector)):
             product[row] += matrix[row, column] * vector[column]
 
 
@@ -290,15 +290,15 @@ def multiply_rows(matrix: Array, count: int, vector: Array, product: Array) -> N
 def reset_state(sqrt_information: Array, state: int, sigma: float) -> None:
     """Give one state a fresh, independent prior. What is known of the others stays exactly as it was."""
     # Givens rotations gather all that involves this state into its own row, which is then replaced.
-    for row in range(state - 1, -1, -1):
+    for row in indices(state - 1, -1, -1):
         length = math.hypot(sqrt_information[row, state], sqrt_information[state, state])
         cosine, sine = sqrt_information[state, state] / length, sqrt_information[row, state] / length
-        for at in range(row - row % LANES, sqrt_information.shape[1], LANES):
+        for at in indices(row - row % LANES, sqrt_information.shape[1], LANES):
             kept, gathered = load(sqrt_information, row, at), load(sqrt_information, state, at)
             store(sqrt_information, row, at, cosine * kept - sine * gathered)
             store(sqrt_information, state, at, sine * kept + cosine * gathered)
         sqrt_information[row, state] = 0.0
-    for column in range(sqrt_information.shape[1]):
+    for column in indices(sqrt_information.shape[1]):
         sqrt_information[state, column] = 0.0
     sqrt_information[state, state] = 1.0 / sigma
 
@@ -307,10 +307,10 @@ def reset_state(sqrt_information: Array, state: int, sigma: float) -> None:
 def sigmas_of(sqrt_information: Array, first: int, rows: Array, sigmas: Array) -> None:
     """Find the standard deviations of one state for each of `rows`, from state `first` on."""
     clear(rows)
-    for row in range(len(rows)):
+    for row in indices(len(rows)):
         rows[row, first + row] = 1.0
     project(sqrt_information, rows, len(rows))
-    for row in range(len(rows)):
+    for row in indices(len(rows)):
         sigmas[row] = math.sqrt(row_product(rows, row, row))
 
 
@@ -318,8 +318,8 @@ def sigmas_of(sqrt_information: Array, first: int, rows: Array, sigmas: Array) -
 def orbit_covariances(sqrt_information: Array, rows: Array, covariances: Array, sigmas: Array) -> None:
     """Find the standard deviations of the first states, and the 6 x 6 covariances of the orbits that lead them."""
     sigmas_of(sqrt_information, 0, rows, sigmas)
-    for craft in range(len(covariances)):
+    for craft in indices(len(covariances)):
         for row in range(6):
-            for column in range(row + 1):
+            for column in indices(row + 1):
                 entry = row_product(rows, 6 * craft + row, 6 * craft + column)
                 covariances[craft, row, column] = covariances[craft, column, row] = entry

@@ -14,6 +14,11 @@ _LINK_COUNTERS = ("sent", "injected_lost", "duplicated", "reordered", "link_over
 _MOST_UNJUDGED_FRAMES = 2048
 
 
+def _is_shown(counter: str) -> bool:
+    """Those of a path, and a target's work, have places of their own."""
+    return ":" not in counter and counter not in ("instructions", "frames_run")
+
+
 class NodeTiming:
     """In real time the ground's record of arrivals gives the deadlines. A log without one has only the node's word."""
 
@@ -67,7 +72,7 @@ class NodeTiming:
             "jitter_us": self.jitter.figures(_US),
             "slack_us": self.slack.figures(_US),
             "queue_depth": self.depth.figures(),
-            "counters": {name: count for name, count in sorted(self.counts.items()) if ":" not in name},
+            "counters": {name: count for name, count in sorted(self.counts.items()) if _is_shown(name)},
         }
 
 

@@ -38,7 +38,7 @@ def compile_into(
     (folder / ORDER_FILE).write_bytes(pickle.dumps(order))
     environment = child_environment()
     if target.name != "host":  # numba would optimise for this machine's pointers and vector unit
-        environment |= {WIDTHS_VARIABLE: "{} {}".format(*target.widths), "NUMBA_OPT": "0"}
+        environment |= {WIDTHS_VARIABLE: " ".join(map(str, target.widths)), "NUMBA_OPT": "0"}
     command = [sys.executable, "-P", "-m", "groundsim.target.compiler", str(folder)]
     result = subprocess.run(
         command, env=environment, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"

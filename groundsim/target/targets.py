@@ -7,7 +7,7 @@ import llvmlite.binding as llvm
 from fsw.kernel_cache import CPU_FEATURES, HOST_WIDTHS, Widths
 from groundsim.errors import InputError, suggest
 
-_SCALAR, _TWO_WIDE = Widths(lanes=4, orders=1), Widths(lanes=8, orders=2)
+_SCALAR, _TWO_WIDE = Widths(lanes=8, orders=1, index_bits=32), Widths(lanes=8, orders=2)
 _SYSTEMS = ("none", "linux", "rtems", "vxworks", "freebsd", "netbsd", "nuttx", "zephyr")
 _NO_PROCESSORS = ("amdgcn", "r600", "nvptx", "nvptx64", "bpfel", "bpfeb", "spirv", "spirv32", "spirv64")
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 from groundsim.display import charts
 from groundsim.display.charts import Chart, Trace, axis, colour, line
@@ -16,6 +17,12 @@ _MS = 1e6
 _PERCENTS = 0, 1, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 97, 99, 99.5, 99.9, 99.99
 _TICKS = 0, 50, 90, 99, 99.9, 99.99
 _MOST_LINES = 14
+_LOAD_NOTE = (
+    " Instructions were counted under qemu, and an ordinary step is one with no rewind, acquisition or skipped frame."
+    " The load takes each instruction to last one cycle. It leaves out the further cycles of double-precision"
+    " arithmetic, cache misses, flash wait states, interrupts and the serial line, so a real processor's can be several"
+    " times as high."
+)
 
 
 def section(gathered: ReportData, run: Run) -> Section:
@@ -47,7 +54,23 @@ def section(gathered: ReportData, run: Run) -> Section:
         for path in timing["paths"]
     ]
     part.blocks.append(Grid("Paths", ["source", "navigator", "sent", "lost", "received", *times[:3]], rows))
+    if counted := {name: node["instructions"] for name, node in timing["nodes"].items() if "instructions" in node}:
+        part.blocks.append(_instructions(counted))
+        part.note += _LOAD_NOTE
     return part
+
+
+def _instructions(counted: Mapping[str, Mapping[str, Any]]) -> Grid:
+    rows = [
+        [
+            *(name, entry["target"] or "its own"),
+            *(f"{entry[key]:,}" for key in ("median", "worst_ordinary", "worst")),
+            *(entry["clock_mhz"], 100.0 * entry["median_load"], 100.0 * entry["worst_load"]),
+        ]
+        for name, entry in counted.items()
+    ]
+    counts, loads = ["median", "worst ordinary", "worst"], ["median load (%)", "worst load (%)"]
+    return Grid("Instructions in a step", ["navigator", "target", *counts, "clock (MHz)", *loads], rows)
 
 
 def _place(percent: float) -> float:
