@@ -27,7 +27,7 @@ def require_target(name):
 
 
 def call(*command, **options):
-    result = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=300, **options)
+    result = subprocess.run(list(map(str, command)), capture_output=True, timeout=300, **({"text": True} | options))
     assert result.returncode == 0, (result.stdout + result.stderr)[-3000:]
     return result.stdout
 
