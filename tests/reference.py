@@ -13,6 +13,8 @@ from groundsim.sensors.emulator import SensorTable
 from interfaces.arrays import is_array
 from interfaces.codec import field_specs
 from interfaces.messages import MESSAGE_TYPES, Message
+from interfaces.packets.dictionary import APIDS, layout_of
+from interfaces.packets.navigator import STATUSES
 from tests.support import ROOT
 
 MARK = "<!-- What follows is written by `make docs`. -->\n"
@@ -55,6 +57,26 @@ def messages():
     header = [field.name for field in dataclasses.fields(Message)]
     return "\n".join(
         [_record("Header", Message), *(_record(f"`{n}`", cls, header) for n, cls in MESSAGE_TYPES.items())]
+    )
+
+
+def packets():
+    """A message's own fields are described in the interface document."""
+    rows = ["| APID | Packet | Fields, in order |", "| --- | --- | --- |"]
+    own = []
+    for layout in (layout_of(declared) for declared in APIDS):
+        is_message = issubclass(layout.declared, Message)
+        names = ", ".join(f"`{f.name}`" + f"[{f.words}]" * f.is_array for f in layout.fields)
+        rows.append(f"| {layout.apid:#05x} | [`{layout.name}`]({'icd.md' * is_message}#{layout.name}) | {names} |")
+        fields = [f"| `{f.name}` | {f.kind}{f'[{f.words}]' * f.is_array} | {f.description} |" for f in layout.fields]
+        head = [f"### `{layout.name}`", "", layout.description, "", "| Field | Type | Meaning |", "| --- | --- | --- |"]
+        own += [] if is_message else [*head, *fields, ""]
+    note = (
+        "`absent` has a bit for each field that may be left out, in their order, from 1 up. An empty `status` is `ok`."
+    )
+    statuses = [f"| {number} | {meaning} |" for number, meaning in enumerate(STATUSES.values())]
+    return "\n".join(
+        [*rows, "", note, "", *own, "### Statuses", "", "| Status | Meaning |", "| --- | --- |", *statuses, ""]
     )
 
 
@@ -101,7 +123,11 @@ def _sensors():
 
 def pages():
     """Yield each page's path, and the text that it should have."""
-    for name, tables in (("icd.md", messages()), ("scenarios.md", _table("Top level", "", Scenario))):
+    for name, tables in (
+        ("icd.md", messages()),
+        ("devices.md", packets()),
+        ("scenarios.md", _table("Top level", "", Scenario)),
+    ):
         path = ROOT / "docs" / name
         yield path, path.read_text().partition(MARK)[0] + MARK + "\n" + re.sub(r"\n{3,}", "\n\n", tables)
 

@@ -47,6 +47,8 @@ def test_links_lead_somewhere(page):
         "docs/checking.md",
         "docs/log.md",
         "docs/sensors.md",
+        "docs/devices.md",
+        "docs/flight-library.md",
     ],
 )
 def test_the_commands_shown_have_only_options_that_exist(page):

@@ -5,6 +5,9 @@ from xml.etree import ElementTree
 
 import groundsim
 from tests.checking import failures, navloop
+from tests.devices import free_udp_port
+from tests.external import counter
+from tests.flight import largest_distance_m, require_target
 from tests.manual import FAULT, LATENCY, NODE, blocks, follow, section, unmet_rows
 
 CI = "Put navloop in your CI"
@@ -52,3 +55,24 @@ def test_put_navloop_in_your_ci(tmp_path):
     commands = [line.partition("run: ")[2] for line in workflow.splitlines() if "run: navloop" in line]
     assert len(commands) == 2
     assert all(f"\n{command}\n" in "\n" + "".join(blocks(text, "sh")) for command in commands)
+
+
+def test_from_a_scenario_to_a_board(tmp_path):
+    require_target("cortex-m7")
+    text = section("walkthroughs.md", "From a scenario to a board")
+    (tmp_path / "board.toml").write_text(blocks(text, "toml")[0].replace('"1h"', '"5m"'))
+    follow(text, tmp_path)
+    python, emulated, board = (groundsim.load(tmp_path / "runs" / name) for name in ("python", "emulated", "board"))
+    assert board.summary["digest"] == emulated.summary["digest"]
+    assert largest_distance_m(board, python) < 1e-3
+    assert ["instructions" in run.summary["timing"]["nodes"]["nav-a"] for run in (emulated, board)] == [True, False]
+
+
+def test_from_a_device_to_a_verdict(tmp_path):
+    require_target("host")
+    shorter = {"run hil-bench": f"run hil-bench --duration 6s {COARSE} {ONE_NAVIGATOR}", "5600": str(free_udp_port())}
+    follow(section("walkthroughs.md", "From a device to a verdict"), tmp_path, shorter)
+    run = groundsim.load(tmp_path / "runs/camera")
+    assert counter(run, "camera", "packets_corrupt") + counter(run, "camera", "packets_cut") == 1
+    assert failures(run.verdict).keys() <= {"deadlines"}
+    assert ElementTree.parse(tmp_path / "camera.xml").find(".//testcase[@name='sensors']") is not None

@@ -145,8 +145,8 @@ def word_numbers(declared: Any) -> Any:
     """Return for a kernel where each field of a packet starts, and as `words` its length."""
     layout = layout_of(declared)
     names, firsts = [f"{field.name}_" for field in layout.fields], [field.first for field in layout.fields]
-    words: Any = namedtuple("Words", [*names, "words"])
-    return words(*firsts, layout.size // 8)
+    declare: Any = namedtuple
+    return declare("Words", [*names, "words"])(*firsts, layout.size // 8)
 
 
 @inline_kernel

@@ -52,7 +52,7 @@ def _short_range(*limits: int) -> range:
     return range(*limits)
 
 
-@overload(_short_range, jit_options={"forceinline": True, "_nrt": False})  # type: ignore[untyped-decorator]
+@overload(_short_range, jit_options={"forceinline": True, "_nrt": False})
 def _(first, second=None, step=1):  # type: ignore[no-untyped-def]
     if second is None or isinstance(second, types.Omitted):
         return lambda first, second=None, step=1: range(np.int32(first))

@@ -36,15 +36,15 @@ def bridged(folder, answer, changes=None, *options):
         return run.result(60)
 
 
-@pytest.mark.parametrize("line", ["udp", "serial"])
-def test_the_c_camera_flies_hil_bench_with_damaged_packets(tmp_path, line):
+def test_the_c_camera_flies_hil_bench_on_a_pseudo_terminal_with_damaged_packets(tmp_path):
+    """A walk-through flies it over UDP."""
     assert len(CAMERA.read_text().splitlines()) < 60
-    place = str(free_udp_port() if line == "udp" else tmp_path / "line")
+    place = tmp_path / "line"
     keys = pair({"duration": "6s", "sensors.camera.external": True, "passes.goldstone.enabled": False})
     with running([build_camera(tmp_path), place]):
         run = started(groundsim.run, "hil-bench", out=tmp_path / "run", overrides=keys)
         wait_for((tmp_path / "run/address.txt").exists)
-        device = f"--udp=127.0.0.1:{place}" if line == "udp" else f"--serial={place}"
+        device = f"--serial={place}"
         with running(
             [*NAVLOOP, "bridge", "camera", "--connect", (tmp_path / "run/address.txt").read_text().strip(), device]
         ) as bridge:
