@@ -10,6 +10,11 @@ register_sensor(
     channels=[f"{_MEASUREMENTS}.crosslink:Code", f"{_MEASUREMENTS}.crosslink:Carrier"],
 )
 register_sensor(
+    "radio_crosslink",
+    emulator=f"{_SENSORS}.radio:RadioEmulator",
+    channels=[f"{_MEASUREMENTS}.radio:{name}" for name in ("TimeTransfer", "RadioCode", "RadioCarrier", "RadioRate")],
+)
+register_sensor(
     "camera", emulator=f"{_SENSORS}.camera:CameraEmulator", channels=[f"{_MEASUREMENTS}.bearing:BeaconBearing"]
 )
 register_sensor(

@@ -14,6 +14,7 @@ from fsw.dynamics.shape import pack_shapes
 from fsw.dynamics.total_gravity import Gravity
 from fsw.kernel import inline_kernel
 from fsw.routines import Bound
+from fsw.state.clock import Clock
 from fsw.state.layout import ABSENT, Layout, Parameter, value_of
 from fsw.structs import Array1, Array2, Struct
 from fsw.vectors import Matrix, Vector, add_scaled
@@ -47,6 +48,8 @@ class Environment:
             self.omitted.power = np.array(omitted_power)
         self.corrections = Corrections(field=self.gravity.field)
         """The states that correct the field. They are known once the layout is closed."""
+        self.clocks: dict[str, Clock] = {}
+        """Those that are estimated, by the name of the spacecraft or the sensor that has each."""
 
     @cached_property
     def slopes(self) -> tuple[Field, Field]:

@@ -18,6 +18,7 @@ from fsw.dynamics.white_noise import OffAxisRadiation, WhiteAcceleration
 from fsw.estimation.tables import linearise, new_tables
 from fsw.measurements.channel import Channel, InvalidSampleError, new_channel
 from fsw.routines import CallbackError, reraise
+from fsw.state.clock import ClockStates
 from fsw.state.layout import ABSENT, Block, Layout, SetupError, State
 from fsw.state.processes import ScalarProcesses
 from interfaces.arrays import Array
@@ -63,6 +64,7 @@ class Model:
             [*builtin_forces(setup.spacecraft, *self._coefficients(first)), *(setup.forces or ())], world, layout
         )
         execution_errors = None if with_accelerations else self._add_execution_errors()
+        world.clocks = {c.name: ClockStates(c, first.sample_ns / NS_PER_S, layout).clock for c in setup.clocks or ()}
         dynamic_blocks = len(layout.blocks)
         self.channels = [
             new_channel(kind, source, world, layout) for source in setup.sources for kind in CHANNELS[source.kind]
@@ -225,6 +227,8 @@ def _check(setup: NavigatorSetup, table: GravityTable) -> None:
         if manoeuvre.spacecraft not in setup.spacecraft:
             raise SetupError(f"{manoeuvre.spacecraft!r} has a manoeuvre, and is not estimated")
     for source in setup.sources:
+        if source.clock and source.clock not in [clock.name for clock in setup.clocks or ()]:
+            raise SetupError(f"{source.name!r} is tagged by the clock {source.clock!r}, which is not in the setup")
         if source.kind not in CHANNELS:
             raise SetupError(
                 f"{source.name!r} is of the kind {source.kind!r}, which is not registered; load its plug-in"

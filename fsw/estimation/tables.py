@@ -8,7 +8,8 @@ from fsw.dynamics.propagation import Dynamics
 from fsw.kernel import kernel
 from fsw.math import srif
 from fsw.math.chi_square import gate_for
-from fsw.measurements.channel import Channel, Measurement, link_channel
+from fsw.measurements.channel import Channel, Measurement
+from fsw.measurements.time_tags import link_with_clock
 from fsw.routines import Routine, run
 from fsw.state.layout import ABSENT, Layout
 from fsw.structs import Array1, Array2, Integers1, Struct
@@ -52,7 +53,7 @@ def new_tables(setup: NavigatorSetup, dynamics: Dynamics, channels: list[Channel
     measurement = Measurement(rows=srif.new_rows(states))
     entries = [
         ChannelEntry(
-            linearise=link_channel(channel, measurement),
+            linearise=link_with_clock(channel, measurement, states),
             source=names.index(channel.source.name),
             period_ns=channel.source.period_ns,
             rows=channel.ROWS,

@@ -3,13 +3,33 @@
 import math
 from collections.abc import Sequence
 
-from fsw.kernel import kernel
+from fsw.dynamics.force import Environment
+from fsw.dynamics.harmonics import GM
+from fsw.kernel import inline_kernel, kernel
 from fsw.math.srif import clear, project, row_product
+from fsw.measurements.boresight import Boresight, boresight_basis, boresight_terms, misaligned, put_boresight_partials
 from fsw.measurements.channel import Channel, Measurement, normalised
 from fsw.routines import Bound
+from fsw.state.layout import Layout
 from fsw.structs import Struct
-from fsw.vectors import cross, dot, norm, normals, put, scale, subtract, unit, vector_at
-from interfaces.messages import Bearing
+from fsw.vectors import (
+    ZERO,
+    Vector,
+    add_scaled,
+    cross,
+    diagonal,
+    dot,
+    norm,
+    normals,
+    put,
+    scale,
+    subtract,
+    unit,
+    vector_at,
+)
+from interfaces.arrays import Array
+from interfaces.constants import LIGHT_SPEED_MPS
+from interfaces.messages import Bearing, Source
 
 _NEAREST_POLE = 0.01
 
@@ -20,14 +40,35 @@ class Camera(Struct):
     sigma_rad: float
     is_polar: bool
     """Whether that is the noise on right ascension and declination, and not on two equal angles."""
+    has_light_time: bool
+    has_aberration: bool
+    gm_m3ps2: float
+    boresight: Boresight
+
+
+@inline_kernel
+def apparent_line(camera: Camera, state: Array) -> Vector:
+    """Return the line to the beacon as it is seen. Aberration is of first order, which is right to 0.1 mas."""
+    beacon_m, own_m = vector_at(state, camera.target), vector_at(state, camera.own)
+    line = now = subtract(beacon_m, own_m)
+    for _ in range(2 * camera.has_light_time):
+        flight_s = norm(line) / LIGHT_SPEED_MPS
+        fallen = -0.5 * flight_s**2 * camera.gm_m3ps2 / norm(beacon_m) ** 3
+        line = add_scaled(add_scaled(now, -flight_s, vector_at(state, camera.target + 3)), fallen, beacon_m)
+    if camera.has_aberration:
+        line = add_scaled(line, norm(line) / LIGHT_SPEED_MPS, vector_at(state, camera.own + 3))
+    return line
 
 
 @kernel
 def linearise_bearing(camera: Camera, measurement: Measurement) -> None:
     own, target, sigma_rad, is_polar = camera.own, camera.target, camera.sigma_rad, camera.is_polar
     values, state, rows = measurement.values, measurement.state, measurement.rows
-    line = subtract(vector_at(state, target), vector_at(state, own))
+    line, boresight, axes, factors = apparent_line(camera, state), camera.boresight, diagonal(1.0), ZERO
     predicted, measured = unit(line), vector_at(values, 0)
+    if len(boresight.terms):
+        axes, factors = boresight_basis(boresight, measurement.time_s, state, own, predicted)
+        predicted = misaligned(boresight, axes, factors, state)
     # The residual's length is the angle itself and not its sine, so a beacon seen behind does not look like a hit.
     sine = norm(cross(predicted, measured))
     angle = math.atan2(sine, dot(predicted, measured))
@@ -39,6 +80,11 @@ def linearise_bearing(camera: Camera, measurement: Measurement) -> None:
         rows.residual[row] = angle * dot(normal, measured) / sine if sine > 1e-14 else angle
         put(rows.partials[row], target, scale(1.0 / norm(line), normal))
         put(rows.partials[row], own, scale(-1.0 / norm(line), normal))
+        if camera.has_light_time:
+            put(rows.partials[row], target + 3, scale(-1.0 / LIGHT_SPEED_MPS, normal))
+        if camera.has_aberration:
+            put(rows.partials[row], own + 3, scale(1.0 / LIGHT_SPEED_MPS, normal))
+        put_boresight_partials(boresight, axes, factors, normal, rows.partials[row])
         rows.noise[row, row] = (sigma_rad * (level if is_polar and row == 0 and level > _NEAREST_POLE else 1.0)) ** 2
     if not len(measurement.sqrt_information):
         return
@@ -57,12 +103,25 @@ def linearise_bearing(camera: Camera, measurement: Measurement) -> None:
 
 
 class BeaconBearing(Channel):
-    NAME, MESSAGE, ROWS, VALUES = "bearing", Bearing, 2, 3
+    NAME, MESSAGE, ROWS, VALUES, DEPENDS_ON_TIME = "bearing", Bearing, 2, 3, False
+
+    def __init__(self, source: Source, world: Environment, layout: Layout) -> None:
+        super().__init__(source, world, layout)
+        self._boresight = Boresight(ephemeris=world.gravity.ephemeris, terms=boresight_terms(source, layout))
 
     def read(self, message: Bearing) -> Sequence[float] | None:
         return None if message.direction is None else normalised(message.direction)
 
     def bind(self) -> Bound:
-        noise = self.source.parameters
-        camera = Camera(own=self.own, target=self.target, sigma_rad=noise["sigma_rad"], is_polar=noise.get("is_polar"))
+        given = self.source.parameters
+        camera = Camera(
+            own=self.own,
+            target=self.target,
+            sigma_rad=given["sigma_rad"],
+            is_polar=given.get("is_polar"),
+            has_light_time=given.get("light_time"),
+            has_aberration=given.get("aberration"),
+            gm_m3ps2=self.world.gravity.field[0, GM],
+            boresight=self._boresight,
+        )
         return Bound(linearise_bearing, camera)

@@ -49,6 +49,10 @@ class Channel(ABC):
     """The numbers that `read` returns."""
     CONTINUOUS: ClassVar[bool] = True
     """Whether silence from the source is a fault."""
+    DEPENDS_ON_TIME: ClassVar[bool] = True
+    """Whether it changes with time at a fixed state. Under a clock that is estimated, its kernel then runs twice."""
+    MODELS_CLOCK: ClassVar[bool] = False
+    """Whether its kernel allows for the error of its tags itself. If not, it is given the state at the true time."""
 
     ambiguity: Block | None = None
     """A bias that starts afresh with each lock. The last of the values then identifies the lock."""

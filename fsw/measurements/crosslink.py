@@ -51,7 +51,7 @@ def linearise_range(ranging: Ranging, measurement: Measurement) -> None:
 
 
 class Code(Channel):
-    NAME, MESSAGE, ROWS, VALUES = "code", Crosslink, 1, 1
+    NAME, MESSAGE, ROWS, VALUES, DEPENDS_ON_TIME = "code", Crosslink, 1, 1, False
 
     def __init__(self, source: Source, world: Environment, layout: Layout) -> None:
         super().__init__(source, world, layout)

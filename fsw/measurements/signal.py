@@ -1,7 +1,8 @@
 """The path of a radio signal, with light time on each leg, and its partials.
 
 Each end is taken to the time at which the signal meets it: a spacecraft by short side steps in the field, and a station
-by the Taylor series that came with the measurement. Light is Newtonian, in the frame of the central body.
+by the Taylor series that came with the measurement. Light is Newtonian, in the frame of the central body, and a
+station's legs can be corrected for relativity.
 """
 
 import math
@@ -12,6 +13,7 @@ from fsw.dynamics.harmonics import GM
 from fsw.dynamics.shape import ANTENNA, antenna_offset
 from fsw.dynamics.total_gravity import Gravity, gravity_acceleration
 from fsw.kernel import inline_kernel, kernel
+from fsw.measurements.relativity import relativistic_excess
 from fsw.vectors import Vector, add, add_scaled, dot, norm, put, scale, subtract, unit, vector_at
 from interfaces.arrays import Array
 from interfaces.constants import LIGHT_SPEED_MPS
@@ -34,8 +36,30 @@ class Ends(NamedTuple):
     time_s: float
     shape: Array
     """That of the spacecraft `own`, for its antenna."""
+    target_shape: Array
     delays: Vector
     """How late the tag is (s), the transponder's delay (s), and the troposphere's at the zenith (m)."""
+    relativity: int
+    """For a station: `NEWTONIAN`, or the frame of the orbit."""
+
+
+@kernel
+def side_step(gravity: Gravity, time_s: float, offset_s: float, state: Array, index: int) -> tuple[Vector, Vector]:
+    """Return the orbit at `index`, `offset_s` after the state's time, under gravity alone."""
+    position, velocity = vector_at(state, index), vector_at(state, index + 3)
+    steps = min(_MOST_SIDE_STEPS, math.ceil(abs(offset_s) / _SIDE_STEP_S))
+    for step in range(steps):  # Nyström's fourth-order rule. The tables start at time 0.
+        h = offset_s / steps
+        at_s = time_s + step * h
+        first = gravity_acceleration(gravity, max(0.0, at_s), position)
+        second, third, coasted = first, first, add_scaled(position, h, velocity)
+        if abs(h) > _STEADY_GRAVITY_S:
+            middle = add_scaled(add_scaled(position, h / 2.0, velocity), h * h / 8.0, first)
+            second = gravity_acceleration(gravity, max(0.0, at_s + h / 2.0), middle)
+            third = gravity_acceleration(gravity, max(0.0, at_s + h), add_scaled(coasted, h * h / 2.0, second))
+        position = add_scaled(coasted, h * h / 6.0, add_scaled(first, 2.0, second))
+        velocity = add_scaled(velocity, h / 6.0, add_scaled(add(first, third), 4.0, second))
+    return position, velocity
 
 
 @kernel
@@ -51,22 +75,11 @@ def _end_at(
             if order > 1:
                 velocity = add_scaled(term, offset_s / (order - 1), velocity)
         return position, velocity
-    position, velocity = vector_at(state, index), vector_at(state, index + 3)
-    steps = min(_MOST_SIDE_STEPS, math.ceil(abs(offset_s) / _SIDE_STEP_S))
-    for step in range(steps):  # Nyström's fourth-order rule. The tables start at time 0.
-        h = offset_s / steps
-        at_s = ends.time_s + step * h
-        first = gravity_acceleration(gravity, max(0.0, at_s), position)
-        second, third, coasted = first, first, add_scaled(position, h, velocity)
-        if abs(h) > _STEADY_GRAVITY_S:
-            middle = add_scaled(add_scaled(position, h / 2.0, velocity), h * h / 8.0, first)
-            second = gravity_acceleration(gravity, max(0.0, at_s + h / 2.0), middle)
-            third = gravity_acceleration(gravity, max(0.0, at_s + h), add_scaled(coasted, h * h / 2.0, second))
-        position = add_scaled(coasted, h * h / 6.0, add_scaled(first, 2.0, second))
-        velocity = add_scaled(velocity, h / 6.0, add_scaled(add(first, third), 4.0, second))
-    if index == ends.own and ends.target < 0 and norm(vector_at(ends.shape[0], ANTENNA)):
+    position, velocity = side_step(gravity, ends.time_s, offset_s, state, index)
+    shape = ends.shape if index == ends.own else ends.target_shape
+    if norm(vector_at(shape[0], ANTENNA)):
         sun_m = bodies_at(gravity.ephemeris, max(0.0, ends.time_s + offset_s)).sun_m
-        position = add(position, antenna_offset(ends.shape, position, velocity, sun_m))
+        position = add(position, antenna_offset(shape, position, velocity, sun_m))
     return position, velocity
 
 
@@ -93,7 +106,9 @@ def _times_gradient(gm_m3ps2: float, position_m: Vector, slope: Vector) -> Vecto
 
 
 @kernel
-def _add_partials(gravity: Gravity, index: int, offset_s: float, slope: Vector, state: Array, partials: Array) -> None:
+def add_orbit_partials(
+    gravity: Gravity, index: int, offset_s: float, slope: Vector, state: Array, partials: Array
+) -> None:
     """Add the partials by an orbit, given the `slope` by its position `offset_s` later.
 
     The gradient's effect on the way is that at the centroid of its weight: a third of the way, and half way.
@@ -131,12 +146,18 @@ def path(
         direction = unit(subtract(end, start))
         total_m += norm(subtract(end, start))
         rate_mps += dot(direction, subtract(end_mps, start_mps))
-        _add_partials(gravity, near, near_s, scale(-tag[1] * share, direction), state, partials)
-        _add_partials(gravity, far, near_s + flight_s, scale(tag[1] * share, direction), state, partials)
+        add_orbit_partials(gravity, near, near_s, scale(-tag[1] * share, direction), state, partials)
+        add_orbit_partials(gravity, far, near_s + flight_s, scale(tag[1] * share, direction), state, partials)
         if ends.target < 0 and norm(vector_at(values, ZENITH)):
             station_s, upward = (near_s, 1.0) if near < 0 else (near_s + flight_s, -1.0)
             zenith = unit(add_scaled(vector_at(values, ZENITH), station_s, vector_at(values, ZENITH + 3)))
             slant += obliquity(upward * dot(zenith, direction))
+        if ends.relativity and legs:
+            at_s, station, craft = (near_s, start, end) if near < 0 else (near_s + flight_s, end, start)
+            craft_mps = end_mps if near < 0 else start_mps
+            total_m += relativistic_excess(
+                gravity.ephemeris, ends.relativity, ends.time_s + at_s, station, craft, craft_mps
+            )
         held_s = sense * ends.delays[TRANSPONDER]
         near, far, near_s, guess_s = far, near, near_s + flight_s + held_s, flight_s
         start, start_mps = add_scaled(end, held_s, end_mps), end_mps

@@ -21,6 +21,7 @@ from fsw.vectors import Vector, put, scale
 from interfaces.arrays import Array
 from interfaces.messages import Source
 from interfaces.messages.samples import LONGEST_COUNT_S, Tracking
+from interfaces.messages.uplink import NEWTONIAN
 
 
 class Signal(Struct):
@@ -28,6 +29,7 @@ class Signal(Struct):
     own: int
     target: int
     shape: Array2
+    relativity: int
     sigma: float
     is_rate: bool
     delays: Sequence[Parameter]
@@ -65,7 +67,8 @@ def linearise_signal(model: Signal, measurement: Measurement) -> None:
     if model.curvature.bias != ABSENT:
         linearise_range(model.curvature, measurement)
     delays = value_of(given[0], state), value_of(given[1], state), value_of(given[2], state)
-    ends, partials = Ends(model.own, model.target, measurement.time_s, model.shape, delays), rows.partials[0]
+    ends = Ends(model.own, model.target, measurement.time_s, model.shape, model.shape, delays, model.relativity)
+    partials = rows.partials[0]
     for column in range(len(partials)):
         partials[column] = 0.0
     if not is_rate:
@@ -118,9 +121,11 @@ class TrackedRate(Channel):
     def bind(self) -> Bound:
         ends, is_rate = {"own": self.own, "target": self.target}, self.NAME == "doppler"
         curved = ABSENT if is_rate or self.target == ABSENT else self._bias.index
+        shape = self.world.shapes[self.world.spacecraft.index(self.source.spacecraft)]
         model = Signal(
             gravity=self.world.gravity,
-            shape=self.world.shapes[self.world.spacecraft.index(self.source.spacecraft)],
+            shape=shape if self.target == ABSENT else 0.0 * shape,  # a recorded crosslink joins the centres of mass
+            relativity=int(self.source.parameters.get("relativity", NEWTONIAN)),
             sigma=self._sigma,
             is_rate=is_rate,
             delays=self._delays,

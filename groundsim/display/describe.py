@@ -81,7 +81,7 @@ def _oem(document: Document) -> dict[str, Any]:
 
 def _tdm(document: Document) -> dict[str, Any]:
     segments, types, repeated = [], Counter[str](), 0
-    for block, found in tdm_segments(document):
+    for block, found, _ in tdm_segments(document):
         counts = {key: len(series.labels) for key, series in sorted(found.items())}
         labels = [label for series in found.values() for label in series.labels]
         segments.append(_block(block, labels) | {"observations": len(labels), "types": counts})

@@ -9,9 +9,8 @@ from groundsim.formats.timescales import Epoch
 from interfaces import plugins
 from interfaces.arrays import Array
 from interfaces.atmosphere import EARTH_ATMOSPHERE
-from interfaces.messages.uplink import Atmosphere
-
-SUN_GM_M3PS2 = 1.32712440041279e20
+from interfaces.constants import EARTH_GM_M3PS2
+from interfaces.messages.uplink import BARYCENTRIC, GEOCENTRIC, NEWTONIAN, Atmosphere
 
 
 class Body(NamedTuple):
@@ -44,6 +43,11 @@ class Body(NamedTuple):
     has_stations: bool = False
     """The ground stations are on this body, so their elevation masks already cover occultation by it."""
 
+    @property
+    def relativistic_frame(self) -> int:
+        """The frame in which relativity is applied to a station's signals, or `NEWTONIAN` if it cannot be."""
+        return GEOCENTRIC if self.has_stations else BARYCENTRIC if BODIES[self.third_body].has_stations else NEWTONIAN
+
 
 def _lunar_principal_axes(epoch: Epoch, times_s: Array) -> Array:
     return KernelAxes(builtin_kernel("moon_pa_de440_200625.bpc", "PCK"), MOON.name, MOON.pck_codes)(epoch, times_s)
@@ -65,7 +69,7 @@ MOON = Body(
 EARTH = Body(
     name="earth",
     radius_m=6_378_137.0,
-    gm_m3ps2=3.98600435507e14,
+    gm_m3ps2=EARTH_GM_M3PS2,
     influence_m=925e6,
     third_body="moon",
     love_number=0.30,  # the IERS Conventions' mean over the three orders

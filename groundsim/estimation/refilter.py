@@ -52,7 +52,8 @@ class Refilter:
         """Yield every frame of the run, after loading the ephemeris segments that it needs."""
         scenario, samples, truths = self.world.scenario, list[tuple[int, int, Sample]](), dict[int, Array]()
         step_ns, frame, order = scenario.step_ns, 0, itertools.count()
-        clock_errors_ns = (abs(s.clock_ns(t) - t) for s in scenario.sensors.values() for t in (0, scenario.end_ns))
+        clocks = map(scenario.steady_clock_of, scenario.sensors)
+        clock_errors_ns = (abs(clock.clock_ns(t) - t) for clock in clocks for t in (0, scenario.end_ns))
         wait_ns = _LOG_LAG_FRAMES * step_ns + max(clock_errors_ns, default=0)
         for logged_ns, message in itertools.chain(_logged(self.run), [(2**63, None)]):
             while frame < self.run.summary["frames"] and frame * step_ns + wait_ns < logged_ns:

@@ -14,6 +14,7 @@ from groundsim.scenario.disturbances import NODE_FAULTS
 from groundsim.scenario.recorded import OBSERVABLES
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.tdm_observables import CARRIER_TRACK, TdmObservable
+from groundsim.sensors.crosslink import CONTACT_KEYS
 from interfaces.messages import OK, Crosslink, Doppler, Sample
 from interfaces.messages.samples import Tracking
 
@@ -23,7 +24,7 @@ _RENAMED = {
     "sigma_mps": "doppler_sigma_mps",
 }
 _PASS_KEYS = ("start", "starts", "every", "length", "count", "elevation_mask_deg")
-_NOT_FOR_A_PLAYER = (*_PASS_KEYS, "phase", "clock_offset", "clock_drift_ppm", "external")
+_NOT_FOR_A_PLAYER = (*_PASS_KEYS, *CONTACT_KEYS, "phase", "clock_offset", "clock_drift_ppm", "external")
 
 
 def tdm_files(request: Request) -> Files:
@@ -39,7 +40,8 @@ def tdm_files(request: Request) -> Files:
             path = file_name(name) + request.suffix("tdm")
             players[name] = player = _player(table.to_data() | _station_keys(scenario, name), path, list(series))
             segments = [_segment(request, player, *entry) for entry in series.items()]
-            files[path] = tdm_lines(request.heading(*_comments(list(series))), segments)
+            heading = request.heading(*_comments(list(series)))._replace(is_relativistic=bool(player.get("relativity")))
+            files[path] = tdm_lines(heading, segments)
     if players:
         files[f"recorded{'.xml' * request.is_xml}.toml"] = tomli_w.dumps(_played(scenario, players)).splitlines()
     return files

@@ -10,11 +10,15 @@ import numpy as np
 from groundsim.formats.ccsds import AXES, COVARIANCE_KEYS
 from interfaces.arrays import Array
 
+ORIGINATOR, RELATIVISTIC_ID = "NAVLOOP", "RELATIVISTIC"
+"""A TDM from this originator is Newtonian unless that is its MESSAGE_ID. The standard has no keyword for it."""
+
 
 class Heading(NamedTuple):
     created: str
     comments: Sequence[str]
     is_xml: bool = False
+    is_relativistic: bool = False
 
 
 class States(NamedTuple):
@@ -59,7 +63,8 @@ def _elements(pairs: Iterable[tuple[str, str]]) -> str:
 
 def _message(kind: str, heading: Heading, parts: Iterable[tuple[dict[str, str], Iterator[str]]]) -> Iterator[str]:
     comments = [("COMMENT", plain(comment)) for comment in heading.comments]
-    header = [("CREATION_DATE", heading.created), ("ORIGINATOR", "NAVLOOP")]
+    header = [("CREATION_DATE", heading.created), ("ORIGINATOR", ORIGINATOR)]
+    header += [("MESSAGE_ID", RELATIVISTIC_ID)] * heading.is_relativistic
     if heading.is_xml:
         yield '<?xml version="1.0" encoding="UTF-8"?>'
         yield f'<{kind.lower()} id="CCSDS_{kind}_VERS" version="2.0">'

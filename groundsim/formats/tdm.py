@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from groundsim.formats.ccsds import Block, Document, read_document, suggest_keyword
+from groundsim.formats.ccsds_writer import ORIGINATOR, RELATIVISTIC_ID
 from groundsim.formats.source import problem, to_number
 
 
@@ -48,6 +49,8 @@ class Series(NamedTuple):
 class TdmSegment(NamedTuple):
     block: Block
     series: dict[str, Series]
+    is_newtonian: bool = False
+    """navloop simulated it without relativity."""
 
     @property
     def participants(self) -> dict[str, str]:
@@ -61,7 +64,9 @@ def read_tdm(path: Path) -> list[TdmSegment]:
 
 
 def tdm_segments(document: Document) -> list[TdmSegment]:
-    return [_segment(block) for block in document.blocks]
+    header = {key: entry.text.upper() for key, entry in document.header.items()}
+    is_newtonian = header.get("ORIGINATOR") == ORIGINATOR and header.get("MESSAGE_ID") != RELATIVISTIC_ID
+    return [_segment(block)._replace(is_newtonian=is_newtonian) for block in document.blocks]
 
 
 def _segment(block: Block) -> TdmSegment:

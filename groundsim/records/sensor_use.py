@@ -54,7 +54,7 @@ class _Path:
 
     def __init__(self, scenario: Scenario, source: str, navigator: str, end_ns: int) -> None:
         link, table = scenario.links_from(source).get(navigator, Link()), scenario.navigators[navigator]
-        clocks = [node for node in (table, scenario.sensors.get(source)) if node]
+        clocks = [table, scenario.steady_clock_of(source)] if source in scenario.sensors else [table]
         margin_ns = _TRANSIT_PERIODS * max(scenario.period_of(source), scenario.step_ns) + link.jitter_ns
         margin_ns += table.lag_frames * scenario.step_ns + sum(abs(c.clock_ns(end_ns) - end_ns) for c in clocks)
         self.last_due_ns, self.delay_ns = end_ns - margin_ns, link.delay_ns
@@ -166,7 +166,7 @@ class SensorUse:
 
     def is_in_use(self, source: str, navigator: str, since_ns: int) -> bool:
         """Say whether a navigator has fused a sample taken since a time, and rejects none of the source's channels."""
-        path, sensor = self._paths[source][navigator], self._scenario.sensors[source]
+        path, sensor = self._paths[source][navigator], self._scenario.steady_clock_of(source)
         is_recent = path.fused_ns is not None and sensor.true_ns(path.fused_ns) >= since_ns
         return is_recent and all(channel.verdict == FUSED for channel in path.channels.values())
 

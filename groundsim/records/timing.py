@@ -85,7 +85,8 @@ class TimingRecord:
         self._paced_frames = self._paced_wall_ns = 0
         self._last_wall_ns: int | None = None
         self._speed = scenario.speed
-        self._clocks = {n: s.true_ns for n, s in scenario.sensors.items() if s.clock_offset_ns or s.clock_drift_ppm}
+        clocks = {name: scenario.steady_clock_of(name) for name in scenario.sensors}
+        self._clocks = {n: c.true_ns for n, c in clocks.items() if c.clock_offset_ns or c.clock_drift_ppm}
         self._unjudged: dict[tuple[str, int], list[Innovation]] = {}
         """By navigator and frame, what was published at a time that the ground has yet to report."""
 

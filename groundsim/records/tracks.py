@@ -7,12 +7,16 @@ from groundsim.records.envelope import Envelope
 from groundsim.records.estimates import fits
 from groundsim.records.fault_times import FaultTimes
 from groundsim.scenario.schema import Scenario
+from groundsim.truth.clocks import true_clocks
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 from interfaces.messages import GROUND, Estimate, Event, Message, Orbits, StateNames
+from interfaces.messages.telemetry import CLOCK_BIAS
 
 ERROR_RTN, SIGMA_RTN, ERROR, SIGMA, NEES = 0, 3, 6, 7, 8
 """The columns of a spacecraft's envelope. The first two start three each; all but the last are in metres."""
+TIME_ERROR, TIME_SIGMA = 0, 1
+"""The columns of a clock's envelope, in seconds."""
 MOST_PARAMETERS = 24
 """So many of a navigator's parameters get a history."""
 _BATCH_FRAMES = 256
@@ -31,6 +35,8 @@ class Track:
         self.parameter_names: list[str] = []
         self.parameters: Envelope | None = None
         """For each parameter that has a history: its value, and that less and plus 3 sigma."""
+        self.clocks = {clock: Envelope(2, self._step_s, bins // 2) for clock in scenario.clocks_of(name)}
+        self._step_ns, self._true_clocks, self._clock_places = scenario.step_ns, true_clocks(scenario), dict[str, int]()
         self.latest: Estimate | None = None
         self.latest_rows: dict[str, Array] = {}
         """By spacecraft, the last row of its envelope. Reading `spacecraft` brings it up to date."""
@@ -44,6 +50,7 @@ class Track:
         if names and self.parameters is None:
             self.parameter_names = names
             self.parameters = Envelope(3 * len(names[:MOST_PARAMETERS]), self._step_s, self._bins // 2)
+            self._clock_places = {c: names.index(key) for c in self.clocks if (key := f"{c}.{CLOCK_BIAS}") in names}
 
     def last_parameters(self) -> tuple[Array, Array] | None:
         """Return the latest values and sigmas, if there is one of each for every name."""
@@ -64,6 +71,10 @@ class Track:
             values, spans = last[0][:MOST_PARAMETERS], 3.0 * last[1][:MOST_PARAMETERS]
             row = np.array([values, values - spans, values + spans]).T.ravel().tolist()
             self.parameters.add(estimate.frame * self._step_s, *row)
+            for name, place in self._clock_places.items():
+                clock = self._true_clocks.get(name)
+                error_s = last[0][place] - clock.at(estimate.frame * self._step_ns)[0] if clock else np.nan
+                self.clocks[name].add(estimate.frame * self._step_s, error_s, last[1][place])
 
     def _flush(self) -> None:
         if not self._batch:

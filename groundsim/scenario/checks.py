@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from pydantic import ValidationError
 
+from groundsim.environment.bodies import BODIES
 from groundsim.errors import InputError, suggest
 from groundsim.scenario.disturbances import NODE_FAULTS, Fault
 from groundsim.scenario.force import ForceTable
@@ -18,6 +19,7 @@ MAX_SAMPLES_PER_FRAME = 200
 MAX_STALL_FRAMES = 200
 """What waits for a stalled node must fit in its queues."""
 _LARGEST_CLOCK_ERROR_NS = 1800 * NS_PER_S
+_LARGEST_OSCILLATOR_ERROR_NS = 300 * NS_PER_S
 
 
 def check_sources(scenario: Scenario) -> None:
@@ -38,12 +40,14 @@ def check_references(scenario: Scenario) -> None:
     check_sources(scenario)
     _check_tracking(scenario)
     _check_manoeuvres(scenario)
+    _check_oscillators(scenario)
     for name, force in (scenario.forces or {}).items():
         _require(f"forces.{name}.spacecraft", force.spacecraft, scenario.spacecraft, "spacecraft")
         if name in scenario.sources:
             raise InputError(f"forces.{name}: a sensor or a pass has this name; choose another")
     for name in scenario.navigators:
         _check_navigator(scenario, name)
+        _check_estimated_clocks(scenario, name)
     for name in scenario.links:
         _check_link(scenario, name)
     for name, fault in scenario.faults.items():
@@ -88,6 +92,12 @@ def _check_tracking(scenario: Scenario) -> None:
         stations += [("planning.stations", station) for station in planning.stations or ()]
         if planning.spacecraft:
             _require("planning.spacecraft", planning.spacecraft, scenario.spacecraft, "spacecraft")
+    for group in ("passes", "sensors"):
+        for name, table in getattr(scenario, group).items():
+            if getattr(table, "relativity", None) and not BODIES[scenario.body].relativistic_frame:
+                raise InputError(
+                    f"{group}.{name}.relativity: it is modelled only at the Earth and its moons; remove it"
+                )
     for key, station in stations:
         if station not in scenario.sites:
             mend = suggest(station, [*scenario.sites, *scenario.stations])
@@ -100,6 +110,35 @@ def _check_manoeuvres(scenario: Scenario) -> None:
         _require(f"manoeuvres.{name}.spacecraft", table.spacecraft, scenario.spacecraft, "spacecraft")
         if (other := taken.setdefault((table.spacecraft, table.time_ns), name)) != name:
             raise InputError(f"manoeuvres.{name}.time: {other!r} is at the same time; make one of the two")
+
+
+def _check_oscillators(scenario: Scenario) -> None:
+    for name, craft in scenario.spacecraft.items():
+        if not (clock := craft.clock):
+            continue
+        if name in scenario.sources:
+            raise InputError(f"spacecraft.{name}.clock: a sensor or a pass has this spacecraft's name; rename one")
+        errors_ns = (clock.offset_ns + 1e-6 * clock.drift_ppm * time_ns for time_ns in (0, scenario.end_ns))
+        if max(map(abs, errors_ns)) > _LARGEST_OSCILLATOR_ERROR_NS:
+            raise InputError(
+                f"spacecraft.{name}.clock.offset: with its drift, the clock must stay within 5m of the truth"
+            )
+
+
+def _check_estimated_clocks(scenario: Scenario, navigator: str) -> None:
+    key, table, names = f"navigators.{navigator}", scenario.navigators[navigator], scenario.clocks_of(navigator)
+    if len(set(names)) < len(names):
+        raise InputError(f"{key}.clocks: a name is listed twice")
+    if table.clocks is None and not names and (table.clock_sigma_ns or table.clock_drift_sigma_ppm):
+        raise InputError(f"{key}: it has a clock's sigma but estimates no clock; name a sensor in 'clocks'")
+    crafts, sensors = scenario.spacecraft_of(navigator), scenario.sensors_of(navigator)
+    for name in names:
+        _require(f"{key}.clocks", name, [*crafts, *sensors], "spacecraft or sensor of this navigator")
+        if name not in sensors and not scenario.oscillator_of(name):
+            raise InputError(f"{key}.clocks: {name!r} has no clock; give it [spacecraft.{name}.clock]")
+        if name in sensors and (scenario.runs_on_oscillator(name) or scenario.sensors[name].NEEDS_SIGNAL_ENDS):
+            owner = scenario.sensors[name].spacecraft
+            raise InputError(f"{key}.clocks: {name!r} runs on the clock of the spacecraft {owner!r}; name that")
 
 
 def _check_navigator(scenario: Scenario, name: str) -> None:
@@ -159,7 +198,7 @@ def _check_fault(scenario: Scenario, key: str, fault: Fault) -> None:
     if fault.node not in scenario.sensors:
         raise InputError(f"{key}.kind: {fault.node!r} is a navigator, which can only be stalled or killed")
     sensor, period_ns = scenario.sensors[fault.node], scenario.period_of(fault.node)
-    if fault.kind == "cycle_slip" and not sensor.HAS_CARRIER:
+    if fault.kind == "cycle_slip" and not sensor.has_carrier:
         raise InputError(f"{key}.kind: {fault.node!r} is a {sensor.kind}, which has no carrier to slip")
     first_ns = sensor.phase_ns + max(0, frame_of(fault.start_ns - sensor.phase_ns, period_ns)) * period_ns
     if first_ns > scenario.end_ns or not fault.covers(first_ns):

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from groundsim.environment.bodies import BODIES
 from groundsim.environment.pieces import Piece, read_pieces
 from groundsim.environment.trajectory import SLACK_NS
 from groundsim.errors import InputError
@@ -79,6 +80,8 @@ def complete(scenario: Scenario, automatic: Collection[str]) -> Scenario:
         sensors[name] = sensors[name].model_copy(
             update={"period_ns": period_ns, "observables": table.observables or recordings[name].observables}
         )
+        if recordings[name].is_relativistic and "relativity" not in table.to_data() and BODIES[body].relativistic_frame:
+            sensors[name] = sensors[name].model_copy(update={"relativity": True})
     return scenario.model_copy(update={"body": body, "epoch": epoch, "duration_ns": duration_ns, "sensors": sensors})
 
 

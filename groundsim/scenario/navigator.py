@@ -79,6 +79,12 @@ class NavigatorTable(NodeTable):
     """With `false`, it models every spacecraft as a sphere."""
     use_antenna: bool = True
     """With `false`, it takes every antenna to be at the centre of mass."""
+    clocks: list[Name] | None = None
+    """The spacecraft and sensors whose clocks it estimates. Default: each of its spacecraft that has a `clock`."""
+    clock_sigma_ns: Period | None = None
+    """The prior sigma of each one's bias at the epoch. Default: the size of its stated offset."""
+    clock_drift_sigma_ppm: Annotated[float, Field(ge=1e-12, le=10_000.0)] | None = None
+    """The same for its drift."""
     markov_sigma_mps2: Annotated[float, Field(ge=0.0, le=10.0)] = 1e-9
     """The sigma of the unmodelled (Gauss-Markov) acceleration. The navigator itself adds that of omitted gravity."""
     markov_time_ns: Period = 600 * NS_PER_S

@@ -68,13 +68,16 @@ class RecordedCrosslinkTable(RecordedTable, PairSensorTable):
 class RecordedStationTable(RecordedTable, Calibration):
     """Between a ground station and a spacecraft."""
 
-    NOISE_KEYS: ClassVar[tuple[str, ...]] = (*SIGMA_KEYS.values(), *CALIBRATION_KEYS)
+    NOISE_KEYS: ClassVar[tuple[str, ...]] = (*SIGMA_KEYS.values(), *CALIBRATION_KEYS, "relativity")
+    IS_ON_BOARD: ClassVar[bool] = False
 
     kind: Literal["recorded_station"]
     station: Name
     """One of the catalogue in docs/tracking.md, or any name with `station_itrf_m`."""
     station_itrf_m: Triple | None = None
     """Where the antenna is. The catalogue's DSS antennas are good to about 10 m, and its other sites to 1 km."""
+    relativity: bool | None = None
+    """The values include relativity, as real ones do. Default: true, unless navloop simulated the file without it."""
 
     @model_validator(mode="after")
     def _check_station(self) -> Self:

@@ -50,6 +50,12 @@ class Recording:
         self._track, self._kind, self._values = (np.delete(column, repeats) for column in (track, kind, values))
         self.observables: list[Observable] = [OBSERVABLES[index] for index in np.unique(kind)]
 
+    @property
+    def is_relativistic(self) -> bool:
+        """Whether it holds a station's signals as nature makes them."""
+        is_signal = isinstance(self._table, RecordedStationTable) and any(track.spec.legs for track in self._tracks)
+        return is_signal and not _segments(self.path, stamp(self.path))[0].is_newtonian
+
     def period_ns(self, origin: int) -> int:
         """Return the median spacing, or less if the busiest frame would then overflow a navigator's buffer."""
         step_ns = self._scenario.step_ns

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from groundsim.environment.stations import STATIONS, Station
 from groundsim.errors import InputError, suggest
+from groundsim.scenario.clock import ClockTable
 from groundsim.scenario.disturbances import Fault, Link
 from groundsim.scenario.force import ForceTable
 from groundsim.scenario.ground import Ground
@@ -164,6 +165,26 @@ class Scenario(Table):
 
     def users_of(self, source: str) -> list[str]:
         return [name for name in self.navigators if source in self.sources_of(name)]
+
+    def oscillator_of(self, name: str) -> ClockTable | None:
+        return self.spacecraft[name].clock if name in self.spacecraft else None
+
+    def runs_on_oscillator(self, source: str) -> bool:
+        table = self.sensors.get(source)
+        return bool(table and table.IS_ON_BOARD and not table.has_own_clock and self.oscillator_of(table.spacecraft))
+
+    def steady_clock_of(self, sensor: str) -> NodeTable:
+        """Return a table with the offset and the drift of a sensor's tags, which leave out an oscillator's noise."""
+        table = self.sensors[sensor]
+        if not (self.runs_on_oscillator(sensor) and (clock := self.oscillator_of(table.spacecraft))):
+            return table
+        return table.model_copy(update={"clock_offset_ns": clock.offset_ns, "clock_drift_ppm": clock.drift_ppm})
+
+    def clocks_of(self, navigator: str) -> list[str]:
+        listed = self.navigators[navigator].clocks
+        return (
+            [name for name in self.spacecraft_of(navigator) if self.oscillator_of(name)] if listed is None else listed
+        )
 
     def assumed_by(self, navigator: str, source: str) -> SensorTable | PassTable:
         """Return a source's table as a navigator believes it to be."""

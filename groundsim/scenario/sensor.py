@@ -16,9 +16,14 @@ class SensorTable(NodeTable):
     """Whether its `Truth` must hold the gravity gradient."""
     HAS_CARRIER: ClassVar[bool] = False
     """Whether a `cycle_slip` fault applies to it. Its emulator then defines `slip`."""
+    NEEDS_SIGNAL_ENDS: ClassVar[bool] = False
+    """Whether its `Truth` must hold the antennas and the clocks of both spacecraft."""
+    IS_ON_BOARD: ClassVar[bool] = True
+    """Whether its spacecraft's oscillator tags its samples, unless it has a clock of its own."""
 
     kind: str
-    """`crosslink`, `camera`, `gradiometer`, `recorded_crosslink`, `recorded_station`, or a plug-in's."""
+    """`crosslink`, `radio_crosslink`, `camera`, `gradiometer`, `recorded_crosslink`, `recorded_station`,
+    or a plug-in's."""
     spacecraft: Name
     """The spacecraft that carries it."""
     period_ns: Period | None = None
@@ -30,6 +35,14 @@ class SensorTable(NodeTable):
     def involved(self) -> tuple[str, ...]:
         """The spacecraft that carries it, and then its target if it has one."""
         return (self.spacecraft,)
+
+    @property
+    def has_carrier(self) -> bool:
+        return self.HAS_CARRIER
+
+    @property
+    def has_own_clock(self) -> bool:
+        return bool(self.clock_offset_ns or self.clock_drift_ppm)
 
     @property
     def tdm_message(self) -> type[Sample] | None:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from groundsim.scenario.clock import ClockTable
 from groundsim.scenario.table import AnyCase, Entry, FilePath, Name, Offset, Period, Share, Table, Triple
 from interfaces.clock import NS_PER_S
 
@@ -102,7 +103,7 @@ class Spacecraft(Entry):
     antenna_m: Annotated[list[Annotated[float, Field(ge=-1e3, le=1e3)]], Field(min_length=3, max_length=3)] | None = (
         None
     )
-    """The antenna of two-way tracking, from the centre of mass, in the spacecraft's axes."""
+    """The antenna of two-way tracking and of a `radio_crosslink`, from the centre of mass, in the spacecraft's axes."""
     transponder_delay_s: Delay = 0.0
     """The nominal transponder delay of a two-way signal, which the navigators are given."""
     transponder_delay_sigma_s: Delay = 0.0
@@ -110,6 +111,7 @@ class Spacecraft(Entry):
     mass_kg: Annotated[float, Field(ge=1e-3, le=1e9)] | None = None
     """Goes with `plates`. The radiation coefficient then scales their force, which is nominal at `srp_m2pkg`."""
     plates: dict[Name, Plate] = Field(default_factory=dict, max_length=100)
+    clock: ClockTable | None = None
 
     @model_validator(mode="after")
     def _check_plates(self) -> Self:

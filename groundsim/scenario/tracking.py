@@ -69,11 +69,13 @@ class Service(Calibration):
     """White noise on the range."""
     elevation_mask_deg: Annotated[float, Field(ge=-90.0, lt=90.0)] = 10.0
     """No point is made below this elevation, or while the Moon is in the way."""
+    relativity: bool | None = None
+    """The two-way signals are [relativistic](clocks-and-signals.md#relativity-in-ground-ranges). Default: false."""
 
     @model_validator(mode="after")
     def _check_service(self) -> Self:
         if not self.observables:
-            for key in (*CALIBRATION_KEYS, "count_ns"):
+            for key in (*CALIBRATION_KEYS, "count_ns", "relativity"):
                 if getattr(self, key):
                     raise ValueError(f"{key.removesuffix('_ns')!r} is for two-way tracking; give 'observables'")
         elif len(set(self.observables)) < len(self.observables):
@@ -98,7 +100,7 @@ class Service(Calibration):
 class PassTable(Service, Entry):
     """One station's passes over one spacecraft. Each point is uplinked when it is made, unless a link delays it."""
 
-    NOISE_KEYS: ClassVar[tuple[str, ...]] = ("sigma_mps", "range_sigma_m", *CALIBRATION_KEYS)
+    NOISE_KEYS: ClassVar[tuple[str, ...]] = ("sigma_mps", "range_sigma_m", *CALIBRATION_KEYS, "relativity")
 
     station: StationName
     """One of `[stations]`, or of the catalogue in docs/tracking.md, such as `DSS-14`."""

@@ -12,15 +12,18 @@ import numpy as np
 from pydantic import Field
 
 from groundsim.environment.bodies import BODIES
-from groundsim.environment.geometry import angle_between, cross, is_blocked, length, normals
+from groundsim.environment.geometry import angle_between, cross, is_blocked, length, normals, orbit_axes
 from groundsim.scenario.table import AnyCase, Sigma
 from groundsim.sensors.emulator import Emulator, PairSensorTable
+from groundsim.sensors.light_time import Motion, aberrated, line_to_sender
 from interfaces.arrays import Array
 from interfaces.constants import ARCSEC_RAD, SUN_RADIUS_M
 from interfaces.messages import OK, Bearing, Truth
 
 Rule = Literal["sun", "third_body", "sunlit_surface", "occulted"]
 _RULES: tuple[Rule, ...] = ("sun", "third_body", "sunlit_surface", "occulted")
+_BORESIGHT_KEYS = ("boresight_sigma_arcsec", "boresight_drift_sigma_arcsec")
+Misalignment = Annotated[float, Field(ge=0.0, le=3600.0)]
 _PROBES = 500
 _MOST_OCCULTED = 2.0 / 3.0
 
@@ -28,7 +31,7 @@ _MOST_OCCULTED = 2.0 / 3.0
 class CameraTable(PairSensorTable):
     """The inertial direction to a beacon. The central body always blocks it when it is in between."""
 
-    NOISE_KEYS: ClassVar[tuple[str, ...]] = ("sigma_arcsec",)
+    NOISE_KEYS: ClassVar[tuple[str, ...]] = ("sigma_arcsec", "light_time", "aberration", *_BORESIGHT_KEYS)
 
     kind: Literal["camera"]
     sigma_arcsec: Sigma = 5.0
@@ -39,9 +42,20 @@ class CameraTable(PairSensorTable):
     """The field of view is a circle about the beacon."""
     rules: list[Annotated[Rule, AnyCase]] = Field(default_factory=lambda: list(_RULES))
     """What in the field prevents a fix: `sun`, `third_body`, `sunlit_surface`, and two thirds of it `occulted`."""
+    light_time: bool | None = None
+    """It sees the beacon where that was when the light left. Default: false."""
+    aberration: bool | None = None
+    """Its own velocity turns the direction from which the light comes. Default: false."""
+    boresight_sigma_arcsec: Misalignment | None = None
+    """A constant boresight error is drawn with this sigma on each of two axes, and the navigators estimate it."""
+    boresight_drift_sigma_arcsec: Misalignment | None = None
+    """The same for the amplitudes of its drift, as the cosine and the sine of the angle from orbit noon."""
 
     def parameters(self) -> dict[str, float]:
-        return {"sigma_rad": self.sigma_arcsec * ARCSEC_RAD} | ({"is_polar": 1.0} if self.polar_noise else {})
+        options = {"is_polar": self.polar_noise, "light_time": self.light_time, "aberration": self.aberration}
+        given = {key: 1.0 for key, is_on in options.items() if is_on}
+        given |= {k.replace("arcsec", "rad"): size * ARCSEC_RAD for k in _BORESIGHT_KEYS if (size := getattr(self, k))}
+        return {"sigma_rad": self.sigma_arcsec * ARCSEC_RAD} | given
 
 
 class CameraEmulator(Emulator[CameraTable, Bearing]):
@@ -49,6 +63,9 @@ class CameraEmulator(Emulator[CameraTable, Bearing]):
 
     def calibrate(self, hardware: np.random.Generator) -> dict[str, Any]:
         self._third_body = BODIES[self.body.third_body]
+        steady, drift = (ARCSEC_RAD * (getattr(self.table, key) or 0.0) for key in _BORESIGHT_KEYS)
+        self.boresight_rad = hardware.normal(size=(2, 3)) * [steady, drift, drift] if steady or drift else None
+        """For each of the camera's x and y axes: the constant, and the amplitudes of the cosine and the sine."""
         return {}
 
     def measure(self, truth: Truth) -> Bearing:
@@ -61,6 +78,9 @@ class CameraEmulator(Emulator[CameraTable, Bearing]):
         across = normals(line)
         if (status := self._availability(truth, line, across)) != OK:
             return Bearing(status=status)
+        if self.table.light_time or self.table.aberration or self.boresight_rad is not None:
+            line = self._misaligned(truth, self._apparent(truth, line))
+            across = normals(line)
         if self.table.polar_noise:
             east = np.array([-line[1], line[0], 0.0])  # its length is the cosine of the declination
             across = np.array([east, cross(line, east) / length(east)]) if length(east) > 0.01 else across
@@ -71,6 +91,26 @@ class CameraEmulator(Emulator[CameraTable, Bearing]):
         assert sample.direction is not None
         angle = sigmas * self.table.sigma_arcsec * ARCSEC_RAD
         sample.direction = math.cos(angle) * sample.direction + math.sin(angle) * normals(sample.direction)[0]
+
+    def _apparent(self, truth: Truth, line: Array) -> Array:
+        assert truth.target_orbit is not None
+        if self.table.light_time:
+            own, beacon = (Motion(orbit, self.body.gm_m3ps2) for orbit in (truth.orbit, truth.target_orbit))
+            line = line_to_sender(own, beacon, 0.0)
+            line /= length(line)
+        return aberrated(line, truth.orbit[3:]) if self.table.aberration else line
+
+    def _misaligned(self, truth: Truth, line: Array) -> Array:
+        """The camera's z axis is on the beacon, and its y axis as near to the orbit's normal as that allows."""
+        if self.boresight_rad is None:
+            return line
+        axes = orbit_axes(truth.orbit)
+        overhead, ahead, _ = axes.dot(truth.sun_m).tolist()
+        from_noon, x = math.atan2(-ahead, overhead), cross(axes[2], line)
+        x = x / length(x) if length(x) > 1e-12 else normals(line)[0]
+        x_rad, y_rad = self.boresight_rad.dot([1.0, math.cos(from_noon), math.sin(from_noon)])
+        seen = line + x_rad * x + y_rad * cross(line, x)
+        return np.asarray(seen / length(seen))
 
     def _availability(self, truth: Truth, line: Array, across: Array) -> str:
         rules, field, (x, y, z, *_) = self.table.rules, math.radians(self.table.field_radius_deg), truth.orbit.tolist()

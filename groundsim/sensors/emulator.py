@@ -46,6 +46,9 @@ class Emulator(ABC, Generic[Settings, Reading]):
         """Make the carrier jump, for a `cycle_slip` fault. Only a sensor whose table has `HAS_CARRIER` is asked to."""
         raise NotImplementedError(f"{type(self).__name__} must define `slip`")
 
+    def power_off(self) -> None:
+        """Forget what a loss of power ends, such as a lock. An `off` fault calls it after each sample."""
+
 
 def new_emulator(
     table: SensorTable, body: Body, hardware: np.random.Generator, noise: np.random.Generator

@@ -39,6 +39,8 @@ class FaultySensor:
                 sign = self._chance.choice([-1.0, 1.0]) if fault.kind == "outliers" else 1.0
                 self._emulator.offset(sample, sign * fault.sigmas)
         kinds = {fault.kind for fault in active}
+        if "off" in kinds:
+            self._emulator.power_off()
         if "stuck" not in kinds:
             self._frozen = None
         elif self._frozen is None and sample.status == OK:

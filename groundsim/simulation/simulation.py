@@ -16,6 +16,8 @@ from groundsim.seeds import stream
 from groundsim.sensors.links import LinkQueue
 from groundsim.simulation.uplink import Uplink
 from groundsim.tracking.tracker import Tracker
+from groundsim.truth.antennas import antenna_motions
+from groundsim.truth.clocks import oscillators_of
 from groundsim.truth.propagator import Propagator
 from groundsim.truth.world import World
 from interfaces.arrays import Array
@@ -63,6 +65,13 @@ class Simulation:
             with under_key(f"sensors.{name}"):
                 recording.check(self._origin)
         emulated = {name: table for name, table in scenario.sensors.items() if name not in self._recordings}
+        self._oscillators = oscillators_of(scenario)
+        self._tags_ns = {
+            name: self._oscillators[table.spacecraft].reading_ns
+            if scenario.runs_on_oscillator(name)
+            else table.clock_ns
+            for name, table in emulated.items()
+        }
         self._schedules = [(n, s.phase_ns, scenario.period_of(n), scenario.end_ns) for n, s in emulated.items()]
         self._trackers = {n: Tracker(world, n, self.truth) for n in scenario.passes}
         self._pass_links = {
@@ -108,6 +117,8 @@ class Simulation:
             truth.bodies_at(0)
             if any(sensor.NEEDS_GRADIENT for sensor in self.scenario.sensors.values()):
                 truth.gradient_at(0, orbit)
+            if any(sensor.NEEDS_SIGNAL_ENDS for sensor in self.scenario.sensors.values()):
+                antenna_motions(truth.environment, 0, orbit[None], [0])
             for name in self._trackers:
                 Tracker(self.world, name, truth).measure(0, orbit)
 
@@ -192,19 +203,26 @@ class Simulation:
                 truth = Truth(
                     sample_ns=time_ns,
                     publish_ns=self.frame * scenario.step_ns,
-                    clock_ns=sensor.clock_ns(time_ns),
+                    clock_ns=self._tags_ns[name](time_ns),
                     orbit=shown[own],
                     target_orbit=shown[target[0]] if target else None,
                     sun_m=sun_m,
                     third_body_m=third_body_m,
                     gradient_ps2=self.truth.gradient_at(time_ns, orbits[own]) if sensor.NEEDS_GRADIENT else None,
                 )
+                if sensor.NEEDS_SIGNAL_ENDS:
+                    truth.antennas = antenna_motions(self.truth.environment, time_ns, orbits, self._rows[name])
+                    truth.clocks = np.array([self._clock_at(craft, time_ns) for craft in sensor.involved]).ravel()
                 frame.packets[name].append(self.author.write(truth))
                 continue
             for point in self._trackers[name].measure(time_ns, orbits[own]):
                 frame.record.append((name, data := encode(point)))
                 for _, link in self._pass_links[name] if point.status == OK else ():
                     link.post(point.publish_ns, data, self._pass_counts[name])
+
+    def _clock_at(self, craft: str, time_ns: int) -> tuple[float, float, float]:
+        clock = self._oscillators.get(craft)
+        return (*clock.at(time_ns), clock.white_s) if clock else (0.0, 0.0, 0.0)
 
     def _release_passes(self, now_ns: int, frame: Frame) -> None:
         for name, links in self._pass_links.items():

@@ -15,7 +15,8 @@ from groundsim.scenario.loading import Overrides, load_scenario
 from groundsim.scenario.navigator import ParameterTable
 from groundsim.scenario.schema import Scenario
 from groundsim.seeds import stream
-from groundsim.tracking.calibration import calibration_of
+from groundsim.simulation.clock_setup import clock_setups, estimated_clock_of
+from groundsim.tracking.calibration import calibration_of, relativity_of
 from groundsim.truth.elements import first_orbit
 from groundsim.truth.vehicle import force_of, manoeuvre_of, vehicle_of
 from groundsim.truth.world import World
@@ -141,6 +142,7 @@ def _setup(world: World, name: str) -> NavigatorSetup:
         manoeuvres=[*map(manoeuvre_of, announced)],
         forces=[force_of(force, entry) for force, entry in scenario.forces_of(name).items()] or None,
         atmosphere=world.body.atmosphere if scenario.truth.drag else None,
+        clocks=clock_setups(scenario, name) or None,
     )
 
 
@@ -192,6 +194,8 @@ def _source(scenario: Scenario, navigator: str, name: str) -> Source:
     table = scenario.assumed_by(navigator, name)
     with blaming(type(table)):
         parameters = {key: float(value) for key, value in table.parameters().items()}
+    if relativity := relativity_of(scenario, table):
+        parameters["relativity"] = float(relativity)
     return Source(
         name=name,
         kind=table.kind,
@@ -199,6 +203,7 @@ def _source(scenario: Scenario, navigator: str, name: str) -> Source:
         target="".join(table.involved[1:]),
         period_ns=scenario.period_of(name),
         parameters=parameters | calibration_of(scenario, table),
+        clock=estimated_clock_of(scenario, navigator, name),
     )
 
 

@@ -1,9 +1,11 @@
 """A station's biases and delays: the nominal values that a navigator is given, and the true ones."""
 
+from groundsim.environment.bodies import BODIES
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.sensor import SensorTable
 from groundsim.scenario.tracking import CALIBRATION_KEYS, Calibration, PassTable
 from groundsim.seeds import stream
+from interfaces.messages.uplink import NEWTONIAN
 
 
 def calibration_of(scenario: Scenario, table: SensorTable | PassTable) -> dict[str, float]:
@@ -15,6 +17,10 @@ def calibration_of(scenario: Scenario, table: SensorTable | PassTable) -> dict[s
     if isinstance(table, PassTable) and table.zenith_delay_m is None:
         keys["zenith_delay_m"] = scenario.sites[table.station].zenith_delay_m
     return keys | {key: getattr(craft, key) for key in ("transponder_delay_s", "transponder_delay_sigma_s")}
+
+
+def relativity_of(scenario: Scenario, table: SensorTable | PassTable) -> int:
+    return BODIES[scenario.body].relativistic_frame if getattr(table, "relativity", None) else NEWTONIAN
 
 
 def true_calibration(scenario: Scenario, name: str) -> dict[str, float]:

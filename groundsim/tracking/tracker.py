@@ -10,7 +10,7 @@ from groundsim.environment.geometry import length
 from groundsim.environment.station_motion import StationTrack, place_of
 from groundsim.environment.stations import GEOCENTRE
 from groundsim.seeds import stream
-from groundsim.tracking.calibration import true_calibration
+from groundsim.tracking.calibration import relativity_of, true_calibration
 from groundsim.truth.propagator import Propagator
 from groundsim.truth.world import World
 from interfaces.arrays import Array
@@ -36,6 +36,7 @@ class Tracker:
             true.get("transponder_delay_s", 0.0),
             true.get("zenith_delay_m", 0.0),
         )
+        self._relativity = relativity_of(scenario, table)
         self._impulses_ns = [m.time_ns for m in scenario.manoeuvres.values() if m.spacecraft == table.spacecraft]
         for observable in table.observables or ():  # so that no kernel is loaded in flight
             self._predict(Tracking(observable=observable), np.ones(6))
@@ -91,7 +92,8 @@ class Tracker:
         return point
 
     def _predict(self, point: Tracking, orbit: Array) -> float:
-        ends, values = Ends(0, -1, point.sample_ns / NS_PER_S, self._shape, self._delays), np.array(values_of(point))
+        ends = Ends(0, -1, point.sample_ns / NS_PER_S, self._shape, self._shape, self._delays, self._relativity)
+        values = np.array(values_of(point))
         if point.observable == "range":
             return path(self._gravity, ends, (0.0, 1.0), values, orbit, np.zeros(6))[0]
         return path_rate(self._gravity, ends, values, orbit, np.zeros(6))[0]

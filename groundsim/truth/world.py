@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from groundsim.environment.bodies import BODIES, SUN_GM_M3PS2
+from groundsim.environment.bodies import BODIES
 from groundsim.environment.ephemerides import Ephemerides
 from groundsim.environment.gravity import MAX_DEGREE, GravityField, builtin_field
 from groundsim.environment.own_field import field_from
@@ -17,6 +17,7 @@ from groundsim.scenario.schema import Scenario
 from groundsim.seeds import stream
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
+from interfaces.constants import SUN_GM_M3PS2
 
 
 class World:

@@ -7,6 +7,9 @@ from interfaces.messages.base import Message, record
 
 OK = "ok"
 LONGEST_COUNT_S = 600.0
+RADIO_SIGNALS = ("dual_one_way", "one_way", "two_way")
+"""A source's parameter `signal` is a place among these."""
+RADIO_COUNT_S = 1.0
 
 
 @record
@@ -23,6 +26,12 @@ class Truth(Message):
     gradient_ps2: Annotated[Array | None, 9, "To a gradiometer: the gravity gradient by rows, inertial."] = None
     recorded: Annotated[
         bytes | None, "To a player: the encoded `tracking` message to send. It is told no truth, so the vectors are 0."
+    ] = None
+    antennas: Annotated[
+        Array | None, 18, "To a radio: position, velocity and acceleration of its antenna, and then of the target's."
+    ] = None
+    clocks: Annotated[
+        Array | None, 6, "To a radio: bias (s), drift and white frequency noise (s) of its clock, and of the target's."
     ] = None
 
 
@@ -41,6 +50,19 @@ class Crosslink(Sample):
 
     carrier_m: Annotated[float | None, "Range plus an unknown bias that holds for one lock."] = None
     code_m: Annotated[float | None, "Range plus a calibration bias."] = None
+    lock: Annotated[int, "Any number that changes whenever the carrier is acquired anew."] = 0
+
+
+@record
+class RadioCrosslink(Sample):
+    """Pseudoranges between two antennas, tagged at reception. Dual one-way and two-way values are the mean of two."""
+
+    TYPE = "radio_crosslink"
+
+    carrier_m: Annotated[float | None, "Pseudorange plus an unknown bias that holds for one lock."] = None
+    code_m: Annotated[float | None, "Pseudorange plus a calibration bias."] = None
+    range_rate_mps: Annotated[float | None, "The change of the pseudorange in the second about the tag."] = None
+    time_transfer_m: Annotated[float | None, "Dual one-way: half of the code received here less the target's."] = None
     lock: Annotated[int, "Any number that changes whenever the carrier is acquired anew."] = 0
 
 

@@ -8,6 +8,8 @@ from interfaces.messages.base import Message, record
 FUSED, TOO_LATE = "fused", "too_late"
 MU_STATE = "gravity.mu_share"
 """The parameter that corrects the uplinked gravitational parameter, as a share of it."""
+CLOCK_BIAS, CLOCK_DRIFT = "clock_bias_s", "clock_drift"
+"""How the names of a clock's two parameters end."""
 
 
 @record
@@ -49,7 +51,7 @@ class Innovation:
     """The record that every measurement leaves. The numbers are absent if it was never compared with the filter."""
 
     source: Annotated[str, "The sensor or pass."]
-    channel: Annotated[str, "`carrier`, `code`, `range`, `bearing`, `gradient` or `doppler`."]
+    channel: Annotated[str, "Such as `carrier`, `code`, `range`, `bearing`, `gradient` or `doppler`."]
     sample_ns: Annotated[int, "The measurement's time."]
     verdict: Annotated[
         str, "`fused`, `too_late`, or why not: `outlier`, `isolated`, `stuck`, `invalid`, `too_early`, `overflow`."

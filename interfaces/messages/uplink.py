@@ -12,6 +12,8 @@ MAX_STATES = 1200
 """The largest filter that a navigator accepts."""
 ATTITUDES = ("nadir", "sun", "inertial")
 PLATE_VALUES = 7
+NEWTONIAN, GEOCENTRIC, BARYCENTRIC = range(3)
+"""A station's parameter `relativity`: none, or the frame of the orbit. In the last, the Earth is the third body."""
 
 
 @record
@@ -24,6 +26,20 @@ class Source:
     target: Annotated[str, "The spacecraft that it observes, or empty."] = ""
     period_ns: Annotated[int, "The time between its samples."]
     parameters: Annotated[dict[str, float], "The noise and biases to assume. Each name ends in its SI unit."]
+    clock: Annotated[str | None, "Which of the setup's `clocks` tags its samples. Without it, the tags are true."] = (
+        None
+    )
+
+
+@record
+class ClockSetup:
+    """A clock whose bias and drift are estimated. Its Allan variance over a time t is white_s / t + walk_ps t / 3."""
+
+    name: Annotated[str, "The spacecraft or the sensor that has it."]
+    bias_sigma_s: Annotated[float, "Uncertainty of its bias at the epoch."]
+    drift_sigma: Annotated[float, "Uncertainty of its fractional frequency offset at the epoch."]
+    white_s: Annotated[float, "White frequency noise."] = 0.0
+    walk_ps: Annotated[float, "Random-walk frequency noise."] = 0.0
 
 
 @record
@@ -140,6 +156,7 @@ class NavigatorSetup(Message):
     forces: Annotated[list[ForceSetup] | None, "Forces from plug-ins, besides the built-in ones."] = None
     atmosphere: Annotated[Atmosphere | None, "Where there is drag. Without it, the Earth's applies."] = None
     round_uncertainties: Annotated[bool | None, "If true, it may round the covariances and sigmas it sends."] = None
+    clocks: Annotated[list[ClockSetup] | None, "Those that it estimates. Any other is taken to be perfect."] = None
 
 
 @record

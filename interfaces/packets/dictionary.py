@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any
 
 from interfaces.messages import MESSAGE_TYPES, EphemerisSegment, Sample, Truth
-from interfaces.messages.samples import Bearing, Crosslink, Doppler, Gradient, Tracking
+from interfaces.messages.samples import Bearing, Crosslink, Doppler, Gradient, RadioCrosslink, Tracking
 from interfaces.packets import navigator
 from interfaces.packets.layout import LayoutError, PacketLayout
 
@@ -18,6 +18,7 @@ APIDS: dict[Any, int] = {
     Gradient: 0x012,
     Doppler: 0x013,
     Tracking: 0x014,
+    RadioCrosslink: 0x015,
     navigator.FirstOrbit: 0x100,
     navigator.Start: 0x101,
     EphemerisSegment: 0x102,

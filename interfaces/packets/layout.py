@@ -18,6 +18,8 @@ TEXT_BYTES = 16
 _HEADER = {field.name for field in dataclasses.fields(Message)}
 _SCALARS: dict[Any, Any] = {int: "integer", bool: "flag", float: "real"}
 _MOST_OPTIONAL = 63
+_ONLY_FOR_NODES = ("recorded", "antennas", "clocks")
+"""Fields of the truth. No device plays a file, and a radio has its own antenna and oscillator."""
 
 
 class LayoutError(ValueError):
@@ -47,7 +49,7 @@ class PacketLayout:
         self.fields: list[PacketField] = []
         is_message, defaults = issubclass(declared, Message), {f.name: f.default for f in dataclasses.fields(declared)}
         specs = [spec for spec in field_specs(declared) if not (is_message and spec.name in _HEADER)]
-        specs = [spec for spec in specs if (declared, spec.name) != (Truth, "recorded")]  # no device plays a file
+        specs = [spec for spec in specs if declared is not Truth or spec.name not in _ONLY_FOR_NODES]
         optional = [spec.name for spec in specs if defaults[spec.name] is None]
         if len(optional) > _MOST_OPTIONAL or any(spec.name == "absent" for spec in specs):
             raise LayoutError(f"the message {name!r} has a field named 'absent', or too many that may be None")

@@ -21,6 +21,7 @@ from groundsim.display.charts import (
     unit_of,
 )
 from groundsim.display.page import Grid, Section
+from groundsim.records.envelope import Envelope
 from groundsim.records.tracks import ERROR, ERROR_RTN, MOST_PARAMETERS, SIGMA, SIGMA_RTN, Tracks
 from interfaces.arrays import Array
 
@@ -77,14 +78,18 @@ def components(tracks: Tracks, time: TimeAxis) -> Section:
     section = Section("Errors", note, columns=3)
     for name, envelope in orbits:
         for k, direction in enumerate(("radial", "along-track", "cross-track")):
-            times, sigmas_m = time.scaled(envelope.highest(SIGMA_RTN + k))
-            low, high = (times, -3.0 * sigmas_m), (times, 3.0 * sigmas_m)
-            errors = time.scaled(envelope.line(ERROR_RTN + k))
-            traces = [band("±3 sigma", low, high, SKY)]
-            traces += [line("error", *errors, BLUE)] if len(errors[0]) else []
-            y = axis(f"{direction} (m)", range=_settled_range(time, [low, high, errors]))
-            section.blocks.append(Chart(f"{name}: {direction}", traces, time.axis, y, 230))
+            columns = ERROR_RTN + k, SIGMA_RTN + k
+            section.blocks.append(error_chart(f"{name}: {direction}", f"{direction} (m)", envelope, columns, time))
     return section
+
+
+def error_chart(title: str, label: str, envelope: Envelope, columns: tuple[int, int], time: TimeAxis) -> Chart:
+    """Draw the first of the columns, if there is truth, in a band of three times the second."""
+    errors, (times, sigmas) = time.scaled(envelope.line(columns[0])), time.scaled(envelope.highest(columns[1]))
+    low, high = (times, -3.0 * sigmas), (times, 3.0 * sigmas)
+    traces = [band("±3 sigma", low, high, SKY)]
+    traces += [line("error", *errors, BLUE)] if len(errors[0]) else []
+    return Chart(title, traces, time.axis, axis(label, range=_settled_range(time, [low, high, errors])), 230)
 
 
 def parameters(tracks: Tracks, time: TimeAxis) -> Section:

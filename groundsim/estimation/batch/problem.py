@@ -153,6 +153,9 @@ def _model(run: Run, name: str) -> Model:
     setup, table, first = (next((message for message in sent if isinstance(message, kind)), None) for kind in kinds[:3])
     if not (isinstance(setup, NavigatorSetup) and isinstance(table, GravityTable) and isinstance(first, FirstEstimate)):
         raise InputError(f"{run.log}: {name!r} never started in this run")
+    if noisy := [clock.name for clock in setup.clocks or () if clock.white_s or clock.walk_ps]:
+        cause = f"a batch cannot follow the noise of the clock of {noisy[0]!r}"
+        raise InputError(f"{run.log}: {cause}; use `navloop smooth`")
     segments = [message for message in sent if isinstance(message, EphemerisSegment)]
     # A decaying state soon becomes independent of its epoch value, so the batch models it without the decay.
     processes = [replace(p, model="random_walk" if p.walk_rts else "constant") for p in setup.tuning.processes or ()]

@@ -117,7 +117,7 @@ def test_two_way_tracking_from_the_ground_is_modelled_with_its_light_time(is_dop
     keys = COUNT | {"value": mean_rate(half_km, -20, 0), "INTEGRATION_REF": "END"} if is_doppler else {"value": half_km}
     tdm = tdm_text(tdm_segment(TIMES_S, PARTICIPANT_2="Hill top", PATH="2,1,2", **keys))
     table = {"kind": "recorded_station", "spacecraft": "a", "station": "hill-top", "station_itrf_m": STATION_M}
-    table |= {"tdm": "range.tdm", "two_way": "half", "range_bias_sigma_m": 0.0}
+    table |= {"tdm": "range.tdm", "two_way": "half", "range_bias_sigma_m": 0.0, "relativity": False}
     run = fly_recorded(tmp_path, CERTAIN | {"sensors.range.enabled": False, "sensors.dish": table}, tdm=tdm)
     assert worst_residual(run) < (3e-5 if is_doppler else 0.01)  # brahe's Earth axes differ by that much
 
