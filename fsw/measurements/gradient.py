@@ -60,7 +60,7 @@ class Gradiometer(Struct):
     corrections: Corrections
 
 
-@inline_kernel
+@kernel
 def _to_instrument(quaternion: Array) -> Matrix:
     w, (x, y, z) = quaternion[0], vector_at(quaternion, 1)
     return (
@@ -68,6 +68,12 @@ def _to_instrument(quaternion: Array) -> Matrix:
         (2.0 * (x * y - w * z), 1.0 - 2.0 * (x * x + z * z), 2.0 * (y * z + w * x)),
         (2.0 * (x * z + w * y), 2.0 * (y * z - w * x), 1.0 - 2.0 * (x * x + y * y)),
     )
+
+
+def component_weights(values: Array) -> Array:
+    """Return the 6 x 9 matrix that turns a flattened inertial tensor into the components of a sample with `values`."""
+    axes = np.array(_to_instrument(values[6:]))
+    return np.asarray((axes[list(_ROW), :, None] * axes[list(_COLUMN), None, :]).reshape(6, 9))
 
 
 @kernel
@@ -132,6 +138,11 @@ class GravityGradient(Channel):
     def __init__(self, source: Source, world: Environment, layout: Layout) -> None:
         super().__init__(source, world, layout)
         self._errors = GradientErrors(source, layout)
+
+    @property
+    def first_bias(self) -> int:
+        """The state that is the bias of xx. No other channel has a partial by it."""
+        return self._errors.states().bias
 
     def read(self, message: Gradient) -> Sequence[float] | None:
         if message.gradient_ps2 is None:

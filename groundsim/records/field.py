@@ -9,10 +9,12 @@ from fsw.dynamics.corrections import coefficient_terms
 from fsw.dynamics.gravity import acceleration
 from fsw.dynamics.harmonics import pack_field, unpack_table
 from groundsim.environment.gravity import GravityField
+from groundsim.errors import InputError
 from groundsim.formats.icgem_writer import icgem_text
 from groundsim.formats.log import read_log
 from groundsim.formats.strict_json import finite
-from groundsim.records.folder import RunFolder, file_name
+from groundsim.records.aliasing import aliasing_sigmas
+from groundsim.records.folder import file_name
 from groundsim.scenario.schema import Scenario
 from groundsim.truth.world import World
 from interfaces.arrays import Array
@@ -32,7 +34,7 @@ class EstimatedField(NamedTuple):
     prior: GravityField
     final: GravityField
     sigmas: GravityField
-    """The standard deviation of each number of `final`. It is 0 for those that were not estimated."""
+    """The filter's own standard deviation of each number of `final`. It is 0 for those that were not estimated."""
 
 
 class FieldReport(NamedTuple):
@@ -81,17 +83,50 @@ def read_field(log: Path, scenario: Scenario, navigator: str) -> EstimatedField 
     return EstimatedField(prior, final, GravityField(prior.gm_m3ps2 * sigma, 0.0, *sigmas))
 
 
-def add_field_figures(summary: dict[str, Any], folder: RunFolder, scenario: Scenario, export: bool) -> None:
+def add_field_figures(run: "Run", export: bool) -> None:
     """Give each navigator that estimates gravity its `gravity` in the summary and, if asked, its ICGEM file."""
-    for name, figures in summary["navigators"].items():
-        if field := read_field(folder.log, scenario, name):
+    for name, figures in run.summary["navigators"].items():
+        if formal := read_field(run.log, run.scenario, name):
             with np.errstate(all="ignore"):  # an external navigator may send any numbers
-                figures["gravity"] = finite(_figures(field, folder.log, scenario, name, summary["frames"]))
+                aliasing = _aliasing(run, name, formal.sigmas)
+                sigmas = formal.sigmas if aliasing is None else _root_sum_square(formal.sigmas, aliasing)
+                figures["gravity"] = finite(_figures(run, name, formal, sigmas, aliasing))
             if export:
-                comment = f"Estimated on board by navloop, from {summary['data']} data. Sigmas of 0 were not estimated."
-                (folder.path / "fields").mkdir(exist_ok=True)
-                text = icgem_text(f"{scenario.name}-{name}", field.final, field.sigmas, comment)
-                (folder.path / "fields" / f"{file_name(name)}.gfc").write_text(text, encoding="ascii")
+                comment = f"Estimated on board by navloop, from {run.summary['data']} data. "
+                comment += "Sigmas of 0 were not estimated.\nThe others "
+                comment += "are the filter's own." if aliasing is None else "include the effect of any omitted degrees."
+                (run.folder / "fields").mkdir(exist_ok=True)
+                text = icgem_text(f"{run.scenario.name}-{name}", formal.final, sigmas, comment)
+                (run.folder / "fields" / f"{file_name(name)}.gfc").write_text(text, encoding="ascii")
+
+
+def _aliasing(run: "Run", navigator: str, formal: GravityField) -> GravityField | None:
+    """Return the RMS error that the omitted degrees leave in each coefficient, or None if that is not worked out.
+
+    It takes about as long as the run did, which someone who has stopped a run should not have to wait for.
+    """
+    degree = run.scenario.navigators[navigator].estimate_degree
+    if not degree or run.summary["status"] != "completed":
+        return None
+    try:
+        by_state = aliasing_sigmas(run, navigator)
+    except InputError:  # the navigator never started, or its log is damaged
+        return None
+    if not np.isfinite([*by_state.values()]).all():
+        return None
+    sigmas = np.zeros((2, *formal.cosine.shape))
+    for n, m, is_sine in coefficient_terms(degree):
+        sigmas[is_sine, n, m] = by_state.get(f"gravity.{'CS'[is_sine]}{n}_{m}", 0.0)
+    return GravityField(0.0, 0.0, *sigmas)
+
+
+def _root_sum_square(one: GravityField, other: GravityField) -> GravityField:
+    return one._replace(cosine=np.hypot(one.cosine, other.cosine), sine=np.hypot(one.sine, other.sine))
+
+
+def _degree_rms(field: GravityField, degree: int) -> Array:
+    """Return the RMS of one coefficient, for each degree from 2 to `degree`."""
+    return np.asarray(np.sqrt(field.power[2 : degree + 1] / (2 * np.arange(2, degree + 1) + 1)))
 
 
 def field_report(run: "Run", navigator: str) -> FieldReport | None:
@@ -105,7 +140,9 @@ def field_report(run: "Run", navigator: str) -> FieldReport | None:
     north, east = np.radians(np.meshgrid(latitudes, longitudes, indexing="ij"))
     ups = np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1).reshape(-1, 3)
     radial = (_accelerations(error, truth.radius_m * ups) * ups).sum(axis=1).reshape(north.shape)
-    rms = [np.sqrt(spectrum.power[degrees] / (2 * degrees + 1)) for spectrum in spectra]
+    rms = [_degree_rms(spectrum, degree) for spectrum in spectra]
+    if aliasing_rms := run.summary["navigators"][navigator].get("gravity", {}).get("aliasing_rms"):
+        rms[3] = np.hypot(rms[3], np.array(aliasing_rms, float))
     return FieldReport(degrees.astype(float), rms[0], rms[1], rms[2], rms[3], latitudes, longitudes, radial)
 
 
@@ -124,11 +161,14 @@ def _accelerations(field: GravityField, points_m: Array) -> Array:
     return np.array([acceleration(packed, (x, y, z)) for x, y, z in points_m.tolist()]).reshape(-1, 3)
 
 
-def _figures(field: EstimatedField, log: Path, scenario: Scenario, name: str, frames: int) -> dict[str, float | None]:
-    world, stride = World(scenario), max(1, frames // _ORBIT_POINTS) | 1
+def _figures(
+    run: "Run", name: str, field: EstimatedField, sigmas: GravityField, aliasing: GravityField | None
+) -> dict[str, Any]:
+    scenario = run.scenario
+    world, stride = World(scenario), max(1, run.summary["frames"] // _ORBIT_POINTS) | 1
     truth, rows = _true_field(world), [list(scenario.spacecraft).index(craft) for craft in scenario.spacecraft_of(name)]
     points: list[Array] = []
-    for index, record in enumerate(read_log(log, [Orbits.TYPE])):
+    for index, record in enumerate(read_log(run.log, [Orbits.TYPE])):
         if index % stride == 0 and isinstance(message := decode(record.data), Orbits) and len(message.orbits):
             to_body = world.ephemerides.to_body(np.array([message.sample_ns / NS_PER_S]))[0]
             points.extend(message.orbits.reshape(-1, 6)[rows, :3] @ to_body.T)
@@ -138,15 +178,20 @@ def _figures(field: EstimatedField, log: Path, scenario: Scenario, name: str, fr
             float(np.sqrt(np.mean(_accelerations(_less(estimate, truth), np.array(points)) ** 2))) if points else None
         )
 
-    errors, sigmas = (
-        _less(field.final._replace(gm_m3ps2=truth.gm_m3ps2), truth).truncated(field.final.degree),
-        field.sigmas,
-    )
-    ratios = [e[s > 0] / s[s > 0] for e, s in ((errors.cosine, sigmas.cosine), (errors.sine, sigmas.sine))]
+    errors = _less(field.final._replace(gm_m3ps2=truth.gm_m3ps2), truth).truncated(field.final.degree)
+
+    def nees(of: GravityField) -> float | None:
+        is_estimated = np.array(of[2:]) > 0
+        ratios = np.array(errors[2:])[is_estimated] / np.array(of[2:])[is_estimated]
+        return float(np.mean(ratios**2)) if len(ratios) else None
+
+    degree = scenario.navigators[name].estimate_degree
     return {
         "prior_rms_mps2": rms_mps2(field.prior),
         "final_rms_mps2": rms_mps2(field.final),
         "mu_error_ppm": 1e6 * (field.final.gm_m3ps2 / truth.gm_m3ps2 - 1.0),
         "mu_sigma_ppm": 1e6 * sigmas.gm_m3ps2 / truth.gm_m3ps2,
-        "coefficient_nees": float(np.mean(np.concatenate(ratios) ** 2)) if len(ratios[0]) else None,
+        "coefficient_nees": nees(sigmas),
+        "formal_coefficient_nees": nees(field.sigmas),
+        "aliasing_rms": None if aliasing is None else _degree_rms(aliasing, degree).tolist(),
     }

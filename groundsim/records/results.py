@@ -88,8 +88,8 @@ def load(run: str | Path) -> Run:
     scenario = folder.read_scenario()
     if not folder.summary.exists():
         summary = summarise(folder.log, scenario, histories.count_frames(folder.log, scenario) - 1)
-        add_field_figures(summary, folder, scenario, export=False)
-        return Run(folder, scenario, summary)
+        add_field_figures(found := Run(folder, scenario, summary), export=False)
+        return found
     summary = _read_summary(folder)
     with summary_errors(folder.path):
         damage = damage_entries(damage_in(folder.log, was_closed=summary["status"] == "completed"))
@@ -148,7 +148,7 @@ def write_summary(
         summary = scorer.summary(None, [])
     else:
         summary = summarise(folder.log, scenario, last_frame, str(failure) if failure else None)
-    add_field_figures(summary, folder, scenario, export=not failure)
+    add_field_figures(run := Run(folder, scenario, summary), export=not failure)
     for process in summary["processes"][:1]:
         process["peak_rss_mb"] = round(peak_rss_mb(), 3)  # the ground's, with this scoring in it
     try:
@@ -156,4 +156,4 @@ def write_summary(
     except OSError:
         if not failure:  # otherwise the disk has already been reported
             raise
-    return Run(folder, scenario, summary)
+    return run

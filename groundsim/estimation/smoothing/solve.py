@@ -13,12 +13,12 @@ from fsw.math.lanes import aligned_zeros
 from fsw.math.srif import time_update
 from groundsim.errors import InputError, RunError
 from groundsim.estimation.information import solve_triangle
-from groundsim.estimation.refilter import Refilter
 from groundsim.estimation.smoothing.checks import ResidualRatios
 from groundsim.estimation.smoothing.disk_stack import DiskStack
 from groundsim.estimation.smoothing.smoother import Smoother, Solution
 from groundsim.records.folder import RunFolder
 from groundsim.records.histories import OrbitHistory
+from groundsim.records.refilter import Refilter
 from groundsim.records.results import Run
 from groundsim.runtime.replay import check_only_tuning_differs
 from groundsim.scenario.loading import Overrides

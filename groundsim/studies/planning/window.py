@@ -13,7 +13,7 @@ import numpy as np
 from fsw.estimation.model import Reading
 from groundsim.errors import InputError
 from groundsim.estimation import information
-from groundsim.estimation.refilter import Recorded, Refilter
+from groundsim.records.refilter import Recorded, Refilter
 from groundsim.runtime.run import run
 from groundsim.scenario.loading import scenario_text
 from groundsim.studies.planning.candidates import CandidatePasses

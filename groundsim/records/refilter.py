@@ -8,18 +8,20 @@ import heapq
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from fsw.navigator import Navigator
 from groundsim.errors import InputError
 from groundsim.formats.log import read_log
-from groundsim.records.results import Run
 from groundsim.scenario.schema import Scenario
 from groundsim.simulation.uplink import Uplink
 from groundsim.truth.world import World
 from interfaces.arrays import Array
 from interfaces.codec import DecodeError, decode
 from interfaces.messages import GROUND, MESSAGE_TYPES, OK, FirstEstimate, Innovation, Orbits, Sample
+
+if TYPE_CHECKING:
+    from groundsim.records.results import Run
 
 _LOG_LAG_FRAMES = 1200
 """An upper bound on how many frames late a sample can appear in the log."""
@@ -37,7 +39,7 @@ class Recorded(NamedTuple):
 class Refilter:
     """`scenario` must equal the run's, except for the navigator's tuning."""
 
-    def __init__(self, run: Run, scenario: Scenario, navigator: str) -> None:
+    def __init__(self, run: "Run", scenario: Scenario, navigator: str) -> None:
         self.run, self.name, self.world = run, navigator, World(scenario)
         self.uplink = uplink = Uplink(self.world, navigator)
         uplink.check()
@@ -74,7 +76,7 @@ class Refilter:
         return self._navigator.step(recorded.frame * self.model.setup.step_ns, recorded.samples).innovations
 
 
-def _logged(run: Run) -> Iterator[tuple[int, Sample | Orbits]]:
+def _logged(run: "Run") -> Iterator[tuple[int, Sample | Orbits]]:
     types = [Orbits.TYPE, *(name for name, kind in MESSAGE_TYPES.items() if issubclass(kind, Sample))]
     for record in read_log(run.log, types):
         if record.route.receiver == GROUND:
@@ -86,7 +88,7 @@ def _logged(run: Run) -> Iterator[tuple[int, Sample | Orbits]]:
                 yield record.time_ns, message
 
 
-def _first_orbits(run: Run, navigator: str) -> Array:
+def _first_orbits(run: "Run", navigator: str) -> Array:
     for record in read_log(run.log, [FirstEstimate.TYPE]):
         if record.route.receiver == navigator:
             try:
