@@ -18,6 +18,7 @@ from interfaces.clock import NS_PER_S
 
 class Review(NamedTuple):
     covariance: Array
+    """Of the unknowns that have names."""
     reduced_chi_square: float
     residuals: dict[str, dict[str, Any]]
     """By channel: the RMS of each component, and the change of its linear trend over the whole span."""
@@ -28,11 +29,11 @@ class Review(NamedTuple):
 def review(problem: Problem, solution: Solution, with_noise: bool) -> Review:
     model, scale = problem.model, problem.sigmas
     formal = solution.covariance / np.outer(scale, scale)  # scaled by the priors, for better conditioning
+    changing, orbit_states, named = model.layout.changing, 6 * len(model.setup.spacecraft), len(problem.names)
     # `sensitivity` is the estimate's error per change in the epoch state that only the later measurements observe.
-    sensitivity, added = np.eye(len(scale)) - formal, np.zeros_like(formal)
+    sensitivity, added = np.eye(named, changing) - formal[:named, :changing], np.zeros((named, named))
     if with_noise:  # the walks' process noise is added below, so their increments' prior must not count too
-        added -= formal[:, len(problem.names) :] @ formal[len(problem.names) :]
-    changing, orbit_states = model.layout.changing, 6 * len(model.setup.spacecraft)
+        added -= formal[:named, named:] @ formal[named:, :named]
     orbits, series = {0: solution.estimate[:orbit_states]}, {}  # type: ignore[var-annotated]
     chi_square, scalars, before_ns = 0.0, 0, 0
     for reading, time_ns, states, stm in problem.propagate(solution.estimate[None], steps=True):
@@ -41,9 +42,7 @@ def review(problem: Problem, solution: Solution, with_noise: bool) -> Review:
                 noise = np.hstack(
                     [model.transition.noise, _acceleration_noise(problem, states[0], (time_ns - before_ns) / NS_PER_S)]
                 )
-                effect = sensitivity[:, :changing] @ (
-                    np.linalg.solve(stm[:, :changing], noise) / scale[:changing, None]
-                )
+                effect = sensitivity @ (np.linalg.solve(stm[:, :changing], noise) / scale[:changing, None])
                 added += effect @ effect.T
             if time_ns % model.setup.step_ns == 0:
                 orbits[time_ns // model.setup.step_ns] = states[0, :orbit_states].copy()
@@ -51,14 +50,15 @@ def review(problem: Problem, solution: Solution, with_noise: bool) -> Review:
             continue
         residual, partials, noise = problem.linearise(reading, states[0], stm)
         weighted = np.linalg.solve(noise, np.column_stack([partials * scale, residual]))
-        sensitivity -= (formal @ (partials * scale).T) @ weighted[:, :-1]
+        sensitivity -= (formal[:named] @ (partials * scale).T) @ weighted[:, :changing]
         chi_square, scalars = chi_square + float(residual @ weighted[:, -1]), scalars + len(residual)
         series.setdefault(reading.channel, []).append([time_ns / NS_PER_S, *residual])
     channels = {
         f"{model.channels[k].source.name}.{model.channels[k].NAME}": _trend(np.array(rows))
         for k, rows in series.items()
     }
-    return Review((formal + added) * np.outer(scale, scale), chi_square / scalars, channels, orbits)
+    covariance = (formal[:named, :named] + added) * np.outer(scale[:named], scale[:named])
+    return Review(covariance, chi_square / scalars, channels, orbits)
 
 
 def _acceleration_noise(problem: Problem, state: Array, span_s: float) -> Array:
