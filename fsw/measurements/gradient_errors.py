@@ -51,12 +51,14 @@ class GradientErrors:
             int(source.parameters.get("harmonics", 0)),
             source.parameters.get("periodic_walk_rts", 0.0),
         )
+        periodic = each_component(source, "periodic_sigma", "ps2")
+        first = each_component(source, "once_per_orbit_sigma", "ps2")
         waves = [
             State(name, sigma / k, walk=walk * sigma / k, is_fine=True)
             for k in range(1, self._harmonics + 1)
             for wave in ("cos", "sin")
             for name, sigma in zip(
-                named(f"{wave}{k}_{{}}_ps2"), each_component(source, "periodic_sigma", "ps2"), strict=True
+                named(f"{wave}{k}_{{}}_ps2"), first if k == 1 and any(first) else periodic, strict=True
             )
         ]
         self._waves = layout.add(*waves)

@@ -6,10 +6,10 @@ Measurements". The defaults give GOCE's noise, with the rates' share: about 10 m
 """
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from groundsim.environment.geometry import cross, length
 from groundsim.scenario.table import Period, Size, Table
@@ -52,8 +52,25 @@ class InstrumentTable(Table):
     """The RMS of each component's error near the orbit's frequency and its harmonics."""
     harmonics: Annotated[int, Field(ge=1, le=50)] = 12
     """How many share it. The k-th has an amplitude that goes as 1/k², so most of it is near the first."""
+    once_per_orbit_e: Size | None = None
+    """The RMS of the first alone, which an orbit's error can mimic. The others then share the rest of `periodic_e`."""
     coherence_ns: Period = 3 * 86_400 * NS_PER_S
     """The time in which each one's amplitude and phase change altogether."""
+
+    @model_validator(mode="after")
+    def _check_first_harmonic(self) -> Self:
+        if self.once_per_orbit_e is not None and (self.once_per_orbit_e > self.periodic_e > 0.0 or self.harmonics == 1):
+            raise ValueError("'once_per_orbit_e' must be at most 'periodic_e', with more 'harmonics' than 1")
+        return self
+
+    def harmonics_e(self) -> Array:
+        """Return the RMS of each harmonic."""
+        shares = np.arange(1.0, self.harmonics + 1.0) ** -4
+        if self.once_per_orbit_e is not None and self.periodic_e:
+            shares[0] = (self.once_per_orbit_e / self.periodic_e) ** 2
+            shares[1:] *= (1.0 - shares[0]) / shares[1:].sum()
+            return np.asarray(self.periodic_e * np.sqrt(shares))
+        return np.asarray(self.periodic_e * np.sqrt(shares / shares.sum()))
 
 
 def _skew(vector: Array) -> Array:
@@ -70,7 +87,7 @@ class Accelerometers:
         self._densities = np.where(_IS_WEAK, table.weak_mps2_rthz, table.sensitive_mps2_rthz)
         self._corners_hz = np.where(_IS_WEAK, table.weak_corner_hz, table.corner_hz)
         self._orders = np.arange(1.0, table.harmonics + 1.0)
-        self._amplitudes_ps2 = table.periodic_e * EOTVOS_PS2 * np.sqrt(self._orders**-4 / (self._orders**-4).sum())
+        self._amplitudes_ps2 = table.harmonics_e() * EOTVOS_PS2
 
     def calibrate(self, hardware: np.random.Generator) -> dict[str, Any]:
         table = self._table

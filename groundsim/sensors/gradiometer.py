@@ -25,7 +25,7 @@ class GradiometerTable(SensorTable):
 
     NOISE_KEYS: ClassVar[tuple[str, ...]] = (
         *("sigma_e", "bias_sigma_e", "attitude_sigma_arcsec", "bias_walk_e_rts", "drift_sigma_e_per_h"),
-        *("periodic_sigma_e", "periodic_walk_rts", "harmonics"),
+        *("periodic_sigma_e", "once_per_orbit_sigma_e", "periodic_walk_rts", "harmonics"),
     )
     NEEDS_GRADIENT: ClassVar[bool] = True
 
@@ -48,6 +48,8 @@ class GradiometerTable(SensorTable):
     """Estimate an error at this many multiples of the orbit's frequency, with 12 states for each."""
     periodic_sigma_e: Sigma = 0.1
     """The prior of the first one's amplitudes. The k-th has this over k."""
+    once_per_orbit_sigma_e: Sigma | None = None
+    """Replaces the prior of the first one alone."""
     periodic_walk_rts: Annotated[float, Field(ge=0.0, le=1.0)] = 0.003
     """The amplitudes' random walk, as a share of their prior per root second."""
     instrument: InstrumentTable | None = None
@@ -61,6 +63,8 @@ class GradiometerTable(SensorTable):
             "drift_sigma_{}ps3": (np.array(self.drift_sigma_e_per_h) / 3600.0).tolist(),
             "periodic_sigma_{}ps2": self.periodic_sigma_e,
         }
+        if self.once_per_orbit_sigma_e:
+            each["once_per_orbit_sigma_{}ps2"] = self.once_per_orbit_sigma_e
         parameters = {"attitude_sigma_rad": self.attitude_sigma_arcsec * ARCSEC_RAD}
         for name, values in each.items():
             named = (

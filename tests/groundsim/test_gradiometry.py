@@ -26,6 +26,7 @@ TENSOR = RATE**2 * np.diag([-1.0, -1.0, 2.0]) + 1e-9 * np.array([[2.0, 3.0, -5.0
 SHORT = {"duration": "5h", "step": "60s", "truth.degree": 70, "navigators.nav.degree": 70}
 SHORT |= {"navigators.nav.acquisition_frames": 180, "scored_share": 0.2, "sensors.gradiometer.harmonics": 4}
 INSTRUMENT = "sensors.gradiometer.instrument"
+SHORT |= {f"{INSTRUMENT}.harmonics": 4}
 
 
 def errors_e(keys, count, period_s, orbit=CIRCLE):
@@ -73,6 +74,17 @@ def test_the_periodic_error_is_a_tenth_of_an_eotvos_at_the_orbits_harmonics():
     assert (first, second) == pytest.approx((0.88, 0.055), rel=0.25)
 
 
+def test_what_the_first_harmonic_gives_up_goes_to_the_others():
+    keys = IDEAL_INSTRUMENT | {"periodic_e": 0.1, "once_per_orbit_e": 0.02, "harmonics": 3, "coherence": "1d"}
+    error_e = errors_e(keys, 8 * 512, 2 * np.pi / RATE / 8)
+    amplitudes_e = np.abs(np.fft.rfft(error_e, axis=0)[512 - 32 : 512 + 32]) / len(error_e)
+    assert error_e.std() == pytest.approx(0.1, rel=0.1)
+    assert np.sqrt(2 * (amplitudes_e**2).sum(axis=0).mean()) == pytest.approx(0.02, rel=0.15)
+    for wrong in ({"once_per_orbit_e": 0.2}, {"once_per_orbit_e": 0.02, "harmonics": 1}):
+        with pytest.raises(ValueError, match="once_per_orbit_e"):
+            InstrumentTable(**wrong)
+
+
 @pytest.fixture(scope="module")
 def goce(tmp_path_factory):
     return groundsim.run("goce", out=tmp_path_factory.mktemp("goce"), mode="inline", overrides=SHORT)
@@ -83,6 +95,11 @@ def test_gradients_alone_converge_from_10_km(goce):
     assert figures["spacecraft"]["goce"]["position_rms_m"] < 3 * figures["spacecraft"]["goce"]["position_sigma_m"] < 4e3
     assert figures["spacecraft"]["goce"]["nees"] < 18
     assert 0.8 < figures["nis"] < 1.2
+
+
+def test_the_first_harmonic_has_a_prior_of_its_own(goce):
+    sigmas = {state.name: state.sigma for state in Navigator(inputs_of(goce, "nav")[0]).model.layout.states}
+    assert [1e9 * sigmas[f"gradiometer.cos{k}_yz_ps2"] for k in (1, 2)] == pytest.approx([0.025, 0.17 / 2])
 
 
 def test_the_partials_by_biases_drifts_and_waves_are_derivatives(goce):

@@ -17,10 +17,10 @@ def _fly(scenario, folder, overrides, extract, seed):
     return extract(run) if extract else run.summary
 
 
-def on_seeds(scenario, folder, overrides=(), extract=None):
+def on_seeds(scenario, folder, overrides=(), extract=None, seeds=SEEDS):
     """Return each seed's summary, or what `extract`, a function at a module's top level, makes of its run."""
     with ProcessPoolExecutor(os.cpu_count(), get_context("spawn")) as pool:
-        return list(pool.map(partial(_fly, scenario, folder, overrides, extract), SEEDS))
+        return list(pool.map(partial(_fly, scenario, folder, overrides, extract), seeds))
 
 
 def scores(summaries, key):

@@ -1,4 +1,4 @@
-"""Each built-in scenario, flown inline by release 0.1 and by today's code; simulated data, seed 1.
+"""Each built-in scenario of release 0.1, flown inline by that release and by today's code; simulated data, seed 1.
 
 `lunar-pair` and `fault-demo` are flown whole, and the others for at most 1,500 frames.
 """
@@ -9,7 +9,6 @@ import sys
 import numpy as np
 
 import groundsim
-from groundsim.scenario.catalogue import builtin_paths
 from groundsim.scenario.loading import load_scenario
 from tests.figures import Figure
 from tests.released import released_environment, released_tree
@@ -17,8 +16,8 @@ from tests.released import released_environment, released_tree
 WHOLE, NEED_DATA, MOST_FRAMES = ("lunar-pair", "fault-demo"), ("recorded-pair",), 1500
 
 
-def both(name, folder):
-    scenario = load_scenario(name)
+def both(path, folder):
+    name, scenario = path.stem, load_scenario(path)
     duration = (
         f"{scenario.duration_ns if name in WHOLE else min(scenario.duration_ns, MOST_FRAMES * scenario.step_ns)}ns"
     )
@@ -29,7 +28,7 @@ def both(name, folder):
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     ):
-        now = groundsim.run(name, out=folder / "now", mode="inline", duration=duration)
+        now = groundsim.run(path, out=folder / "now", mode="inline", duration=duration)
     return groundsim.load(folder / "then"), now
 
 
@@ -52,8 +51,9 @@ def figures(folder):
     if not released_tree():
         yield Figure("The released commit", "not in this checkout's history", "present", False)
         return
-    for name in (name for name in builtin_paths() if name not in NEED_DATA):
-        then, now = both(name, folder / name)
+    paths = {path.stem: path for path in sorted(released_tree().glob("groundsim/scenario/builtin/*.toml"))}
+    for name in (name for name in paths if name not in NEED_DATA):
+        then, now = both(paths[name], folder / name)
         pairs = [
             (craft, now.navigators[n].spacecraft[c])
             for n, h in then.navigators.items()
