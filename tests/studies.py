@@ -8,12 +8,13 @@ import groundsim
 from fsw import Navigator
 from groundsim.records.accuracy import nees_of
 from groundsim.records.histories import messages_of
+from groundsim.records.refilter import Refilter
 from groundsim.scenario.loading import load_scenario
 from groundsim.seeds import stream
 from groundsim.sensors import EMULATORS
 from groundsim.simulation.simulation import Simulation
 from groundsim.studies.covariance import covariance
-from groundsim.studies.observability import observability
+from groundsim.studies.observability import ObservabilityGramian, observability
 from groundsim.truth.world import World
 from interfaces.codec import decode
 from interfaces.constants import EOTVOS_PS2, GRADIENT_COMPONENTS
@@ -34,11 +35,24 @@ QUIET_INSTRUMENT = {"sensitive_mps2_rthz": 0, "weak_mps2_rthz": 0, "rate_sigma_r
 IDEAL_INSTRUMENT = QUIET_INSTRUMENT | {"scale_sigma": 0, "alignment_sigma_rad": 0, "drift_e_per_h": [0] * 6}
 
 
-def psiaki_case(change, with_mu=True):
+def psiaki_changes(change, with_mu=True):
     """Two lunar orbits of one size, shape and anomaly, until `change` alters the first; range and bearing."""
     orbit = {"inclination_deg": 89, "node_deg": 0, "periapsis_argument_deg": 0, "mean_anomaly_deg": 45, "lead": "0s"}
     changes = [("spacecraft.*", orbit), ("spacecraft.a", change), ("navigators.nav-a.mu_sigma_ppm", 50 * with_mu)]
-    return observability(load_scenario("lunar-pair", [*CENTRAL_FORCE.items(), *changes]))
+    return [*CENTRAL_FORCE.items(), *changes]
+
+
+def psiaki_case(change, with_mu=True):
+    return observability(load_scenario("lunar-pair", psiaki_changes(change, with_mu)))
+
+
+def observability_about_estimates(run):
+    """Return the figures of the Gramian as Psiaki forms it: with the Jacobians that the filter itself used."""
+    ground = Refilter(run, run.scenario, "nav-a")
+    ground.filter.observe(gramian := ObservabilityGramian(ground.model))
+    for recorded in ground.frames():
+        ground.fuse(recorded)
+    return gramian.figures()
 
 
 def yim_case(folder, first, second, with_j2):

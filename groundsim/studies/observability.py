@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from fsw.estimation.model import Model
 from groundsim.estimation.information import Gramian, jacobian_at_epoch
 from groundsim.scenario.schema import Scenario
 from groundsim.simulation.nominal import Measurement, NominalFlight, Step
@@ -18,24 +19,48 @@ _DIRECTIONS, _COMPONENTS = 3, 6
 def observability(scenario: Scenario, navigator: str | None = None) -> dict[str, Any]:
     """Return the rank, condition number, weakest directions and batch sigmas of one navigator's problem."""
     flight = NominalFlight(scenario, navigator)
-    model, count = flight.model, 0
-    states, changing = model.states, model.layout.changing
-    gramian, stm = Gramian(states), np.eye(changing, states)
-    # A Gauss-Markov acceleration decays within a few samples. Without its prior, its initial value could not be told
-    # from the initial velocity.
-    for index in sorted(model.layout.driven)[6 * len(model.setup.spacecraft) :]:
-        gramian.add(np.eye(1, states, index) / model.layout.states[index].sigma)
+    gramian = ObservabilityGramian(flight.model)
     for event in flight.events():
         if isinstance(event, Step):
-            stm = jacobian_at_epoch(model.transition.partials[:, :states], stm)
+            gramian.propagated()
         elif isinstance(event, Measurement):
             if event.new_bias is not None:
-                gramian.reset_state(event.new_bias)
-            rows, count = slice(event.rows), count + event.rows
-            gramian.add(jacobian_at_epoch(model.rows.partials[rows, :states], stm), model.rows.noise[rows, rows])
-    names = [state.name for state in model.layout.states]
-    head = {"format": OBSERVABILITY_FORMAT, "scenario": scenario.name, "navigator": flight.name, "measurements": count}
-    return head | _describe(gramian.sqrt_information, names)
+                gramian.reset(event.new_bias, np.inf)
+            gramian.updating(event.rows)
+    return {"format": OBSERVABILITY_FORMAT, "scenario": scenario.name, "navigator": flight.name} | gramian.figures()
+
+
+class ObservabilityGramian:
+    """Accumulates the Jacobians that `model` holds. They must all belong to one trajectory.
+
+    It is a `FilterObserver`, but a filter's estimates jump at each update, which makes weak directions look stronger.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._measurements, layout = model, 0, model.layout
+        self._gramian, self._stm = Gramian(model.states), np.eye(layout.changing, model.states)
+        # A Gauss-Markov acceleration decays within a few samples. Without its prior, its initial value could not be
+        # told from the initial velocity.
+        for index in sorted(layout.driven)[6 * len(model.setup.spacecraft) :]:
+            self._gramian.add(np.eye(1, model.states, index) / layout.states[index].sigma)
+
+    def propagated(self) -> None:
+        self._stm = jacobian_at_epoch(self._model.transition.partials[:, : self._model.states], self._stm)
+
+    def updating(self, rows: int) -> None:
+        linearised, self._measurements = self._model.rows, self._measurements + rows
+        jacobian = jacobian_at_epoch(linearised.partials[:rows, : self._model.states], self._stm)
+        self._gramian.add(jacobian, linearised.noise[:rows, :rows])
+
+    def updated(self) -> None:
+        """Residuals play no part."""
+
+    def reset(self, state: int, sigma: float) -> None:
+        self._gramian.reset_state(state)
+
+    def figures(self) -> dict[str, Any]:
+        names = [state.name for state in self._model.layout.states]
+        return {"measurements": self._measurements} | _describe(self._gramian.sqrt_information, names)
 
 
 def _describe(sqrt_information: Array, names: list[str]) -> dict[str, Any]:

@@ -14,7 +14,16 @@ from groundsim.scenario.loading import load_scenario
 from groundsim.studies.covariance import covariance
 from groundsim.studies.observability import observability
 from groundsim.truth.world import World
-from tests.studies import CENTRAL_FORCE, TILTED, bearing_only_ends, psiaki_case, yim_case, yim_sigmas
+from tests.studies import (
+    CENTRAL_FORCE,
+    TILTED,
+    bearing_only_ends,
+    observability_about_estimates,
+    psiaki_case,
+    psiaki_changes,
+    yim_case,
+    yim_sigmas,
+)
 from tests.support import NAVLOOP, kinds, pair
 
 DEGREE_4 = {"truth.degree": 4, "navigators.nav-a": {"degree": 4, "estimate_degree": 4}, "duration": "3d"}
@@ -56,6 +65,12 @@ def test_a_field_can_be_estimated_to_degree_30(tmp_path):
     assert figures["nav-a"]["measurements"]["rejected"] == 0
 
 
+def test_the_full_recovery_differs_only_in_its_navigator():
+    papers, full = (load_scenario(name).model_dump() for name in ("gravity-recovery", "gravity-recovery-full"))
+    assert {key for key in full if full[key] != papers[key]} <= {"name", "description", "navigators"}
+    assert full["navigators"]["nav-a"]["estimate_degree"] == full["truth"]["degree"]
+
+
 def test_a_drawn_field_follows_its_power_law_and_its_seed():
     fields = [World(load_scenario("gravity-recovery", {"seed": seed, "duration": "1h"})).field for seed in (1, 1, 2)]
     degrees = np.arange(2, 21)
@@ -91,6 +106,11 @@ def test_identical_altitude_histories_lose_rank_and_a_lag_restores_it(change, wi
     assert result["states"] - result["rank"] == lost
     assert [direction["observable"] for direction in result["weakest"]].count(False) == lost
     assert (None in result["sigmas"].values()) == bool(lost)
+
+
+def test_a_gramian_about_the_filters_estimates_sees_what_is_unobservable(tmp_path):
+    run = groundsim.run("lunar-pair", out=tmp_path, mode="inline", overrides=psiaki_changes(TILTED))
+    assert (observability(run.scenario)["rank"], observability_about_estimates(run)["rank"]) == (14, 15)
 
 
 def test_the_markov_accelerations_do_not_hide_the_first_velocity():

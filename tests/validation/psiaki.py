@@ -2,12 +2,13 @@
 
 import numpy as np
 
+import groundsim
 from groundsim.records.histories import messages_of
 from groundsim.scenario.loading import load_scenario
 from groundsim.studies.observability import observability
 from interfaces.messages import OK, Bearing
 from tests.figures import Figure
-from tests.studies import TILTED, psiaki_case
+from tests.studies import TILTED, observability_about_estimates, psiaki_case, psiaki_changes
 from tests.validation._seeds import on_seeds, scores, span
 
 EDGE_ON_PASS = {"passes.closing": {"start": "664h", "length": "2h"}}
@@ -31,6 +32,10 @@ def worse(summaries, key):
     return np.median(scores(summaries, key), axis=0).max()
 
 
+def worse_rtn(summaries):
+    return np.median(scores(summaries, "position_rms_rtn_m"), axis=0).max(axis=0)
+
+
 def gravity(summaries, key):
     return np.array([summary["navigators"]["nav-a"]["gravity"][key] for summary in summaries])
 
@@ -44,6 +49,12 @@ def position(summaries):
 def field(summaries):
     prior, final = (np.median(gravity(summaries, key)) for key in ("prior_rms_mps2", "final_rms_mps2"))
     return final, f"{prior:.1e} to {final:.1e} m/s²"
+
+
+def coefficients(summaries):
+    each = gravity(summaries, "coefficient_nees")
+    ours, holds = f"{np.median(each):.2f} (seeds: {span(each, 2)})", 0.5 <= np.median(each) <= 1.5
+    return Figure("a coefficient's mean squared error, in its exported sigmas", ours, "0.5 to 1.5", holds)
 
 
 def mu(summaries, limit_ppm):
@@ -63,11 +74,38 @@ def recovery(folder):
     yield Figure("`gravity-recovery`: position", ours, "at most 4.5 m, NEES 12", holds, "3 to 3.5 m")
     yield Figure("velocity", f"{speed_mps:.4f} m/s", "at most 0.004", speed_mps <= 0.004, "0.003")
     yield Figure("gravity", field(runs)[1], "at most 3e-7", field(runs)[0] <= 3e-7, "4.2e-5 to 2.7e-7")
-    yield Figure("a coefficient's mean squared error, in sigmas", f"{np.median(gravity(runs, 'coefficient_nees')):.1f}")
+    yield coefficients(runs)
+    yield Figure("the same, in the filter's own sigmas", f"{np.median(gravity(runs, 'formal_coefficient_nees')):.1f}")
     yield Figure("the camera's outage", f"{np.median([run['outage'] for run in runs]):.0%}", paper="28%")
-    yield Figure(
-        "`gravity-recovery-psiaki`", position(on_seeds("gravity-recovery-psiaki", folder))[1], paper="3 to 3.5 m"
-    )
+
+
+def full_recovery(folder):
+    runs = on_seeds("gravity-recovery-full", folder)
+    (error_m, ours), each_m = position(runs), scores(runs, "position_rms_m").max(axis=1) / np.sqrt(3)
+    holds = error_m <= 1.6 and worse(runs, "nees") <= 12
+    yield Figure("`gravity-recovery-full`: position", ours, "at most 1.6 m, NEES 12", holds)
+    sigma_m = worse(runs, "position_sigma_m") / np.sqrt(3)
+    yield Figure("its seeds", f"{span(each_m)} m, NEES {span(scores(runs, 'nees'), 2)}; sigma {sigma_m:.3g} m")
+    yield Figure("radial, along, across", ", ".join(f"{m:.2g}" for m in worse_rtn(runs)) + " m")
+    yield Figure("gravity", field(runs)[1])
+    yield coefficients(runs)
+
+
+def batch_sigma_of_mu(folder):
+    def mu_ppm(result):
+        sigma = result["sigmas"]["gravity.mu_share"]
+        return f"rank {result['rank']} of {result['states']}; " + (f"{1e6 * sigma:.3g} ppm" if sigma else "unseen")
+
+    def about_estimates(name, changes=()):
+        run = groundsim.run(name, out=folder / f"about-{name}", mode="inline", overrides=changes)
+        return mu_ppm(observability_about_estimates(run))
+
+    month = observability(load_scenario("gravity-recovery-mu"))
+    yield Figure("The month, and its batch sigma of mu", mu_ppm(month), "full rank", month["rank"] == 188, "13.5 ppm")
+    for name in ("gravity-recovery", "gravity-recovery-psiaki"):
+        yield Figure(f"The same about the estimates of `{name}`, seed 1", about_estimates(name), paper="13.5 ppm")
+    ours = about_estimates("lunar-pair", psiaki_changes(TILTED))
+    yield Figure("The case that mu makes unobservable, about the estimates", ours, paper="not observable")
 
 
 def wrong_mu(folder):
@@ -90,10 +128,11 @@ def figures(folder):
         result, paper = psiaki_case(change, with_mu), "observable" if is_observable else "not observable"
         agrees = (result["rank"] == result["states"]) == is_observable
         yield Figure(name, f"rank {result['rank']} of {result['states']}", "agrees", agrees, paper)
-    month = observability(load_scenario("gravity-recovery-mu"))
-    ours = f"rank {month['rank']} of {month['states']}; {1e6 * month['sigmas']['gravity.mu_share']:.3g} ppm"
-    yield Figure("The month, and its batch sigma of mu", ours, "full rank", month["rank"] == 188, "13.5 ppm")
+    yield from batch_sigma_of_mu(folder)
     yield from recovery(folder)
+    ours = position(on_seeds("gravity-recovery-psiaki", folder))[1]
+    yield Figure("`gravity-recovery-psiaki`", ours, paper="3 to 3.5 m")
+    yield from full_recovery(folder)
     yield from wrong_mu(folder)
     runs = on_seeds("gravity-upgrade", folder)
     yield Figure("`gravity-upgrade`, over its last day", f"{position(runs)[1]}; gravity {field(runs)[1]}")
