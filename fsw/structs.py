@@ -100,7 +100,8 @@ def values_of(struct: Struct) -> list[Any]:
 
 
 def from_values(struct: Struct, values: Sequence[Any]) -> None:
-    for field, value in zip(struct._FIELDS.values(), values, strict=True):
+    """Fields that were added after the values were saved stay as they are."""
+    for field, value in zip([*struct._FIELDS.values()][: len(values)], values, strict=True):
         field.__set__(struct, NONE if value is None else value)
 
 

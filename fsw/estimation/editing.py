@@ -1,6 +1,7 @@
 """Measurement editing: what the filter remembers of each channel, and when it isolates or readmits one."""
 
 from fsw.kernel import inline_kernel
+from fsw.math.srif import MAX_ROWS
 from fsw.structs import NONE, Struct
 
 # A channel's score is a running mean of its normalised innovation squared (NIS), which is near 1 when all is well. One
@@ -8,6 +9,8 @@ from fsw.structs import NONE, Struct
 _WEIGHT, _CAP, _ISOLATE, _READMIT = 1.0 / 16.0, 16.0, 4.0, 2.0
 STUCK_REPEATS = 3
 NO_LOCK = -1.0
+MEANS = MAX_ROWS
+"""A channel's history has its last whitened residuals, and from here on their running means."""
 
 VERDICTS = ("fused", "outlier", "isolated", "stuck", "invalid", "too_late", "too_early", "overflow", "duplicate")
 FUSED, OUTLIER, ISOLATED, STUCK, INVALID, TOO_LATE, TOO_EARLY, OVERFLOW, DUPLICATE = range(len(VERDICTS))
@@ -29,6 +32,36 @@ class ChannelHealth(Struct):
     locks: int
     slips: int
     sampled_ns: int = NONE
+    noise_scale: float = 1.0
+    """What its assumed noise covariance is multiplied by."""
+    mean_nis: float = 1.0
+    """This and the next are slow means for each scalar, of the samples inside the gate."""
+    mean_scatter: float = 1.0
+    """Of half the squared difference between successive whitened residuals."""
+    noise_samples: int
+    samples: int
+    was_outlier: bool
+    episode: int
+    """Samples since the score rose."""
+    episode_nis: float
+    episode_scatter: float
+    wild: int
+    """Samples in a row beyond two sigmas."""
+    first_size: float
+    """The length of the first one's residual."""
+    first_ns: int
+    last_size: float
+    fault_size: float
+    """The length that the residual had when the channel was isolated, or after its last jump."""
+    since_gap: int
+    calm_ns: int = NONE
+    """When it last agreed with the filter."""
+    calm: int
+    """Samples that have agreed since its last alarm."""
+    slipped_at: int = NONE
+    """What `calm` was at its last cycle slip."""
+    alarms: int
+    """How often in a row it has blamed the state."""
 
 
 @inline_kernel
@@ -41,4 +74,4 @@ def update_score(health: ChannelHealth, nis_per_scalar: float) -> None:
 @inline_kernel
 def readmit(health: ChannelHealth) -> None:
     """Use the channel again. A carrier gets a new ambiguity with its next sample."""
-    health.score, health.isolated_for, health.lock = 1.0, 0, NO_LOCK
+    health.score, health.isolated_for, health.lock, health.episode = 1.0, 0, NO_LOCK, 0

@@ -5,16 +5,16 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from fsw.estimation.editing import ChannelHealth
+from fsw.estimation.editing import MEANS, ChannelHealth
 from fsw.estimation.tables import Tables
-from fsw.kernel import kernel
+from fsw.kernel import inline_kernel, kernel
 from fsw.math import srif
 from fsw.math.lanes import aligned_zeros
-from fsw.routines import Bound, Routine, link
+from fsw.routines import Bound, Routine, link, run
 from fsw.structs import Array1, Array2, Integers1, Struct, from_values, values_of
 from interfaces.arrays import Array
 
-PROPAGATED, UPDATING, UPDATED, RESET = range(4)
+PROPAGATED, UPDATING, UPDATED, RESET, NOISE_ADDED = range(5)
 """The changes of which a `FilterObserver` is told."""
 
 
@@ -28,11 +28,19 @@ class FilterStatus(Struct):
     probation: int
     """Measurements that must still be fused before the last divergence is over."""
     widening: float = 1.0
-    """The last divergence reset the orbits' sigmas to this many times the first ones."""
+    """The last divergence widened the orbits' sigmas to this many times the first ones."""
     is_acquiring: bool
     """Its covariance is not to be trusted yet, so it rejects only what is absurd and isolates nothing."""
     has_reference: bool
     """`state` is a reference that measurements do not move, and the estimate is that plus `correction`."""
+    was_poor: bool
+    """Its errors have been too large to linearise about, at some time."""
+    is_nonlinear: bool = True
+    """The errors are so large that the last frame needed noise for its linearisation."""
+    manoeuvres: int
+    manoeuvre_channel: int
+    """This saw the last one, and the next field is as much of it as it saw."""
+    manoeuvre_mps: float
 
 
 class FilterObserver(Protocol):
@@ -50,6 +58,9 @@ class FilterObserver(Protocol):
     def reset(self, state: int, sigma: float) -> None:
         """A state has been given a new prior."""
 
+    def noise_added(self, state: int, sigma: float) -> None:
+        """A state has been made less certain, as by process noise."""
+
 
 class Change(Struct):
     kind: int
@@ -60,10 +71,14 @@ class Change(Struct):
 class Filter(Struct):
     tables: Tables
     memory: Integers1
-    """One block that holds the next five fields, so that a snapshot is one copy."""
+    """One block that holds the next seven fields, so that a snapshot is one copy."""
     sqrt_information: Array2
     state: Array1
     correction: Array1
+    history: Array2
+    """For each channel; see `MEANS`."""
+    variances: Array2
+    """For each of the tables' baselines, those of its position and of its velocity."""
     status: FilterStatus
     health: Sequence[ChannelHealth]
     change: Change
@@ -72,8 +87,9 @@ class Filter(Struct):
     def __init__(self, tables: Tables, sqrt_information: Array, start_ns: int) -> None:
         """It starts from the priors."""
         states, health_words = len(tables.prior_values), ChannelHealth.WORDS * len(tables.channels)
-        floats = aligned_zeros(sqrt_information.size + 2 * states + FilterStatus.WORDS + health_words)
-        matrix, state, correction, rest = np.split(floats, sqrt_information.size + states * np.arange(3))
+        sizes = [sqrt_information.size, states, states, 2 * MEANS * len(tables.channels), 2 * len(tables.baselines)]
+        floats = aligned_zeros(sum(sizes) + FilterStatus.WORDS + health_words)
+        matrix, state, correction, history, variances, rest = np.split(floats, np.cumsum(sizes))
         matrix[:], state[:], words = sqrt_information.ravel(), tables.prior_values, rest.view(np.int64)
         super().__init__(
             tables=tables,
@@ -81,6 +97,8 @@ class Filter(Struct):
             sqrt_information=matrix.reshape(states, srif.row_width(states)),
             state=state,
             correction=correction,
+            history=history.reshape(-1, 2 * MEANS),
+            variances=variances.reshape(-1, 2),
             status=FilterStatus(words[health_words:], time_ns=start_ns, fused_ns=start_ns),
             health=[ChannelHealth(words[first:]) for first in range(0, health_words, ChannelHealth.WORDS)],
             change=(change := Change()),
@@ -101,10 +119,12 @@ class Filter(Struct):
             "offset": self.correction,
             "standing": values_of(self.status),
             "health": [values_of(health) for health in self.health],
+            "history": [self.history, self.variances],
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
         self.state[:], self.sqrt_information[:], self.correction[:] = saved["state"], saved["root"], saved["offset"]
+        self.history[:], self.variances[:] = saved.get("history", (0.0, 0.0))
         for struct, values in zip((self.status, *self.health), (saved["standing"], *saved["health"]), strict=True):
             from_values(struct, values)
 
@@ -117,8 +137,10 @@ def _tell(observer: FilterObserver, change: Change) -> None:
         observer.updating(change.number)
     elif kind == UPDATED:
         observer.updated()
-    else:
+    elif kind == RESET:
         observer.reset(change.number, change.sigma)
+    else:
+        observer.noise_added(change.number, change.sigma)
 
 
 @kernel
@@ -126,3 +148,24 @@ def copy_filter(target: Filter, source: Filter) -> None:
     into, words = target.memory, source.memory
     for index in range(len(words)):
         into[index] = words[index]
+
+
+@inline_kernel
+def notify(filter_: Filter, kind: int, number: int, sigma: float) -> None:
+    if filter_.observer.function:
+        change = filter_.change
+        change.kind, change.number, change.sigma = kind, number, sigma
+        run(filter_.observer)
+
+
+@kernel
+def reset_state(filter_: Filter, state: int, sigma: float) -> None:
+    srif.reset_state(filter_.sqrt_information, state, sigma)
+    notify(filter_, RESET, state, sigma)
+
+
+@kernel
+def add_noise(filter_: Filter, state: int, sigma: float) -> None:
+    if sigma > 0.0:
+        srif.add_noise(filter_.sqrt_information, state, sigma, filter_.tables.spare_rows)
+        notify(filter_, NOISE_ADDED, state, sigma)

@@ -1,5 +1,6 @@
 """One frame of one copy of the filter: the unit of work that rewinds and acquisition are counted in."""
 
+from fsw.estimation.adaptive_noise import add_adaptive_noise
 from fsw.estimation.backlog import Backlog, sort_frame
 from fsw.estimation.filter import Filter
 from fsw.estimation.innovations import InnovationRecords, record
@@ -35,6 +36,8 @@ class FrameRunner(Struct):
 def do_job(backlog: Backlog, job: FrameJob) -> None:
     filter_, tables, slot = job.filter, job.filter.tables, job.frame % len(backlog.frames)
     count = 0 if job.frame == NONE else sort_frame(backlog, job.frame)
+    for index in range(len(tables.moved)):
+        tables.moved[index] = 0.0
     for position in range(count + 1):
         place = backlog.order[position] if position < count else 0
         time_ns = backlog.times_ns[slot, place] if position < count else job.end_ns
@@ -51,6 +54,8 @@ def do_job(backlog: Backlog, job: FrameJob) -> None:
                     tables.measurement.rows,
                     tables.channels[channel].rows,
                 )
+    if job.frame != NONE and not (filter_.status.is_acquiring or filter_.status.has_reference):
+        add_adaptive_noise(filter_, job.frame)
 
 
 @inline_kernel

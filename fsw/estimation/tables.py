@@ -8,20 +8,27 @@ from fsw.dynamics.propagation import Dynamics
 from fsw.kernel import kernel
 from fsw.math import srif
 from fsw.math.chi_square import gate_for
+from fsw.math.lanes import aligned_zeros
 from fsw.measurements.channel import Channel, Measurement
 from fsw.measurements.time_tags import link_with_clock
 from fsw.routines import Routine, run
 from fsw.state.layout import ABSENT, Layout
-from fsw.structs import Array1, Array2, Integers1, Struct
+from fsw.structs import Array1, Array2, Integers1, Integers2, Struct
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 from interfaces.messages import NavigatorSetup
+
+_SLIGHT_MPS2 = 1e-9
+"""The unmodelled acceleration of a navigator that nobody has tuned."""
 
 
 class ChannelEntry(Struct):
     linearise: Routine
     source: int
     """The number of its source. The channels of one source are next to each other."""
+    own: int
+    """This and the next are where the orbits of its spacecraft and of its target start, or `ABSENT`."""
+    target: int
     period_ns: int
     rows: int
     values: int
@@ -46,6 +53,13 @@ class Tables(Struct):
     """Stands for the square-root information where second-order terms are left out."""
     product: Array1
     """Work space, with an entry for each state."""
+    baselines: Integers2
+    """Each orbit with `ABSENT`, and each pair of orbits that a channel joins."""
+    moved: Array1
+    """What the present frame's measurements have added to the orbits."""
+    spare_rows: Array2
+    unwatched: Integers1
+    """The spacecraft that are allowed small burns."""
 
 
 def new_tables(setup: NavigatorSetup, dynamics: Dynamics, channels: list[Channel], layout: Layout) -> Tables:
@@ -55,6 +69,8 @@ def new_tables(setup: NavigatorSetup, dynamics: Dynamics, channels: list[Channel
         ChannelEntry(
             linearise=link_with_clock(channel, measurement, states),
             source=names.index(channel.source.name),
+            own=channel.own,
+            target=channel.target,
             period_ns=channel.source.period_ns,
             rows=channel.ROWS,
             values=channel.VALUES,
@@ -63,19 +79,33 @@ def new_tables(setup: NavigatorSetup, dynamics: Dynamics, channels: list[Channel
         )
         for channel in channels
     ]
+    orbit_states = 6 * len(setup.spacecraft)
+    pairs = {(max(c.own, c.target), min(c.own, c.target)) for c in channels if c.target != ABSENT}
     return Tables(
         dynamics=dynamics,
         channels=entries,
         measurement=measurement,
         continuous_sources=len({channel.source.name for channel in channels if channel.CONTINUOUS}),
-        orbit_states=6 * len(setup.spacecraft),
+        orbit_states=orbit_states,
         changing_states=layout.changing,
         prior_values=np.array([state.value for state in layout.states], float),
         prior_sigmas=np.array([state.sigma for state in layout.states], float),
         is_driven=np.array([index in layout.driven for index in range(states)], np.int64),
         no_rows=np.zeros((0, srif.row_width(states))),
         product=np.zeros(states),
+        baselines=np.array([(orbit, ABSENT) for orbit in range(0, orbit_states, 6)] + sorted(pairs), np.int64),
+        moved=np.zeros(orbit_states),
+        spare_rows=aligned_zeros(6, srif.row_width(states)),
+        unwatched=np.array(_unwatched(setup, channels), np.int64),
     )
+
+
+def _unwatched(setup: NavigatorSetup, channels: list[Channel]) -> list[int]:
+    """A tuning that states its own process noise, or that there is none, gets no more."""
+    if setup.tuning.white_noise_mps_rts or not 0.0 < setup.tuning.markov_sigma_mps2 <= _SLIGHT_MPS2:
+        return []
+    watched = {orbit for channel in channels if channel.ambiguity for orbit in (channel.own, channel.target)}
+    return [craft for craft in range(len(setup.spacecraft)) if 6 * craft not in watched]
 
 
 @kernel

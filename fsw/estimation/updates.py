@@ -3,6 +3,7 @@
 import math
 
 from fsw.dynamics.propagation import propagate, step_end
+from fsw.estimation.diagnosis import FILTER_ERROR, MANOEUVRE, NOTHING, diagnose
 from fsw.estimation.editing import (
     FUSED,
     INVALID,
@@ -11,31 +12,19 @@ from fsw.estimation.editing import (
     STUCK,
     STUCK_REPEATS,
     readmit,
-    update_score,
 )
-from fsw.estimation.filter import PROPAGATED, RESET, UPDATED, UPDATING, Filter
+from fsw.estimation.filter import PROPAGATED, UPDATED, UPDATING, Filter, notify, reset_state
+from fsw.estimation.recovery import fade, has_diverged, is_outvoted, recover
 from fsw.estimation.tables import linearise
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel
 from fsw.math import srif
-from fsw.routines import run
 from fsw.state.layout import ABSENT
+from fsw.structs import NONE
 from interfaces.arrays import Array
 
-_RECOVERED_AFTER = 64
-"""Measurements that must be fused after a divergence before it is over."""
-_ACTIVE_PERIODS = 8
-_LONE_PATIENCE = 60
-"""The samples for which the only sensor may disagree with the filter before the filter is taken to have diverged."""
-_MOST_WIDENING = 1000.0
-_ACQUIRING_GATE = 1e4
-
-
-@inline_kernel
-def _notify(filter_: Filter, kind: int, number: int, sigma: float) -> None:
-    if filter_.observer.function:
-        change = filter_.change
-        change.kind, change.number, change.sigma = kind, number, sigma
-        run(filter_.observer)
+_ACQUIRING_GATE, _SUDDEN_GROWTH = 1e4, 1.25
+_SLIPS_APART = 8
+"""A carrier that jumps again before so many good samples has not slipped: its rate is wrong."""
 
 
 @inline_kernel
@@ -52,47 +41,29 @@ def advance(filter_: Filter, to_ns: int) -> None:
             for index in range(tables.changing_states):
                 filter_.correction[index] = tables.product[index]
         status.time_ns = end_ns
-        _notify(filter_, PROPAGATED, 0, 0.0)
+        notify(filter_, PROPAGATED, 0, 0.0)
 
 
-@kernel
-def _reset_state(filter_: Filter, state: int, sigma: float) -> None:
-    srif.reset_state(filter_.sqrt_information, state, sigma)
-    _notify(filter_, RESET, state, sigma)
-
-
-@kernel
-def _has_diverged(filter_: Filter) -> bool:
-    """When most sensors disagree with the filter, the fault is more likely the filter's than theirs."""
-    channels, active, suspect, is_hopeless = filter_.tables.channels, 0, 0, False
-    last_active = last_suspect = ABSENT
-    for index in range(len(channels)):
-        channel, health = channels[index], filter_.health[index]
-        oldest_ns = filter_.status.time_ns - _ACTIVE_PERIODS * channel.period_ns
-        if health.sampled_ns >= oldest_ns and health.repeats < STUCK_REPEATS:
-            active, last_active = active + (channel.source != last_active), channel.source
-            if health.isolated_for:
-                suspect, last_suspect = suspect + (channel.source != last_suspect), channel.source
-                is_hopeless |= health.isolated_for > _LONE_PATIENCE
-    if active == 1:
-        return is_hopeless and filter_.tables.continuous_sources <= 1
-    return suspect >= 2 and 2 * suspect >= active
-
-
-@kernel
-def _reset_covariance(filter_: Filter) -> None:
-    """Give the orbits new priors, wider each time that it did not help, and readmit every channel."""
-    tables, status = filter_.tables, filter_.status
-    status.widening = min(_MOST_WIDENING, 10.0 * (status.widening if status.probation else 1.0))
-    status.divergences, status.probation = status.divergences + 1, _RECOVERED_AFTER
-    for index in range(len(filter_.state)):
-        if index < tables.orbit_states:
-            _reset_state(filter_, index, status.widening * tables.prior_sigmas[index])
-        elif not tables.is_driven[index]:  # the parameters have absorbed part of the error
-            _reset_state(filter_, index, tables.prior_sigmas[index])
-            filter_.state[index] = tables.prior_values[index]
-    for index in range(len(filter_.health)):
-        readmit(filter_.health[index])
+@inline_kernel
+def _edit(filter_: Filter, index: int, nis: float, gap_ns: int) -> int:
+    """Act on what a measurement shows of its sensor and of the state. Return `FUSED` if only the gate is left."""
+    channel, health = filter_.tables.channels[index], filter_.health[index]
+    scale = health.noise_scale
+    cause = diagnose(health, filter_.history[index], channel, filter_.tables.measurement.rows, nis, gap_ns)
+    if health.noise_scale > _SUDDEN_GROWTH * scale:
+        fade(filter_, index, health.noise_scale / scale)
+    is_slip = health.isolated_for > 0 and channel.ambiguity != ABSENT
+    if cause == NOTHING and health.isolated_for:
+        is_repeated = is_slip and health.slipped_at > health.calm - _SLIPS_APART
+        cause = MANOEUVRE if is_repeated else FILTER_ERROR if not is_slip and has_diverged(filter_) else NOTHING
+    if cause != NOTHING and not (filter_.status.has_reference or is_outvoted(filter_, index)):
+        recover(filter_, index, cause == MANOEUVRE)
+        return OUTLIER
+    if is_slip:  # it has jumped and stayed there
+        readmit(health)
+        health.slips, health.slipped_at = health.slips + 1, health.calm
+        return OUTLIER
+    return ISOLATED if health.isolated_for else FUSED
 
 
 @inline_kernel
@@ -104,6 +75,7 @@ def process_measurement(filter_: Filter, index: int, values: Array) -> tuple[int
     tables, status, health = filter_.tables, filter_.status, filter_.health[index]
     channel, rows, sqrt_information = tables.channels[index], tables.measurement.rows, filter_.sqrt_information
     health.repeats = health.repeats + 1 if values[0] == health.last_value else 0
+    gap_ns = 0 if health.sampled_ns == NONE else status.time_ns - health.sampled_ns
     health.last_value, health.sampled_ns = values[0], status.time_ns
     if health.repeats >= STUCK_REPEATS:
         return STUCK, math.nan
@@ -116,13 +88,16 @@ def process_measurement(filter_: Filter, index: int, values: Array) -> tuple[int
         filter_.state,
         tables.no_rows if status.has_reference else sqrt_information,
     )
+    for row in range(channel.rows if health.noise_scale > 1.0 else 0):
+        for column in range(channel.rows):
+            rows.noise[row, column] *= health.noise_scale
     corrected = filter_.correction if status.has_reference else filter_.state
     if status.has_reference:
         srif.multiply_rows(rows.partials, channel.rows, corrected, tables.product)
         for row in range(channel.rows):
             rows.residual[row] -= tables.product[row]
     if channel.ambiguity != ABSENT and values[channel.values - 1] != health.lock:
-        _reset_state(filter_, channel.ambiguity, tables.prior_sigmas[channel.ambiguity])
+        reset_state(filter_, channel.ambiguity, tables.prior_sigmas[channel.ambiguity])
         corrected[channel.ambiguity] += rows.residual[0]
         rows.residual[0] = 0.0
         health.lock, health.locks = values[channel.values - 1], health.locks + 1
@@ -130,21 +105,16 @@ def process_measurement(filter_: Filter, index: int, values: Array) -> tuple[int
     if not math.isfinite(nis):
         return INVALID, math.nan
 
-    if not status.is_acquiring:
-        update_score(health, nis / channel.rows)
-    if health.isolated_for and channel.ambiguity != ABSENT:  # it has jumped and stayed there, which is a cycle slip
-        readmit(health)
-        health.slips += 1
-        return OUTLIER, nis
-    if health.isolated_for:
-        if not status.has_reference and _has_diverged(filter_):
-            _reset_covariance(filter_)
-        return ISOLATED, nis
+    verdict = FUSED if status.is_acquiring else _edit(filter_, index, nis, gap_ns)
+    if verdict != FUSED:
+        return verdict, nis
     if nis > channel.gate * (_ACQUIRING_GATE if status.is_acquiring else 1.0):
         return OUTLIER, nis
 
-    _notify(filter_, UPDATING, channel.rows, 0.0)
+    notify(filter_, UPDATING, channel.rows, 0.0)
     srif.measurement_update(sqrt_information, corrected, rows, channel.rows)
-    _notify(filter_, UPDATED, 0, 0.0)
+    for state in range(tables.orbit_states):
+        tables.moved[state] += rows.projected[0, state]
+    notify(filter_, UPDATED, 0, 0.0)
     status.fused_ns, status.probation = status.time_ns, max(0, status.probation - 1)
     return FUSED, nis

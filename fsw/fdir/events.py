@@ -12,8 +12,10 @@ FAULTS = ("", "stuck", "inconsistent")
 KINDS = (
     *("outlier", "sensor_isolated", "sensor_readmitted", "cycle_slip", "new_lock"),
     *("sensor_silent", "sensor_heard", "divergence", "mode"),
+    *("manoeuvre_detected", "noise_increased", "noise_nominal"),
 )
-OUTLIER, ISOLATED, READMITTED, CYCLE_SLIP, NEW_LOCK, SILENT, HEARD, DIVERGENCE, MODE = range(len(KINDS))
+OUTLIER, ISOLATED, READMITTED, CYCLE_SLIP, NEW_LOCK, SILENT, HEARD, DIVERGENCE, MODE = range(9)
+MANOEUVRE, NOISE_INCREASED, NOISE_NOMINAL = range(9, len(KINDS))
 
 
 class EventRecords(Struct):
@@ -36,12 +38,21 @@ def _describe(model: Model, kind: int, index: int, number: float) -> tuple[str, 
     if kind == MODE:
         return MODES[index], f"was {MODES[int(number)]}"
     if kind == DIVERGENCE:
-        return "", f"the sensors disagree with the filter; sigmas reset to {number:g} times the first"
+        return "", f"the sensors disagree with the filter; sigmas widened to {number:.2g} times the first"
     if kind in (SILENT, HEARD):
         return model.setup.sources[index].name, ""
     channel = model.channels[index]
     if kind == OUTLIER:
         return channel.source.name, f"{channel.NAME}, normalised innovation squared {number:.3g}"
+    if kind == MANOEUVRE:
+        moved = " or ".join(filter(None, (channel.source.spacecraft, channel.source.target)))
+        return (
+            channel.source.name,
+            f"{channel.NAME} shows an unannounced manoeuvre by {moved}, of about {number:.1g} m/s or more",
+        )
+    if kind in (NOISE_INCREASED, NOISE_NOMINAL):
+        words = f"larger than assumed, by about {number:.2g} times" if kind == NOISE_INCREASED else "as assumed again"
+        return channel.source.name, f"{channel.NAME} noise is {words}"
     details = {
         ISOLATED: f"{channel.NAME} is {FAULTS[int(number)]}",
         READMITTED: channel.NAME,

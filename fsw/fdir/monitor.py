@@ -1,5 +1,6 @@
 """The navigator's mode, and an event for each change in the health of the filter or of a sensor."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +18,10 @@ from fsw.structs import NONE, Struct, from_values, values_of
 _SILENT_PERIODS = 6
 _OUTLIER_EVENT_PERIODS = 30
 """Outliers of one channel that follow each other within this many periods make one event."""
+_MOST_OUTLIER_EVENTS = 64
+"""In one step. The innovation records have every outlier."""
+_NOISE_EVENT_FACTOR = 1.7
+"""A channel's noise is reported each time that its variance has grown by this."""
 _NO_FAULT, _STUCK, _INCONSISTENT = range(len(FAULTS))
 
 
@@ -34,11 +39,13 @@ class Reported(Struct):
     locks: int = 1
     slips: int
     outlier_ns: int = NONE
+    noise_scale: float = 1.0
 
 
 class Monitor(Struct):
     mode: int
     divergences: int
+    manoeuvres: int
     coasting_ns: int
     sources: Sequence[SourceWatch]
     reported: Sequence[Reported]
@@ -49,11 +56,12 @@ class Monitor(Struct):
         continuous = {channel.source.name for channel in model.channels if channel.CONTINUOUS}
         patience_ns = {s.name: _SILENT_PERIODS * max(s.period_ns, step_ns) for s in sources if s.name in continuous}
         heard_ns = start_ns + model.tuning.lag_frames * step_ns
+        outliers = min(most_innovations, _MOST_OUTLIER_EVENTS)
         super().__init__(
             coasting_ns=min(patience_ns.values(), default=_SILENT_PERIODS * step_ns),
             sources=[SourceWatch(patience_ns=patience_ns.get(source.name, 0), heard_ns=heard_ns) for source in sources],
             reported=[Reported() for _ in model.channels],
-            events=EventRecords(table=np.zeros((most_innovations + len(sources) + 3 * len(model.channels) + 2, 3))),
+            events=EventRecords(table=np.zeros((outliers + len(sources) + 4 * len(model.channels) + 3, 3))),
         )
         self._watched = {s.name: watch for s, watch in zip(sources, self.sources, strict=True) if watch.patience_ns}
 
@@ -62,14 +70,21 @@ class Monitor(Struct):
         heard_ns = {name: watch.heard_ns for name, watch in self._watched.items()}
         silent = [name for name, watch in self._watched.items() if watch.is_silent]
         marks = [heard_ns, silent, self.divergences, MODES[self.mode]]
-        return {"told": [entry | {"fault": FAULTS[entry["fault"]]} for entry in told], "marks": marks}
+        return {
+            "told": [entry | {"fault": FAULTS[entry["fault"]]} for entry in told],
+            "marks": marks,
+            "manoeuvres": self.manoeuvres,
+        }
 
     def restore(self, saved: dict[str, Any], was_listening: bool) -> None:
         """Take over what `save` returned. Time for which the navigator was down is no sensor's silence."""
         for entry, told in zip(self.reported, saved["told"], strict=True):
-            from_values(entry, [FAULTS.index(told["fault"]), *(told[name] for name in Reported.field_names()[1:])])
+            from_values(
+                entry,
+                [FAULTS.index(told["fault"]), *(told[name] for name in Reported.field_names()[1:] if name in told)],
+            )
         heard_ns, silent, self.divergences, mode = saved["marks"]
-        self.mode = MODES.index(mode)
+        self.mode, self.manoeuvres = MODES.index(mode), saved.get("manoeuvres", 0)
         for name, watch in self._watched.items():
             watch.is_silent = name in silent
             if name in heard_ns and (was_listening or watch.is_silent):
@@ -85,7 +100,8 @@ def review_outliers(monitor: Monitor, live: Filter, records: InnovationRecords) 
                 monitor.reported[channel],
                 _OUTLIER_EVENT_PERIODS * live.tables.channels[channel].period_ns,
             )
-            if reported.outlier_ns == NONE or abs(sample_ns - reported.outlier_ns) > quiet_ns:
+            is_news = reported.outlier_ns == NONE or abs(sample_ns - reported.outlier_ns) > quiet_ns
+            if is_news and monitor.events.count < _MOST_OUTLIER_EVENTS:
                 add_event(monitor.events, events.OUTLIER, channel, records.numbers[row, 0])
             reported.outlier_ns = sample_ns
 
@@ -122,6 +138,13 @@ def _review_channels(monitor: Monitor, live: Filter) -> bool:
         if health.locks > reported.locks:
             reported.locks = health.locks
             add_event(monitor.events, events.NEW_LOCK, channel, 0.0)
+        is_noisy, was_noisy = health.noise_scale > 1.0, reported.noise_scale > 1.0
+        if (was_noisy and not is_noisy) or health.noise_scale > _NOISE_EVENT_FACTOR * reported.noise_scale:
+            reported.noise_scale, kind = (
+                health.noise_scale,
+                events.NOISE_INCREASED if is_noisy else events.NOISE_NOMINAL,
+            )
+            add_event(monitor.events, kind, channel, math.sqrt(health.noise_scale))
     return is_any_isolated
 
 
@@ -132,6 +155,9 @@ def review_health(monitor: Monitor, live: Filter, now_ns: int) -> None:
     if status.divergences > monitor.divergences:
         monitor.divergences = status.divergences
         add_event(monitor.events, events.DIVERGENCE, status.divergences, status.widening)
+    if status.manoeuvres > monitor.manoeuvres:
+        monitor.manoeuvres = status.manoeuvres
+        add_event(monitor.events, events.MANOEUVRE, status.manoeuvre_channel, status.manoeuvre_mps)
     if status.is_acquiring:
         mode = ACQUIRING
     elif status.probation:

@@ -17,6 +17,7 @@ def state_parts(core: Core, model: Model, kind: int) -> list[Bytes1]:
         word_of(timeline, "frame"),
         word_of(monitor, "mode"),
         word_of(monitor, "divergences"),
+        word_of(monitor, "manoeuvres"),
     ]
     parts += [struct.words for struct in (*monitor.sources, *monitor.reported)]
     others = [output.field_sigmas, word_of(output, "field_sigmas_done"), ephemeris.series, ephemeris.held]

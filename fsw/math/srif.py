@@ -232,7 +232,7 @@ def cholesky(matrix: Array, count: int) -> None:
 
 @kernel
 def compute_nis(sqrt_information: Array, rows: Rows, count: int) -> float:
-    """Fill `rows.sigma`, and return the normalised innovation squared. The filter is not changed."""
+    """Fill `rows.sigma`, leave the whitened residuals in `rows.reflector`, and return the NIS. No filter changes."""
     for row in indices(count):
         for at in indices(0, sqrt_information.shape[1], LANES):
             store(rows.projected, row, at, load(rows.partials, row, at))
@@ -254,7 +254,10 @@ def compute_nis(sqrt_information: Array, rows: Rows, count: int) -> float:
 
 @kernel
 def measurement_update(sqrt_information: Array, state: Array, rows: Rows, count: int) -> None:
-    """Fuse a measurement into `sqrt_information` and `state`. This uses up `rows.partials` and `rows.noise`."""
+    """Fuse a measurement into `sqrt_information` and `state`.
+
+    This uses up `rows.partials` and `rows.noise`, and leaves the correction in the first row of `rows.projected`.
+    """
     states, block, reflector = sqrt_information.shape[0], rows.partials, rows.reflector
     cholesky(rows.noise, count)
     for row in indices(count):
@@ -301,6 +304,22 @@ def reset_state(sqrt_information: Array, state: int, sigma: float) -> None:
     for column in indices(sqrt_information.shape[1]):
         sqrt_information[state, column] = 0.0
     sqrt_information[state, state] = 1.0 / sigma
+
+
+@kernel
+def add_noise(sqrt_information: Array, state: int, sigma: float, spare: Array) -> None:
+    """Add `sigma` squared to one state's variance. The first row of `spare` is work space."""
+    # Givens rotations gather all that involves the noise into the row of its own prior, which is then forgotten.
+    for at in indices(0, sqrt_information.shape[1], LANES):
+        store(spare, 0, at, splat(0.0))
+    own = 1.0 / sigma
+    for row in indices(state, -1, -1):
+        length = math.sqrt(own * own + sqrt_information[row, state] ** 2)
+        cosine, sine, own = own / length, sqrt_information[row, state] / length, length
+        for at in indices(row - row % LANES, sqrt_information.shape[1], LANES):
+            kept, gathered = load(sqrt_information, row, at), load(spare, 0, at)
+            store(sqrt_information, row, at, cosine * kept - sine * gathered)
+            store(spare, 0, at, sine * kept + cosine * gathered)
 
 
 @kernel

@@ -28,7 +28,9 @@ _EVENT_SUBJECTS = {
     "sensor_isolated": "of a channel; the detail is a NAVLOOP_FAULT_",
     "sensor_silent": "of a source",
     "sensor_heard": "of a source",
-    "divergence": "the detail is how many times the first ones the sigmas were reset to",
+    "divergence": "the detail is how many times the first ones the sigmas were widened to",
+    "manoeuvre_detected": "by a channel; the detail is its least size in m/s",
+    "noise_increased": "of a channel; the detail is its sigma over the assumed one",
     "mode": "the subject is the new mode, and the detail the one before",
 }
 

@@ -23,7 +23,7 @@ from groundsim.estimation.information import (
 from groundsim.estimation.smoothing.disk_stack import DiskStack
 from interfaces.arrays import Array
 
-_STEP, _MEASUREMENT, _RESET, _MARK = range(4)
+_STEP, _MEASUREMENT, _RESET, _NOISE, _MARK = range(5)
 
 
 class Solution(NamedTuple):
@@ -56,6 +56,9 @@ class Smoother:
     def reset(self, state: int, sigma: float) -> None:
         self._stack.write(_RESET, np.array([state, sigma]))
 
+    def noise_added(self, state: int, sigma: float) -> None:
+        self._stack.write(_NOISE, np.array([state, sigma]))
+
     def mark(self) -> None:
         """Ask for the smoothed estimate of the filter's present time."""
         self._stack.write(_MARK, self._filter.state, self._filter.sqrt_information[:, : self._model.states + 1])
@@ -73,6 +76,9 @@ class Smoother:
                 future = np.vstack([shift_reference(future, -values[:states]), values[states:].reshape(-1, states + 1)])
             elif kind == _RESET:
                 future = marginalise(future, int(values[0]), values[1])
+            elif kind == _NOISE:
+                same = np.eye(int(values[0]) + 1)
+                future = change_variables(future, same, values[1] * same[:, -1:])
             else:
                 state, past = values[:states], values[states:].reshape(states, states + 1)
                 change, factor = solve_triangle(triangularise(np.vstack([past, future])))
