@@ -64,7 +64,7 @@ def turn_rate_radps(state: Array, orbit: int) -> float:
 
 @inline_kernel
 def _linearisation_noise(filter_: Filter, number: int, is_due: bool) -> tuple[float, float]:
-    """Return the variances to add on each axis of the position and of the velocity, for one baseline."""
+    """Return the variances to add on each axis, for one baseline. Until the errors have been poor, they are put by."""
     tables, known = filter_.tables, filter_.variances[number]
     own, other = tables.baselines[number, 0], tables.baselines[number, 1]
     grown_m2 = grown_m2ps2 = 0.0
@@ -83,7 +83,10 @@ def _linearisation_noise(filter_: Filter, number: int, is_due: bool) -> tuple[fl
     filter_.status.was_poor |= max(known[0], moved_m2) > poor_m2
     share = (_ORBIT_CURVATURE if other == ABSENT else _LINE_CURVATURE) / dot(line_m, line_m)
     share = min(share, _MOST_SHARE / left_m2)
-    return share * moved_m2 * left_m2, _VELOCITY_SHARE * share * (moved_m2ps2 * left_m2 + moved_m2 * left_m2ps2)
+    owed_m2 = known[2] + share * moved_m2 * left_m2
+    owed_m2ps2 = known[3] + _VELOCITY_SHARE * share * (moved_m2ps2 * left_m2 + moved_m2 * left_m2ps2)
+    known[2], known[3] = (0.0, 0.0) if filter_.status.was_poor else (owed_m2, owed_m2ps2)
+    return owed_m2, owed_m2ps2
 
 
 @inline_kernel

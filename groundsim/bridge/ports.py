@@ -190,7 +190,8 @@ class ProgramPort(Port):
     def _ending(self) -> DeviceError:
         code = self._process.wait()
         self._errors.seek(0)
-        words = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+        lines = self._errors.read().decode(errors="replace").strip().split("\n")
+        words = next((line for line in lines if "fatal" in line), lines[-1])  # qemu follows that with its registers
         return DeviceError(f"{self.name} has ended with code {code}" + f" ({words})" * bool(words))
 
 

@@ -156,10 +156,11 @@ def test_yims_tables_come_back(keys, paper_m):
     assert yim_sigmas(**keys)[0] == pytest.approx(paper_m, rel=0.1)
 
 
-def test_acquisition_is_what_makes_bearing_alone_honest():
+def test_bearing_alone_is_honest_from_a_poor_start_and_accurate_after_gauss_newton_passes():
     errors, nees = bearing_only_ends(range(1, 9))
     assert np.sqrt((errors[..., :3] ** 2).mean(axis=0)).max() < 150
-    assert nees.mean() < 12 < np.median(bearing_only_ends(range(1, 9), [("navigators.*.acquisition_frames", 0)])[1])
+    plain_errors, plain_nees = bearing_only_ends(range(1, 9), [("navigators.*.acquisition_frames", 0)])
+    assert (nees.mean() < 12, plain_nees.mean() < 12, np.abs(plain_errors).max() > 1000) == (True, True, True)
 
 
 def test_a_run_stopped_during_acquisition_resumes_to_the_same_digest(tmp_path):

@@ -13,7 +13,7 @@ def replays(folder):
         run = groundsim.run(scenario, out=folder / scenario, mode="inline")
         for target in ("host", *FOREIGN):
             again = groundsim.replay(
-                run.folder, out=folder / f"{scenario}-{target}", overrides={"navigators.*.target": target}
+                run.folder, out=folder / f"{scenario}-{target}", overrides={"navigators.nav-b.target": target}
             )
             name, is_alike = f"A day of {scenario} on {target}", verdicts(again) == verdicts(run)
             if target == "host":

@@ -198,3 +198,13 @@ def test_a_missing_tool_is_named_with_its_package(in_python, tmp_path, monkeypat
     with pytest.raises(groundsim.InputError, match=words):
         groundsim.replay(in_python.folder, out=tmp_path / "run", overrides=keys)
     assert not (tmp_path / "run").exists()
+
+
+def test_a_state_larger_than_the_boards_flash_runs_and_one_larger_than_its_ram_is_refused(tmp_path):
+    require_target("cortex-m7")
+    keys = {"navigators.*.target": "cortex-m7", "duration": "10s"}
+    assert (
+        fly(tmp_path / "large", keys | {"navigators.*.rewind_frames": 900}).summary["estimates"]["nav-a"]["valid"] == 2
+    )
+    with pytest.raises(groundsim.InputError, match="more RAM than the emulated board has; lower 'rewind_frames'"):
+        fly(tmp_path / "larger", keys | {"navigators.*.rewind_frames": 4000})
