@@ -27,6 +27,8 @@ _NEGLIGIBLE = 1e-4
 """Of a state's variance, given all the others."""
 _POOR_OF_RADIUS, _POOR_OF_LINE, _POOR_GROWTH = 3e-4, 3e-3, 1.5
 """While the errors are below these shares and have not outgrown the first, the channels' second-order terms do."""
+_LONE_GROWTH = 1.1
+"""One sensor leaves directions that it hardly sees, where a little false information outweighs the true."""
 _ORBIT_CURVATURE, _LINE_CURVATURE, _VELOCITY_SHARE = 16.0, 0.3, 0.2
 """Factors on the variance. Gravity, and the line to a station, turn several times as fast as the radius does."""
 _MOST_SHARE = 0.02
@@ -64,7 +66,7 @@ def turn_rate_radps(state: Array, orbit: int) -> float:
 
 @inline_kernel
 def _linearisation_noise(filter_: Filter, number: int, is_due: bool) -> tuple[float, float]:
-    """Return the variances to add on each axis, for one baseline. Until the errors have been poor, they are put by."""
+    """Return the variances to add on each axis, for one baseline."""
     tables, known = filter_.tables, filter_.variances[number]
     own, other = tables.baselines[number, 0], tables.baselines[number, 1]
     grown_m2 = grown_m2ps2 = 0.0
@@ -79,14 +81,12 @@ def _linearisation_noise(filter_: Filter, number: int, is_due: bool) -> tuple[fl
     moved_m2, moved_m2ps2 = moved_m2 + grown_m2, moved_m2ps2 + grown_m2ps2
     poor_m2 = (_POOR_OF_RADIUS if other == ABSENT else _POOR_OF_LINE) ** 2 * dot(line_m, line_m)
     if other == ABSENT:
-        poor_m2 = min(poor_m2, 3.0 * (_POOR_GROWTH * tables.prior_sigmas[own]) ** 2)
+        growth = _LONE_GROWTH if tables.continuous_sources <= 1 else _POOR_GROWTH
+        poor_m2 = min(poor_m2, 3.0 * (growth * tables.prior_sigmas[own]) ** 2)
     filter_.status.was_poor |= max(known[0], moved_m2) > poor_m2
     share = (_ORBIT_CURVATURE if other == ABSENT else _LINE_CURVATURE) / dot(line_m, line_m)
     share = min(share, _MOST_SHARE / left_m2)
-    owed_m2 = known[2] + share * moved_m2 * left_m2
-    owed_m2ps2 = known[3] + _VELOCITY_SHARE * share * (moved_m2ps2 * left_m2 + moved_m2 * left_m2ps2)
-    known[2], known[3] = (0.0, 0.0) if filter_.status.was_poor else (owed_m2, owed_m2ps2)
-    return owed_m2, owed_m2ps2
+    return share * moved_m2 * left_m2, _VELOCITY_SHARE * share * (moved_m2ps2 * left_m2 + moved_m2 * left_m2ps2)
 
 
 @inline_kernel

@@ -78,7 +78,7 @@ class Filter(Struct):
     history: Array2
     """For each channel; see `MEANS`."""
     variances: Array2
-    """For each of the tables' baselines, those of its position and of its velocity, and the noise owed to each."""
+    """For each of the tables' baselines, those of its position and of its velocity."""
     status: FilterStatus
     health: Sequence[ChannelHealth]
     change: Change
@@ -87,7 +87,7 @@ class Filter(Struct):
     def __init__(self, tables: Tables, sqrt_information: Array, start_ns: int) -> None:
         """It starts from the priors."""
         states, health_words = len(tables.prior_values), ChannelHealth.WORDS * len(tables.channels)
-        sizes = [sqrt_information.size, states, states, 2 * MEANS * len(tables.channels), 4 * len(tables.baselines)]
+        sizes = [sqrt_information.size, states, states, 2 * MEANS * len(tables.channels), 2 * len(tables.baselines)]
         floats = aligned_zeros(sum(sizes) + FilterStatus.WORDS + health_words)
         matrix, state, correction, history, variances, rest = np.split(floats, np.cumsum(sizes))
         matrix[:], state[:], words = sqrt_information.ravel(), tables.prior_values, rest.view(np.int64)
@@ -98,7 +98,7 @@ class Filter(Struct):
             state=state,
             correction=correction,
             history=history.reshape(-1, 2 * MEANS),
-            variances=variances.reshape(-1, 4),
+            variances=variances.reshape(-1, 2),
             status=FilterStatus(words[health_words:], time_ns=start_ns, fused_ns=start_ns),
             health=[ChannelHealth(words[first:]) for first in range(0, health_words, ChannelHealth.WORDS)],
             change=(change := Change()),
