@@ -112,6 +112,9 @@ class _Sensitivity:
     def updated(self) -> None:
         """The gain is already known."""
 
+    def noise_added(self, state: int, sigma: float) -> None:
+        """It moves no estimate."""
+
     def reset(self, state: int, sigma: float) -> None:
         if state >= self._orbit_states:  # an orbit keeps its estimate, and any other state starts afresh
             self.apply_updates()
