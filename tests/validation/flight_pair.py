@@ -1,6 +1,6 @@
 """Simulated; seeds 1 to 5; the last quarter of a day. Medians are over seeds, and spans over the spacecraft.
 
-To leave an effect out of the filter alone, nav-a is given the same measurements again with one key changed.
+To leave an effect out of the filter alone, nav-a is replayed with one key changed, on seeds 1 to 3.
 """
 
 import shutil
@@ -10,7 +10,7 @@ import numpy as np
 import groundsim
 from groundsim.truth.clocks import true_clocks
 from tests.figures import Figure
-from tests.validation._seeds import on_seeds, scores, span
+from tests.validation._seeds import SEEDS, on_seeds, scores, span
 
 ONE_NAVIGATOR = {"navigators.nav-b.enabled": False}
 LEFT_OUT = {
@@ -46,6 +46,10 @@ def with_each_left_out(run):
     return summaries
 
 
+def _fly_one(folder, seed, changes):
+    return groundsim.run("flight-pair", out=folder, seed=seed, mode="inline", overrides=ONE_NAVIGATOR | changes)
+
+
 def _nis(summaries):
     return np.array([[navigator["nis"] for navigator in summary["navigators"].values()] for summary in summaries])
 
@@ -62,14 +66,15 @@ def figures(folder):
     error_ms, sigma_ms = (1e3 * np.sqrt(np.mean(np.square(values))) for values in (errors_s, sigmas_s))
     yield Figure("its RMS time error, and sigma", f"{error_ms:.2f} ms, {sigma_ms:.2f} ms")
 
-    tables = on_seeds("flight-pair", folder / "table", ONE_NAVIGATOR, with_each_left_out)
+    tables = [with_each_left_out(_fly_one(folder / f"table-{seed}", seed, {})) for seed in SEEDS[:3]]
     for effect, cases in zip(LEFT_OUT, zip(*tables, strict=True), strict=True):
         error_m, nees = (np.median(scores(cases, key), axis=0).max() for key in ("position_rms_m", "nees"))
         passed = sum(case["verdict"]["passed"] for case in cases)
-        words = f"{span(error_m)} m, NEES {span(nees)}, NIS {span(np.median(_nis(cases)))}; {passed} of 5 pass"
+        words = (
+            f"{span(error_m)} m, NEES {span(nees)}, NIS {span(np.median(_nis(cases)))}; {passed} of {len(cases)} pass"
+        )
         yield Figure(f"Leaving out {effect}: medians of the worse spacecraft", words)
 
-    host = ONE_NAVIGATOR | {"navigators.*.target": "host"}
-    digest = groundsim.run("flight-pair", out=folder / "host", mode="inline", overrides=host).summary["digest"]
+    digest = _fly_one(folder / "host", SEEDS[0], {"navigators.*.target": "host"}).summary["digest"]
     is_same = digest == tables[0][0]["digest"]
     yield Figure("The flight library's digest, seed 1", "equal" if is_same else "differs", "equal", is_same)

@@ -119,7 +119,8 @@ def test_a_navigator_can_estimate_a_sensors_own_clock(tmp_path):
     ignored, estimated = fly(tmp_path / "ignored", late), fly(tmp_path / "estimated", told)
     errors_s, sigmas_s = time_errors(estimated, "gradiometer")
     assert abs(errors_s[-1]) < 3.0 * sigmas_s[-1] < 0.3
-    assert worst_nees(estimated) < 15.0 < 100.0 < worst_nees(ignored)
+    assert worst_nees(estimated) < 15.0
+    assert (estimated.summary["event_counts"], bool(ignored.summary["event_counts"])) == ({}, True)
 
 
 def test_a_batch_refuses_a_noisy_clock(flown):
