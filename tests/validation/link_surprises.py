@@ -22,5 +22,5 @@ def figures(folder):
         errors_m, nees = (scores(runs, key).max(axis=1) for key in ("position_rms_m", "nees"))
         right = np.sum((nees < 14.4) & [run["event_counts"].get("new_lock", 0) == locks for run in runs])
         nis, passed = [run["navigators"]["n"]["nis"] for run in runs], sum(run["verdict"]["passed"] for run in runs)
-        ours = f"{right} of 20; median {span(np.median(errors_m))} m, NEES {span(nees, 2)}, NIS {span(nis, 2)}"
+        ours = f"{right} of 20; median {span(np.median(errors_m))} m, NEES {span(nees, 2)}, NIS {np.median(nis):.2f}"
         yield Figure(name, f"{ours}; {passed} pass", f"18 under NEES 14.4, with {locks} new locks", right >= 18)
