@@ -33,8 +33,12 @@ def smoothed_at_goal(offer, entries, folder):
     return history.error[frame], history.covariance[frame]
 
 
-@pytest.mark.parametrize("changes", [{}, {"planning.goal": "15h", "navigators.nav.white_noise_mps_rts": 3e-5}])
+@pytest.mark.parametrize(
+    "changes",
+    [{"navigators.nav.markov_sigma_mps2": 2e-9}, {"planning.goal": "15h", "navigators.nav.white_noise_mps_rts": 3e-5}],
+)
 def test_the_gains_are_those_of_flying_the_passes(changes, tmp_path):
+    """Each tuning states its own process noise, so the flown filter adds none for unseen burns."""
     offer = offer_of(changes)
     found = plan(offer, "truth", best=2)
     before = smoothed_at_goal(offer, [], tmp_path / "none")[1]

@@ -4,18 +4,20 @@ import groundsim
 from tests.figures import Figure
 from tests.flight import FOREIGN, SMALL_WINDOW, board_bytes, call, largest_distance_m, verdicts
 
+DURATIONS = {"lunar-pair": "1d", "latency-study": "12h"}
+"""Twelve hours take in the late pass."""
 DEGREES = (4, 10, 20, 50, 100, 150)
 RAM_BYTES, FLASH_BYTES, MOST_INSTRUCTIONS = 512_000, 1_000_000, 800_000
 
 
-def replays(folder):
-    for scenario in ("lunar-pair", "latency-study"):
-        run = groundsim.run(scenario, out=folder / scenario, mode="inline")
-        for target in ("host", *FOREIGN):
+def replays(folder, scenarios=tuple(DURATIONS), targets=("host", *FOREIGN)):
+    for scenario in scenarios:
+        run = groundsim.run(scenario, out=folder / scenario, mode="inline", duration=DURATIONS[scenario])
+        for target in targets:
             again = groundsim.replay(
                 run.folder, out=folder / f"{scenario}-{target}", overrides={"navigators.nav-b.target": target}
             )
-            name, is_alike = f"A day of {scenario} on {target}", verdicts(again) == verdicts(run)
+            name, is_alike = f"{scenario}, {DURATIONS[scenario]}, on {target}", verdicts(again) == verdicts(run)
             if target == "host":
                 is_same = again.summary["digest"] == run.summary["digest"]
                 yield Figure(
