@@ -2,6 +2,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import groundsim
+from interfaces import plugins
+from interfaces.messages import MESSAGE_TYPES
 from tests.support import fly, pair
 
 settings.register_profile(
@@ -21,3 +23,14 @@ def pytest_sessionstart(session):
 def short_run(tmp_path_factory):
     """Forty minutes of the small pair, with a Doppler pass."""
     return fly(tmp_path_factory.mktemp("short"), {"duration": "40m", "passes.goldstone.start": "5m"})
+
+
+@pytest.fixture
+def forget_plugins():
+    tables = [MESSAGE_TYPES, *(registry.parts for registry in plugins._REGISTRIES)]
+    list(plugins.CHANNELS)
+    before = [dict(table) for table in tables]
+    yield
+    for table, kept in zip(tables, before, strict=True):
+        table.clear()
+        table.update(kept)

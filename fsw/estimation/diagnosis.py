@@ -20,6 +20,8 @@ NOTHING, MANOEUVRE, FILTER_ERROR = range(3)
 _CALM_SCORE, _WILD_NIS = 1.5, 4.0
 _ROUGH_SHARE = 0.35
 """Half the squared difference of successive residuals, over their square, is 1 for noise and 1/8 just after a step."""
+_RAMP_SHARE, _SMOOTH_SHARE = 0.2, 0.1
+"""The state is blamed only well below that, because a broken sensor's noise now and then looks smooth by chance."""
 MOST_NOISE_SCALE = 16.0
 """A sensor with much over four times its assumed sigma has failed."""
 _LEAST_NOISE_SCALE, _NOISE_SAMPLES, _NOISE_SIGMAS = 1.15, 64, 6.0
@@ -90,7 +92,8 @@ def diagnose(health: ChannelHealth, history: Array, channel: ChannelEntry, rows:
             _learn_noise(health, level, scatter, count)
         return FILTER_ERROR if _is_leaning(health, history, whitened, channel) else NOTHING
 
-    if health.episode_scatter > _ROUGH_SHARE * health.episode_nis:
+    roughness = health.episode_scatter / health.episode_nis
+    if roughness > _ROUGH_SHARE:
         if health.episode_nis * health.noise_scale < 1.25 * MOST_NOISE_SCALE and health.noise_scale < MOST_NOISE_SCALE:
             _scale_noise(health, health.episode_nis)
             health.score = health.mean_nis = health.mean_scatter = 1.0
@@ -99,12 +102,12 @@ def diagnose(health: ChannelHealth, history: Array, channel: ChannelEntry, rows:
         return NOTHING
     if health.isolated_for == 1:
         health.fault_size = size
-        if health.wild >= 3 and size > 2.0 * health.first_size + 2.0 * sigma:
+        if health.wild >= 3 and roughness < _RAMP_SHARE and size > 2.0 * health.first_size + 2.0 * sigma:
             return MANOEUVRE
         return FILTER_ERROR if health.episode > _GRADUAL_SAMPLES else NOTHING
     if not is_after_gap and abs(size - last_size) > 0.25 * last_size + 4.0 * sigma:
         health.fault_size = size
-    if abs(size - health.fault_size) > 0.25 * health.fault_size + 6.0 * sigma:
+    if roughness < _SMOOTH_SHARE and abs(size - health.fault_size) > 0.25 * health.fault_size + 6.0 * sigma:
         return MANOEUVRE
     return NOTHING
 

@@ -35,11 +35,11 @@ def smoothed_at_goal(offer, entries, folder):
 
 @pytest.mark.parametrize(
     "changes",
-    [{"navigators.nav.markov_sigma_mps2": 2e-9}, {"planning.goal": "15h", "navigators.nav.white_noise_mps_rts": 3e-5}],
+    [{}, {"planning.goal": "15h", "navigators.nav.white_noise_mps_rts": 3e-5}],
 )
 def test_the_gains_are_those_of_flying_the_passes(changes, tmp_path):
-    """Each tuning states its own process noise, so the flown filter adds none for unseen burns."""
-    offer = offer_of(changes)
+    """The first errors are small, because a plan leaves out the noise that the filter adds for a poor linearisation."""
+    offer = offer_of(changes | {"navigators.nav.position_error_m": 10, "navigators.nav.velocity_error_mps": 0.003})
     found = plan(offer, "truth", best=2)
     before = smoothed_at_goal(offer, [], tmp_path / "none")[1]
     error, after = smoothed_at_goal(offer, found["best"], tmp_path / "both")

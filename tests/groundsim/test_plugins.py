@@ -9,8 +9,6 @@ import groundsim
 from groundsim.display.live.watch import Watch
 from groundsim.estimation.smoothing.figures import figures
 from groundsim.estimation.smoothing.solve import smooth
-from interfaces import plugins
-from interfaces.messages import MESSAGE_TYPES
 from tests.checking import navloop
 from tests.manual import blocks
 from tests.support import ONLY_CROSSLINK, ROOT, fault, fly, kinds, pair
@@ -39,16 +37,7 @@ del Height.bind
 Height.linearise = linearise
 """
 
-
-@pytest.fixture(autouse=True)
-def _forget_plugins():
-    tables = [MESSAGE_TYPES, *(registry.parts for registry in plugins._REGISTRIES)]
-    list(plugins.CHANNELS)
-    before = [dict(table) for table in tables]
-    yield
-    for table, kept in zip(tables, before, strict=True):
-        table.clear()
-        table.update(kept)
+pytestmark = pytest.mark.usefixtures("forget_plugins")
 
 
 def edited(source, folder, old="", new="", more=""):

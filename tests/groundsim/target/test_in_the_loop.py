@@ -26,6 +26,7 @@ ROUGH = {
     "links.slow": {"source": "gradiometer", "delay": "25s", "duplication": 0.2, "loss": 0.1},
 }
 HOST = {"navigators.*.target": "host"}
+pytestmark = pytest.mark.usefixtures("forget_plugins")
 
 
 @pytest.fixture(scope="module")
