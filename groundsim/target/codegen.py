@@ -56,7 +56,8 @@ def machine_code(module: llvm.ModuleRef, target: Target) -> MachineCode:
     options.loop_unrolling = True
     builder = llvm.create_pass_builder(machine, options)
     passes = builder.getModulePassManager()
-    passes.add_merge_functions_pass()
+    if hasattr(passes, "add_merge_functions_pass"):  # not before llvmlite 0.45
+        passes.add_merge_functions_pass()
     passes.run(module, builder)
     text = str(module)
     calls = {m[1]: set(_CALL.findall(m[0])) for m in _DEFINITION.finditer(text)}
