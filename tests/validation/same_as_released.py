@@ -14,6 +14,8 @@ from tests.figures import Figure
 from tests.released import released_environment, released_tree
 
 WHOLE, NEED_DATA, MOST_FRAMES = ("lunar-pair", "fault-demo"), ("recorded-pair",), 1500
+ADAPTIVE = ("lro", "lunar-gradiometer", "pass-planning-polar")
+"""Here the filter adds noise that follows its errors, which release 0.1 did not."""
 
 
 def both(path, folder):
@@ -63,7 +65,10 @@ def figures(folder):
         share = max((np.abs(a.orbit - b.orbit) / np.sqrt(a.covariance.diagonal(0, 1, 2))).max() for a, b in pairs)
         is_same = outcomes(then) == outcomes(now)
         ours = f"{gap_m:.0e} m, {share:.0e} sigma; {'the same' if is_same else 'other'} verdicts and events"
-        yield Figure(f"`{name}`: the largest difference", ours, "under 0.001 sigma; the same", share < 1e-3 and is_same)
+        target = (
+            ("the same", is_same) if name in ADAPTIVE else ("under 0.001 sigma; the same", share < 1e-3 and is_same)
+        )
+        yield Figure(f"`{name}`: the largest difference", ours, *target)
         if name == "lunar-pair":
             before, size = (run.log.stat().st_size for run in (then, now))
             ours = f"{size / before:.3f} ({size / now.summary['frames']:.0f} bytes a frame)"
