@@ -1,0 +1,46 @@
+"""The keys that choose the truth's forces."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from groundsim.scenario.table import FilePath, Table
+
+
+class PowerLaw(Table):
+    """In place of the body's field, one drawn from the seed. A coefficient's sigma is scale / degree²."""
+
+    scale: Annotated[float, Field(ge=0.0, le=0.01)]
+    """The scale, up to `knee_degree`."""
+    knee_degree: Annotated[int, Field(ge=0)] | None = None
+    """Default: the scale holds for all degrees."""
+    scale_above: Annotated[float, Field(ge=0.0, le=0.01)] = 0.0
+    """The scale above that degree."""
+
+
+class TruthForces(Table):
+    """The forces on the real spacecraft."""
+
+    known: bool = True
+    """With `false` there is no truth: the orbits are only first estimates, and every source must be recorded."""
+    gravity: FilePath | None = None
+    """A gravity file, for the navigators too. Default: GRGM1200A for the Moon, EGM2008 for the Earth."""
+    spk: FilePath | None = None
+    """An SPK kernel of the Sun, the Earth and the Moon. Default: DE440."""
+    pck: FilePath | None = None
+    """A binary PCK kernel of the body's axes. Default: DE440's for the Moon, the IERS's for the Earth."""
+    degree: Annotated[int, Field(ge=0)] = 200
+    """Degree and order of the body's field. Along an OEM, it is the highest degree that counts as omitted gravity."""
+    order: Annotated[int, Field(ge=0)] | None = None
+    """Leave out the orders above this, on board too. Degree 2 and order 0 is J2 alone."""
+    power_law: PowerLaw | None = None
+    tides: bool = False
+    """The solid tides of degree 2 that the third body and the Sun raise, on board too."""
+    drag: bool = False
+    """Drag in the Earth's atmosphere, on board too."""
+    third_body: bool = True
+    """Third-body gravity: the Earth's on a lunar orbit, or the Moon's on an Earth orbit."""
+    sun: bool = True
+    """The Sun's gravity."""
+    radiation_pressure: bool = True
+    """Solar radiation pressure on a sphere or on plates, with eclipses."""
