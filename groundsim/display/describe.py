@@ -4,6 +4,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from groundsim.display.describe_gnss import describe_rinex, describe_sp3
 from groundsim.environment.pieces import check_segment
 from groundsim.errors import InputError
 from groundsim.formats.ccsds import Block, Document, looks_like_ccsds, read_document
@@ -11,7 +12,9 @@ from groundsim.formats.dates import label_text
 from groundsim.formats.gravity import read_gravity
 from groundsim.formats.kernels import day_text, looks_like_kernel, read_kernel
 from groundsim.formats.oem import oem_segments
+from groundsim.formats.rinex import looks_like_rinex
 from groundsim.formats.source import read_start
+from groundsim.formats.sp3 import looks_like_sp3
 from groundsim.formats.tdm import tdm_segments
 
 _SNIFFED_BYTES = 2**16
@@ -22,12 +25,15 @@ def describe(path: Path) -> dict[str, Any]:
     if looks_like_kernel(start):
         return _kernel(path)
     # Without its byte-order mark and zero bytes, ASCII text looks the same in every encoding.
-    if looks_like_ccsds(start.replace(b"\0", b"").replace(b"\r", b"\n").decode("ascii", "ignore")):
+    text = start.replace(b"\0", b"").replace(b"\r", b"\n").decode("ascii", "ignore")
+    if looks_like_ccsds(text):
         document = read_document(path)
         facts = {"kind": document.kind.lower(), "format": document.encoding, "version": document.version}
         header = {key.lower(): entry.text for key, entry in document.header.items()}
         return facts | header | (_oem(document) if document.kind == "OEM" else _tdm(document))
-    return _gravity(path)
+    if looks_like_sp3(text):
+        return describe_sp3(path)
+    return describe_rinex(path) if looks_like_rinex(text) else _gravity(path)
 
 
 def _gravity(path: Path) -> dict[str, Any]:

@@ -1,12 +1,16 @@
-"""What the readers of data files share: bounded reading, gzip, numbered lines and numbers."""
+"""What the readers of data files share: bounded reading, decompression, numbered lines and numbers."""
 
 import gzip
 import math
 import stat
 import zlib
 from collections.abc import Iterator
-from io import BufferedReader
+from contextlib import suppress
+from io import BufferedReader, BytesIO
 from pathlib import Path
+from typing import Any
+
+import ncompress  # type: ignore
 
 from groundsim.errors import InputError
 from groundsim.formats.text import decode_text
@@ -28,10 +32,39 @@ def open_data(path: Path) -> BufferedReader:
     raise InputError(f"{path}: it is a pipe or a device; save its content as a file, and name that")
 
 
+class _BoundedBuffer(BytesIO):
+    """Stops whatever writes to it, once it holds `size` bytes."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self._size = size
+
+    def write(self, data: Any, /) -> int:
+        if self.tell() >= self._size:
+            raise BufferError
+        return super().write(data)
+
+
+def _uncompress(path: Path, file: BufferedReader, size: int) -> bytes:
+    start = _BoundedBuffer(size)
+    try:
+        with suppress(BufferError):
+            ncompress.decompress(file, start)
+    except ValueError:
+        raise InputError(f"{path}: it is compressed as .Z, and damaged; fetch it again") from None
+    return start.getvalue()[:size]
+
+
+def too_large(path: Path, limit_bytes: int) -> InputError:
+    return InputError(f"{path}: it is larger than the limit of {limit_bytes / 2**20:g} MB for this kind of file")
+
+
 def read_start(path: Path, size: int) -> bytes:
-    """Return up to `size` bytes of a file, unpacked if it is gzipped."""
+    """Return up to `size` bytes of a file, unpacked if gzip or Unix's compress has packed it."""
     try:
         with open_data(path) as file:
+            if file.peek(2)[:2] == b"\x1f\x9d":
+                return _uncompress(path, file, size)
             return gzip.GzipFile(fileobj=file).read(size) if file.peek(2)[:2] == b"\x1f\x8b" else file.read(size)
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise InputError(f"{path}: it is gzipped, and cut off or damaged; fetch it again") from None
@@ -43,7 +76,7 @@ def read_source(path: Path, limit_bytes: int) -> str:
     """Return a data file's text. The limit holds both for the file and for what it unpacks to."""
     read_start(path, 1)
     if path.stat().st_size > limit_bytes or len(data := read_start(path, limit_bytes + 1)) > limit_bytes:
-        raise InputError(f"{path}: it is larger than the limit of {limit_bytes / 2**20:g} MB for this kind of file")
+        raise too_large(path, limit_bytes)
     try:
         text = decode_text(data, path)
     except InputError:
@@ -54,17 +87,21 @@ def read_source(path: Path, limit_bytes: int) -> str:
     return text.removesuffix("\x1a")
 
 
-def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
-    """Yield the lines that are not blank, trimmed, without making a list of them all."""
-    number = start = 0
-    while start < len(text):
-        end = text.find("\n", start + _CHUNK)
-        end = len(text) if end < 0 else end
-        for raw in text[start:end].split("\n"):
-            number += 1
-            if line := raw.strip():
-                yield number, line
+def every_line(text: str) -> Iterator[str]:
+    """Yield the lines as they stand, without making a list of them all."""
+    start, size = 0, len(text) - text.endswith("\n")
+    while start <= size:
+        end = text.find("\n", start + _CHUNK, size)
+        end = size if end < 0 else end
+        yield from text[start:end].split("\n")
         start = end + 1
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Yield the lines that are not blank, trimmed."""
+    for number, raw in enumerate(every_line(text), 1):
+        if line := raw.strip():
+            yield number, line
 
 
 def to_number(text: str) -> float:
