@@ -1,12 +1,24 @@
-"""A true orbit that is read from an OEM, and interpolated as the file asks."""
+"""A true orbit that is read from an OEM, and interpolated as the file asks.
+
+Near a burn, a jump or a change of spacing, a polynomial would ring. Two states are then joined by coasts instead.
+"""
 
 from bisect import bisect_right
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from groundsim.environment.breaks import Break, Bridge, find_breaks
+from groundsim.environment.coasts import Coasts
 from groundsim.environment.ephemerides import Ephemerides
 from groundsim.environment.frames import to_run
+from groundsim.environment.geometry import length, orbit_axes
+from groundsim.environment.interpolation import hermite, lagrange
+from groundsim.environment.limits import first_impossible
 from groundsim.environment.pieces import Piece
 from groundsim.formats.dates import instant_of, utc_of
 from groundsim.formats.source import problem
@@ -19,13 +31,30 @@ _LARGEST_ANGLE_RAD = 0.45
 """The largest orbit angle between two states. In low Earth orbit, an 8-point interpolation then errs by metres."""
 _LARGEST_JUMP_M = 1000.0
 """A filter's estimates jump at each measurement, and may still serve as an orbit."""
+_LONE_JUMP_SHARE = 0.01
+"""Of the distance from the body. Artemis I's orbit, as published, jumps by 0.3%."""
+_UNEVEN = 2.1
+"""Where one spacing is more than this many times another, a polynomial through many states may ring."""
+_BEFORE_NS = NS_PER_S // 10
+
+
+class Discontinuity(NamedTuple):
+    """A burn, or a jump from one orbit to another, inside a segment."""
+
+    time_ns: int
+    """From the epoch: the middle of a burn."""
+    line: int
+    """Of the state before."""
+    delta_v_rtn_mps: Array
+    jump_m: float
+    """0 for a burn."""
 
 
 class _Arc:
     """The states of one segment that a run needs, in the run's frame."""
 
     def __init__(self, ephemerides: Ephemerides, piece: Piece, end_ns: int) -> None:
-        body, is_de440 = ephemerides.body, piece.block.word("REF_FRAME").endswith(("PA", "440", "441"))
+        is_de440 = piece.block.word("REF_FRAME").endswith(("PA", "440", "441"))
         if piece.frame == "MOON_PA" and not (ephemerides.pck or is_de440):
             raise piece.block.refusal("REF_FRAME", "the built-in axes are DE440's; give that ephemeris's as truth.pck")
         origin = instant_of(ephemerides.epoch)
@@ -33,31 +62,59 @@ class _Arc:
         low, high = np.searchsorted(piece.instants, [origin, origin + end_ns]).tolist()
         kept = slice(max(0, low - piece.points), high + piece.points)
         self._times_ns, self.lines = piece.instants[kept] - origin, piece.lines[kept]
-        self._orbits = to_run(ephemerides, piece.centre, piece.frame, self._times_ns / NS_PER_S, piece.states[kept])
+        times_s = self._times_ns / NS_PER_S
+        self._orbits = to_run(ephemerides, piece.centre, piece.frame, times_s, piece.states[kept])
         self.spacing_ns = int(np.diff(self._times_ns[-2:]).max(initial=0))
-        radii_m, speeds_mps = np.linalg.norm(self._orbits.reshape(-1, 2, 3), axis=2).T
-        for row in np.flatnonzero((radii_m <= body.radius_m) | (radii_m > body.influence_m))[:1]:
-            cause = f"this state is {radii_m[row] / 1e3:.6g} km from the centre of the {body.name.capitalize()}"
-            cause += ", so it is not in orbit; an OEM is in km and km/s"
-            raise problem(piece.block.path, self.lines[row], cause)
-        spans_s = np.diff(self._times_ns) / NS_PER_S
-        is_used = (self._times_ns[1:] > max(0, self.first_ns)) & (self._times_ns[:-1] < min(end_ns, self.last_ns))
-        for row in np.flatnonzero(is_used & _are_discontinuous(self._orbits, spans_s, body.gm_m3ps2))[:1]:
+        if found := first_impossible(ephemerides, times_s, self._orbits):
+            cause = f"impossible orbit: this state is {found[1]}; an OEM is in km and km/s"
+            raise problem(piece.block.path, self.lines[found[0]], cause)
+        self._coasts = Coasts(ephemerides, times_s, self._orbits)
+        self._is_used = self._times_ns[1:] > max(0, self.first_ns)
+        self._is_used &= self._times_ns[:-1] < min(end_ns, self.last_ns)
+        self._check_steps()
+        self._breaks: dict[int, Break] = {}
+        if len(times_s) > 1:
+            self._coasts.fit_flattening()
+            self._breaks = find_breaks(self._coasts)
+        self._bridge = lru_cache(maxsize=4)(lambda row: Bridge(self._coasts, row, self._breaks.get(row)))
+
+    def _check_steps(self) -> None:
+        path, spans_s = self.piece.block.path, self._coasts.spans_s
+        for row in np.flatnonzero(self._is_used & _are_mistakes(self._coasts))[:1]:
             cause = f"the velocities do not lead from the position on line {self.lines[row]} to this one"
             mend = "check both lines and their units, and start a new segment at a jump"
-            raise problem(piece.block.path, self.lines[row + 1], f"{cause}; {mend}")
-        for row in np.flatnonzero(is_used & (spans_s * (speeds_mps / radii_m)[1:] > _LARGEST_ANGLE_RAD))[:1]:
+            raise problem(path, self.lines[row + 1], f"{cause}; {mend}")
+        for row in np.flatnonzero(self._is_used & (self._coasts.angles_rad > _LARGEST_ANGLE_RAD))[:1]:
             cause = f"{spans_s[row]:g} s have passed since the state before, too much of an orbit to interpolate over"
-            raise problem(piece.block.path, self.lines[row + 1], f"{cause}; give more states, or end the run earlier")
+            raise problem(path, self.lines[row + 1], f"{cause}; give more states, or end the run earlier")
+
+    def discontinuities(self) -> Iterator[Discontinuity]:
+        """Yield them in order. A burn that lasts for several steps is one."""
+        used = [row for row in self._breaks if self._is_used[row]]
+        for (_, jump_m), run in groupby(enumerate(used), lambda at: (at[1] - at[0], self._breaks[at[1]].jump_m)):
+            rows = [row for _, row in run]
+            parts = [self._breaks[row] for row in rows]
+            middles_ns = self._times_ns[rows] + NS_PER_S * np.array([(p.start_s + p.end_s) / 2.0 for p in parts])
+            time_ns = round(np.average(middles_ns, weights=[length(part.delta_v_mps) + 1e-100 for part in parts]))
+            change_mps = orbit_axes(self.orbit_at(time_ns - _BEFORE_NS)) @ sum(part.delta_v_mps for part in parts)
+            yield Discontinuity(time_ns, int(self.lines[rows[0]]), change_mps, jump_m)
 
     def orbit_at(self, time_ns: int) -> Array:
-        after = int(self._times_ns.searchsorted(time_ns))
-        if after < len(self._times_ns) and self._times_ns[after] == time_ns:
+        after, count = int(self._times_ns.searchsorted(time_ns)), len(self._times_ns)
+        if after < count and self._times_ns[after] == time_ns:
             return np.array(self._orbits[after])
-        first = max(0, min(after - self.piece.points // 2, len(self._times_ns) - self.piece.points))
+        first = max(0, min(after - self.piece.points // 2, count - self.piece.points))
         near = slice(first, first + self.piece.points)
-        rule = hermite if self.piece.is_hermite or len(self._times_ns) < self.piece.points else lagrange
+        if 0 < after < count and not self._is_smooth(near):
+            return self._bridge(after - 1).orbit_at((time_ns - int(self._times_ns[after - 1])) / NS_PER_S)
+        rule = hermite if self.piece.is_hermite or count < self.piece.points else lagrange
         return rule((self._times_ns[near] - time_ns) / NS_PER_S, self._orbits[near])
+
+    def _is_smooth(self, near: slice) -> bool:
+        """Say whether one polynomial can pass through these states: they are evenly spaced, with no break between."""
+        spans_s = self._coasts.spans_s[near.start : near.stop - 1].tolist()
+        has_break = any(row in self._breaks for row in range(near.start, near.stop - 1))
+        return not has_break and max(spans_s) <= _UNEVEN * min(spans_s)
 
 
 class Trajectory:
@@ -84,6 +141,10 @@ class Trajectory:
             gap = f"no state covers the time from {utc_of(origin + reached_ns)} UTC to the start of this segment"
             raise problem(path, line, f"{gap}; change 'epoch' or 'duration' to keep the run out of the gap")
 
+    def discontinuities(self) -> list[Discontinuity]:
+        """Return the burns and jumps that lie inside segments and within the run."""
+        return [found for arc in self._arcs for found in arc.discontinuities()]
+
     def orbit_at(self, time_ns: int) -> Array:
         begun = max(1, bisect_right(self._starts_ns, time_ns))
         for index in range(begun - 1, -1, -1):
@@ -95,36 +156,18 @@ class Trajectory:
         return hermite(offsets_s, np.array([before.orbit_at(before.last_ns), after.orbit_at(after.first_ns)]))
 
 
-def _are_discontinuous(orbits: Array, spans_s: Array, gm_m3ps2: float) -> NDArray[np.bool_]:
-    """Flag each step whose change of position differs from the integrated velocity by more than gravity explains."""
-    radii_m, speeds_mps = np.linalg.norm(orbits.reshape(-1, 2, 3), axis=2).T
-    missed_m = np.diff(orbits[:, :3], axis=0) - spans_s[:, None] * (orbits[1:, 3:] + orbits[:-1, 3:]) / 2.0
+def _are_mistakes(coasts: Coasts) -> NDArray[np.bool_]:
+    """Flag each step whose change of position differs from the integrated velocity by more than gravity explains.
+
+    One such step alone is let pass, unless it is huge: a flown orbit is often pieced together from several solutions.
+    """
+    starts, ends, spans_s = coasts.starts, coasts.ends, coasts.spans_s
+    sizes = np.linalg.norm(np.array([starts, ends]).reshape(2, -1, 2, 3), axis=3)
+    radii_m, speeds_mps = sizes[..., 0].min(axis=0), sizes[..., 1].max(axis=0)
+    missed_m = np.linalg.norm((ends - starts)[:, :3] - spans_s[:, None] * (ends + starts)[:, 3:] / 2.0, axis=1)
     # The trapezium rule errs by at most a sixth of this, as a fraction of the step.
-    bending = gm_m3ps2 * spans_s**2 / np.minimum(radii_m[1:], radii_m[:-1]) ** 3
-    allowed_m = _LARGEST_JUMP_M + (0.01 + bending / 2.0) * spans_s * np.maximum(speeds_mps[1:], speeds_mps[:-1])
-    return np.asarray(np.linalg.norm(missed_m, axis=1) > allowed_m)
-
-
-def _basis(offsets_s: Array) -> tuple[Array, Array]:
-    """Return Lagrange's polynomials at offset 0, and the differences of the offsets with ones on the diagonal."""
-    apart = offsets_s[:, None] - offsets_s + np.eye(len(offsets_s))
-    factors = -offsets_s / apart
-    np.fill_diagonal(factors, 1.0)
-    return factors.prod(axis=1), apart
-
-
-def lagrange(offsets_s: Array, orbits: Array) -> Array:
-    """Interpolate position and velocity separately, to offset 0."""
-    return np.asarray(orbits[0] + np.einsum("k,ki->i", _basis(offsets_s)[0], orbits - orbits[0]))
-
-
-def hermite(offsets_s: Array, orbits: Array) -> Array:
-    """Interpolate position with velocity as its derivative, to offset 0, which must not be one of the offsets."""
-    basis, apart = _basis(offsets_s)
-    own_slope = (1.0 / apart).sum(axis=1) - 1.0
-    squared_rate = 2.0 * basis**2 * (1.0 / offsets_s - (1.0 / offsets_s).sum())
-    moved_m = orbits[:, :3] - orbits[0, :3]
-    slope_mps = orbits[:, 3:] - 2.0 * own_slope[:, None] * moved_m
-    line_m = moved_m - offsets_s[:, None] * slope_mps
-    position_m = orbits[0, :3] + np.einsum("k,ki->i", basis**2, line_m)
-    return np.concatenate([position_m, (squared_rate[:, None] * line_m + basis[:, None] ** 2 * slope_mps).sum(axis=0)])
+    bending = coasts.gm_m3ps2 * spans_s**2 / radii_m**3
+    excess_m = missed_m - _LARGEST_JUMP_M - (0.01 + bending / 2.0) * spans_s * speeds_mps
+    neighbours_m = np.pad(excess_m, 1, constant_values=1.0)
+    is_alone = (neighbours_m[:-2] <= 0.0) & (neighbours_m[2:] <= 0.0)
+    return np.asarray(excess_m > _LONE_JUMP_SHARE * radii_m * is_alone)

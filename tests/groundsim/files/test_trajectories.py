@@ -38,6 +38,10 @@ def in_metres_a_second(time_s, _):
     return circle(time_s) * np.repeat([1.0, 1e3], 3)
 
 
+def in_feet_a_second(time_s, _):
+    return circle(time_s) * np.repeat([1.0, 3.28], 3)
+
+
 def worst(path, body="earth", orbit=circle):
     """Return the largest error of position and that of velocity."""
     read = trajectory(path, body)
@@ -133,7 +137,7 @@ def test_a_keyword_that_cannot_be_honoured_is_refused_by_name(keys, words, tmp_p
         ([[*oem_segment(), f"{date(60)} 7000 0 0 0 7 0"]], "7000 0 0", "has another state for this epoch"),
         ([oem_segment(range(0, 91, 30)), oem_segment(range(210, 301, 30))], "META_START", "no state covers the time"),
         ([oem_segment(USEABLE_STOP_TIME=date(200))], date(300), "change 'epoch' or 'duration'"),
-        ([oem_segment([0, 300], orbit=in_metres_a_second)], date(300), "velocities do not lead from the position"),
+        ([oem_segment([0, 300], orbit=in_feet_a_second)], date(300), "velocities do not lead from the position"),
         ([oem_segment(orbit=lambda t, _: circle(t) + 1e4 * (t == 90) * np.eye(6)[0])], date(90), "check both lines"),
         ([oem_segment([0, 900])], date(900), "too much of an orbit to interpolate over"),
         ([oem_segment([0, 300], orbit=lambda t, _: 1e3 * circle(t))], date(0), "an OEM is in km and km/s"),
