@@ -1,10 +1,12 @@
-"""Gravity as two forces: the central body's field, and the third body with the Sun."""
+"""Gravity as two forces: the central body's field, and the other bodies with the Sun."""
 
-from fsw.dynamics import gravity
+from collections.abc import Sequence
+
 from fsw.dynamics.corrections import Corrections, acceleration_partials, correct_field
 from fsw.dynamics.force import Environment, Force, ForcePoint, put_partial
 from fsw.dynamics.harmonics import CENTRAL, GM
 from fsw.dynamics.total_gravity import Gravity, add_third_body_gradient, third_body_acceleration
+from fsw.dynamics.truncation import Truncation, cut_acceleration, cut_acceleration_and_gradient
 from fsw.kernel import inline_kernel, kernel
 from fsw.routines import Bound
 from fsw.state.block import StateBlock, Step
@@ -20,6 +22,7 @@ class CentralField(Struct):
     """The field, and its values in the body's axes at the first stage of the present step."""
 
     corrections: Corrections
+    cuts: Sequence[Truncation] = ()
     position_m: Vector
     acceleration_mps2: Vector
     gradient_ps2: Matrix
@@ -44,12 +47,12 @@ def central_gravity(first: CentralField, point: ForcePoint) -> None:
         if point.stage and norm(offset_m) < _NEAR_SHARE * norm(body_m):
             central, tensor = _extrapolated(first, offset_m), first.gradient_ps2
         else:
-            central, tensor = gravity.acceleration_and_gradient(corrections.field, body_m)
+            central, tensor = cut_acceleration_and_gradient(first.cuts, corrections.field, body_m)
             if not point.stage:
                 first.position_m, first.acceleration_mps2, first.gradient_ps2 = body_m, central, tensor
         point.by_position = add_matrix(point.by_position, 1.0, rotate_tensor(to_inertial, tensor))
     else:
-        central = gravity.acceleration(corrections.field, body_m)
+        central = cut_acceleration(first.cuts, corrections.field, body_m)
     point.acceleration_mps2 = add(point.acceleration_mps2, apply(to_inertial, central))
     if corrections.mu != ABSENT:
         put_partial(
@@ -67,7 +70,9 @@ def third_bodies(model: Gravity, point: ForcePoint) -> None:
 
 class CentralGravity(Force):
     def bind(self) -> Bound:
-        return Bound(central_gravity, CentralField(corrections=self.world.corrections))
+        corrections = self.world.corrections
+        cuts = () if corrections.mu != ABSENT or len(corrections.terms) else self.world.cuts
+        return Bound(central_gravity, CentralField(corrections=corrections, cuts=cuts))
 
 
 class ThirdBodies(Force):

@@ -1,15 +1,19 @@
-"""Drag in a mean atmosphere that turns with the central body. It has no day and night, and no solar cycle."""
+"""Drag in a mean atmosphere that turns with its body. It has no day and night, and no solar cycle."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from fsw.dynamics.ephemeris import third_body_velocity
 from fsw.dynamics.force import Environment, Force, ForcePoint, add_acceleration
-from fsw.kernel import kernel
+from fsw.dynamics.surroundings import figure_axes
+from fsw.dynamics.total_gravity import Gravity
+from fsw.kernel import inline_kernel, kernel
 from fsw.routines import Bound
 from fsw.state.layout import Layout, Parameter, SetupError, State, value_of
 from fsw.structs import Array1, Struct
-from fsw.vectors import Vector, add_matrix, add_scaled, cross, dot, norm, outer, scale
+from fsw.vectors import Vector, add_matrix, add_scaled, cross, dot, norm, outer, scale, subtract
 from interfaces.messages.uplink import Atmosphere, ForceSetup
 
 
@@ -31,7 +35,10 @@ class Air(Struct):
 
 
 class Dragged(Struct):
-    air: Air
+    central: Sequence[Air]
+    """This and the next have one atmosphere, or none."""
+    third: Sequence[Air]
+    gravity: Gravity
     coefficient: Parameter
 
 
@@ -52,13 +59,26 @@ def drag_acceleration(air: Air, position_m: Vector, velocity_mps: Vector, pole: 
     return scale(-0.5 * density * norm(wind), wind), fall / 1e3
 
 
-@kernel
-def drag(dragged: Dragged, point: ForcePoint) -> None:
-    position_m = point.position_m
-    per_unit, rise = drag_acceleration(dragged.air, position_m, point.velocity_mps, point.bodies.to_body[2])
+@inline_kernel
+def _add_drag(
+    dragged: Dragged, point: ForcePoint, air: Air, position_m: Vector, velocity_mps: Vector, pole: Vector
+) -> None:
+    per_unit, rise = drag_acceleration(air, position_m, velocity_mps, pole)
     add_acceleration(point, dragged.coefficient, per_unit)
     size = value_of(dragged.coefficient, point.state) * rise / norm(position_m)
     point.by_position = add_matrix(point.by_position, size, outer(per_unit, position_m))
+
+
+@kernel
+def drag(dragged: Dragged, point: ForcePoint) -> None:
+    bodies, gravity = point.bodies, dragged.gravity
+    if len(dragged.central):
+        _add_drag(dragged, point, dragged.central[0], point.position_m, point.velocity_mps, bodies.to_body[2])
+    if len(dragged.third):
+        position_m = subtract(point.position_m, bodies.third_body_m)
+        velocity_mps = subtract(point.velocity_mps, third_body_velocity(gravity.ephemeris, bodies))
+        pole = figure_axes(gravity.figures[0], bodies.time_s)[2]
+        _add_drag(dragged, point, dragged.third[0], position_m, velocity_mps, pole)
 
 
 class Drag(Force):
@@ -68,7 +88,10 @@ class Drag(Force):
         super().__init__(setup, world, layout)
         given = setup.parameters
         prior = State(f"{setup.name}.drag_m2pkg", given["sigma_m2pkg"], given["m2pkg"], walk=given["walk_m2pkg_rts"])
-        self._dragged = Dragged(air=Air(world.atmosphere), coefficient=layout.parameter(prior))
+        central, third = ([Air(air)] if air else [] for air in (world.atmosphere, world.third_body_atmosphere))
+        self._dragged = Dragged(
+            central=central, third=third, gravity=world.gravity, coefficient=layout.parameter(prior)
+        )
 
     def bind(self) -> Bound:
         return Bound(drag, self._dragged)

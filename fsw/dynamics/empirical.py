@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from fsw.dynamics.ephemeris import bodies_at, third_body_velocity
 from fsw.dynamics.force import Environment, ForcePoint, put_partial
-from fsw.dynamics.omitted import Omitted, roughness
+from fsw.dynamics.omitted import Omitted, Roughness, roughness
+from fsw.dynamics.total_gravity import Gravity
 from fsw.kernel import inline_kernel, kernel
 from fsw.math.srif import cholesky
 from fsw.routines import Bound
 from fsw.state.block import StateBlock, Step
 from fsw.state.layout import Block, Layout, State
 from fsw.structs import Array1, Array2, Struct
-from fsw.vectors import add_scaled, dot, norm, orbit_axes, scale, subtract, vector_at
+from fsw.vectors import Vector, add_scaled, dot, norm, orbit_axes, scale, subtract, vector_at
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 from interfaces.messages import NavigatorSetup
@@ -49,18 +51,34 @@ class Markov(Struct):
     other_drive: Array2
     length_m: Array1
     mixing: Array2
+    gravity: Gravity
+    third_body_m: Vector
+    """This and the next are from the start of the step. They are 0 before the first, and if it has no field."""
+    third_body_mps: Vector
+
+
+@inline_kernel
+def _roughest(markov: Markov, position_m: Vector, velocity_mps: Vector) -> tuple[Roughness, Vector]:
+    """Return the omitted gravity of the body whose is larger, and each axis's share of its variance."""
+    rough = roughness(markov.omitted, position_m, velocity_mps)
+    if len(markov.gravity.figures) and norm(markov.third_body_m):
+        apart_m, apart_mps = subtract(position_m, markov.third_body_m), subtract(velocity_mps, markov.third_body_mps)
+        third = roughness(markov.gravity.figures[0].omitted, apart_m, apart_mps)
+        if third.acceleration_m2ps4 > rough.acceleration_m2ps4:
+            return third, (1.0, 1.0, 1.0)  # the axes are the central body's, so any of them may be the vertical
+    return rough, _VARIANCE_SHARES
 
 
 @kernel
 def size_accelerations(markov: Markov, state: Array) -> None:
     """Find each acceleration's rate of decay, and the noise that drives it, at the present altitudes."""
     for craft in range(len(markov.decay_ps)):
-        rough = roughness(markov.omitted, vector_at(state, 6 * craft), vector_at(state, 6 * craft + 3))
+        rough, shares = _roughest(markov, vector_at(state, 6 * craft), vector_at(state, 6 * craft + 3))
         markov.length_m[craft] = rough.length_m
         height = norm(vector_at(state, 6 * craft)) / markov.radius_m if markov.radius_m else 1.0
         other_m2ps4, other_s = markov.variance_m2ps4 / height**6, markov.time_s * height**1.5
         for axis in range(3):
-            variance = _VARIANCE_SHARES[axis] * rough.acceleration_m2ps4 + 1e-60  # never 0 / 0 below
+            variance = shares[axis] * rough.acceleration_m2ps4 + 1e-60  # never 0 / 0 below
             gravity, other = variance * _TIME_SHARES[axis] * rough.time_s, other_m2ps4 * other_s
             decay_ps = 1.0 / max(markov.shortest_s, (gravity + other) / (variance + other_m2ps4))
             markov.decay_ps[craft, axis] = decay_ps
@@ -122,6 +140,10 @@ def propagate_accelerations(markov: Markov, step: Step) -> None:
 
 @kernel
 def size_for_step(markov: Markov, step: Step) -> None:
+    if len(markov.gravity.figures):
+        bodies = bodies_at(markov.gravity.ephemeris, step.start_ns / NS_PER_S)
+        markov.third_body_m = bodies.third_body_m
+        markov.third_body_mps = third_body_velocity(markov.gravity.ephemeris, bodies)
     size_accelerations(markov, step.state)
 
 
@@ -158,9 +180,11 @@ class EmpiricalAccelerations(StateBlock):
             **{name: np.zeros((count, 3)) for name in ("decay_ps", "gravity_drive", "other_drive")},
             length_m=np.zeros(count),
             mixing=np.zeros((count, count)),
+            gravity=world.gravity,
         )
         self._states: Block | None = None
-        if wanted and (markov.variance_m2ps4 or markov.omitted.power.any()):
+        spectra = [world.omitted, *(figure.omitted for figure in world.gravity.figures)]
+        if wanted and (markov.variance_m2ps4 or any(omitted.power.any() for omitted in spectra)):
             prior_sigmas(markov, np.array(orbits), sigmas := np.zeros(3 * count))
             names = (f"{craft}.{axis}_mps2" for craft in setup.spacecraft for axis in ("radial", "along", "across"))
             self._states = layout.add(*map(State, names, sigmas.tolist()), driven=True)

@@ -8,7 +8,7 @@ import numpy as np
 from fsw.kernel import inline_kernel, kernel
 from fsw.math.lanes import LANES, MOST_LANES, aligned_zeros, load, splat, store
 from fsw.structs import NONE, Array2, Integers1, Struct
-from fsw.vectors import Matrix, Vector, vector_at
+from fsw.vectors import Matrix, Vector, scale, subtract, vector_at
 from interfaces.clock import NS_PER_S
 from interfaces.messages import EphemerisSegment
 from interfaces.messages.uplink import ROTATION, SERIES, SUN, TERMS, THIRD_BODY
@@ -21,6 +21,7 @@ class Bodies(NamedTuple):
     third_body_m: Vector
     to_body: Matrix
     """Turns inertial components into those of the central body's own axes."""
+    time_s: float
 
 
 class MissingEphemerisError(LookupError):
@@ -91,4 +92,11 @@ def bodies_at(ephemeris: Ephemeris, time_s: float) -> Bodies:
         store(ephemeris.values, 0, at, x * later - latest + load(ephemeris.series, first, at))
     values = ephemeris.values[0]
     to_body = vector_at(values, ROTATION), vector_at(values, ROTATION + 3), vector_at(values, ROTATION + 6)
-    return Bodies(vector_at(values, SUN), vector_at(values, THIRD_BODY), to_body)
+    return Bodies(vector_at(values, SUN), vector_at(values, THIRD_BODY), to_body, time_s)
+
+
+@kernel
+def third_body_velocity(ephemeris: Ephemeris, bodies: Bodies) -> Vector:
+    """Return it to a few mm/s, by a difference that stays inside the segment."""
+    step_s = 1.0 if bodies.time_s % ephemeris.segment_s < 0.5 * ephemeris.segment_s else -1.0
+    return scale(1.0 / step_s, subtract(bodies_at(ephemeris, bodies.time_s + step_s).third_body_m, bodies.third_body_m))

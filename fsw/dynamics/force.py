@@ -11,7 +11,9 @@ from fsw.dynamics.ephemeris import Bodies, Ephemeris
 from fsw.dynamics.harmonics import Field, pack_field, pack_slopes
 from fsw.dynamics.omitted import Omitted
 from fsw.dynamics.shape import pack_shapes
+from fsw.dynamics.surroundings import Figure, PointMass
 from fsw.dynamics.total_gravity import Gravity
+from fsw.dynamics.truncation import Truncation, truncations
 from fsw.kernel import inline_kernel
 from fsw.routines import Bound
 from fsw.state.clock import Clock
@@ -20,7 +22,7 @@ from fsw.structs import Array1, Array2, Struct
 from fsw.vectors import Matrix, Vector, add_scaled
 from interfaces.arrays import Array
 from interfaces.atmosphere import EARTH_ATMOSPHERE
-from interfaces.messages.uplink import Atmosphere, ForceSetup, Vehicle
+from interfaces.messages.uplink import Atmosphere, ForceSetup, Surroundings, Vehicle
 
 
 class Environment:
@@ -38,11 +40,21 @@ class Environment:
         ephemeris: Ephemeris,
         atmosphere: Atmosphere | None = None,
         omitted_power: Array | None = None,
+        surroundings: Surroundings | None = None,
         **constants: float,
     ) -> None:
         self.spacecraft, self.shapes = list(spacecraft), pack_shapes(vehicles)
-        self.atmosphere, self._field = atmosphere or EARTH_ATMOSPHERE, field
-        self.gravity = Gravity(field=pack_field(*field), ephemeris=ephemeris, **constants)
+        self.atmosphere, self._field = atmosphere or (None if surroundings else EARTH_ATMOSPHERE), field
+        self.gravity = gravity = Gravity(field=pack_field(*field), ephemeris=ephemeris, **constants)
+        self.cuts: list[Truncation] = []
+        """The central field at lower degrees, for spacecraft that go far."""
+        self.third_body_atmosphere: Atmosphere | None = None
+        if surroundings:
+            self.cuts, gravity.perturbers = truncations(*field), [*map(PointMass, surroundings.perturbers)]
+            gravity.third_body_radius_m, gravity.has_round_limbs = surroundings.third_body_radius_m, True
+            if third := surroundings.third_body_field:
+                gravity.figures = [Figure(third, gravity.third_body_gm_m3ps2)]
+                self.third_body_atmosphere = third.atmosphere
         self.omitted = Omitted(gm_m3ps2=field[0], radius_m=field[1], first_degree=len(field[2]))
         if omitted_power is not None:
             self.omitted.power = np.array(omitted_power)
@@ -54,6 +66,14 @@ class Environment:
     @cached_property
     def slopes(self) -> tuple[Field, Field]:
         return pack_slopes(*self._field)
+
+    @property
+    def constant_tables(self) -> list[Array]:
+        """The arrays of the surroundings, which no kernel writes to."""
+        tables = [cut.field for cut in self.cuts] + [mass.position.coefficients for mass in self.gravity.perturbers]
+        for figure in self.gravity.figures:
+            tables += [figure.field, figure.omitted.power, figure.axes.coefficients, *(c.field for c in figure.cuts)]
+        return tables
 
     def orbit_of(self, spacecraft: str) -> int:
         """Return where a spacecraft's position and velocity start in the state."""

@@ -8,6 +8,7 @@ from fsw.kernel_cache import WIDTHS
 from fsw.math.lanes import aligned_zeros
 from interfaces.arrays import Array
 from interfaces.messages import GravityTable
+from interfaces.messages.uplink import ThirdBodyField
 
 ORDERS = WIDTHS.orders
 """The orders that are summed side by side."""
@@ -68,7 +69,7 @@ def places_of(degree: int, n: int, m: int, is_sine: bool) -> tuple[tuple[int, in
     return own, place(m + 1, SINE_BY_U if is_sine else COSINE_BY_U) if m < n else own
 
 
-def unpack_table(table: GravityTable) -> tuple[Array, Array]:
+def unpack_table(table: GravityTable | ThirdBodyField) -> tuple[Array, Array]:
     """Return an uplinked table's cosines and sines as square arrays."""
     cosine, sine = np.zeros((2, table.degree + 1, table.degree + 1))
     triangle = np.tril_indices(table.degree + 1)

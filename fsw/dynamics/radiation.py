@@ -1,10 +1,12 @@
-"""Solar radiation pressure on a sphere or on flat plates, with the central body's umbra and penumbra."""
+"""Solar radiation pressure on a sphere or on flat plates, with each body's umbra and penumbra."""
 
 import math
 
+from fsw.dynamics.ephemeris import Bodies
 from fsw.dynamics.force import Environment, Force, ForcePoint, add_acceleration
 from fsw.dynamics.shape import AREA, DIFFUSE, FOLLOWS_SUN, NORMAL, PLATES, SPECULAR, body_axes, pointed
-from fsw.kernel import kernel
+from fsw.dynamics.total_gravity import Gravity
+from fsw.kernel import inline_kernel, kernel
 from fsw.routines import Bound
 from fsw.state.layout import Layout, Parameter, State
 from fsw.structs import Array2, Struct
@@ -28,22 +30,59 @@ def sunlit_share(position_m: Vector, sun_m: Vector, body_radius_m: float) -> flo
 
 
 @kernel
+def eclipsed_share(to_sun_m: Vector, to_body_m: Vector, body_radius_m: float) -> float:
+    """Return the share of the Sun's disc that a body's disc covers. The eclipse may be annular."""
+    sun, body = math.asin(SUN_RADIUS_M / norm(to_sun_m)), math.asin(min(1.0, body_radius_m / norm(to_body_m)))
+    apart = math.atan2(norm(cross(to_sun_m, to_body_m)), dot(to_sun_m, to_body_m))
+    if apart >= sun + body or norm(to_body_m) > norm(to_sun_m):
+        return 0.0
+    if apart <= abs(sun - body):
+        return min(1.0, (body / sun) ** 2)
+    to_chord = ((apart - body) * (apart + body) + sun * sun) / (2.0 * apart)
+    half_chord = math.sqrt(max(0.0, sun * sun - to_chord * to_chord))
+    sectors = sun * sun * math.atan2(half_chord, to_chord) + body * body * math.atan2(half_chord, apart - to_chord)
+    return (sectors - apart * half_chord) / (math.pi * sun * sun)
+
+
+@inline_kernel
+def _in_light(share: float, position_m: Vector, sun_m: Vector) -> Vector:
+    away = subtract(position_m, sun_m)
+    return scale(share * _FORCE_PER_STERADIAN_N / norm(away) ** 3, away)
+
+
+@kernel
 def sphere_acceleration(position_m: Vector, sun_m: Vector, body_radius_m: float) -> Vector:
     """Return the acceleration for a coefficient (reflectivity times area over mass) of 1 m^2/kg."""
-    away = subtract(position_m, sun_m)
-    return scale(sunlit_share(position_m, sun_m, body_radius_m) * _FORCE_PER_STERADIAN_N / norm(away) ** 3, away)
+    return _in_light(sunlit_share(position_m, sun_m, body_radius_m), position_m, sun_m)
 
 
 @kernel
 def srp_acceleration(
     shape: Array, position_m: Vector, velocity_mps: Vector, sun_m: Vector, body_radius_m: float
 ) -> Vector:
-    """Return the same for a spacecraft that may have plates. They cast no shadow on each other.
+    """Return the same for a spacecraft that may have plates."""
+    return _on_plates(shape, sphere_acceleration(position_m, sun_m, body_radius_m), position_m, velocity_mps, sun_m)
+
+
+@kernel
+def shadowed_srp(shape: Array, position_m: Vector, velocity_mps: Vector, gravity: Gravity, bodies: Bodies) -> Vector:
+    """Return the same with every shadow. If two bodies eclipse the Sun at once, they are taken not to overlap."""
+    if not gravity.has_round_limbs:
+        return srp_acceleration(shape, position_m, velocity_mps, bodies.sun_m, gravity.surface_radius_m)
+    to_sun = subtract(bodies.sun_m, position_m)
+    hidden = eclipsed_share(to_sun, scale(-1.0, position_m), gravity.surface_radius_m)
+    hidden += eclipsed_share(to_sun, subtract(bodies.third_body_m, position_m), gravity.third_body_radius_m)
+    sphere = _in_light(max(0.0, 1.0 - hidden), position_m, bodies.sun_m)
+    return _on_plates(shape, sphere, position_m, velocity_mps, bodies.sun_m)
+
+
+@kernel
+def _on_plates(shape: Array, sphere: Vector, position_m: Vector, velocity_mps: Vector, sun_m: Vector) -> Vector:
+    """Turn a sphere's acceleration into that of any plates. They cast no shadow on each other.
 
     This is equation 3 of Slojkowski, Lowe and Woodburn, "Orbit Determination for the Lunar Reconnaissance Orbiter
     Using an Extended Kalman Filter".
     """
-    sphere = sphere_acceleration(position_m, sun_m, body_radius_m)
     if not (shape[0, PLATES] and norm(sphere)):
         return sphere
     to_sun, body = unit(subtract(sun_m, position_m)), body_axes(shape, position_m, velocity_mps, sun_m)
@@ -60,15 +99,13 @@ def srp_acceleration(
 
 class Sunlit(Struct):
     shape: Array2
-    body_radius_m: float
+    gravity: Gravity
     coefficient: Parameter
 
 
 @kernel
 def radiation_pressure(sunlit: Sunlit, point: ForcePoint) -> None:
-    per_unit = srp_acceleration(
-        sunlit.shape, point.position_m, point.velocity_mps, point.bodies.sun_m, sunlit.body_radius_m
-    )
+    per_unit = shadowed_srp(sunlit.shape, point.position_m, point.velocity_mps, sunlit.gravity, point.bodies)
     add_acceleration(point, sunlit.coefficient, per_unit)
 
 
@@ -82,5 +119,5 @@ class RadiationPressure(Force):
         self._coefficient = layout.parameter(prior)
 
     def bind(self) -> Bound:
-        shape, radius_m = self.world.shapes[self.spacecraft], self.world.gravity.surface_radius_m
-        return Bound(radiation_pressure, Sunlit(shape=shape, body_radius_m=radius_m, coefficient=self._coefficient))
+        shape, gravity = self.world.shapes[self.spacecraft], self.world.gravity
+        return Bound(radiation_pressure, Sunlit(shape=shape, gravity=gravity, coefficient=self._coefficient))

@@ -1,8 +1,11 @@
-"""All the gravity on a spacecraft, in inertial axes: the central body's field, the third body and the Sun."""
+"""All the gravity on a spacecraft, in inertial axes: the central body's field, the other bodies and the Sun."""
+
+from collections.abc import Sequence
 
 from fsw.dynamics import gravity
 from fsw.dynamics.ephemeris import Bodies, Ephemeris, bodies_at
-from fsw.dynamics.harmonics import RADIUS
+from fsw.dynamics.harmonics import GM, RADIUS
+from fsw.dynamics.surroundings import Figure, PointMass, figure_acceleration, figure_gradient, point_mass_at
 from fsw.kernel import inline_kernel, kernel
 from fsw.structs import Array2, Struct
 from fsw.vectors import (
@@ -35,28 +38,66 @@ class Gravity(Struct):
     surface_radius_m: float
     love_number: float = 0.0
     """k2, for the solid tides that the third body and the Sun raise. Their share of the gradient is left out."""
+    perturbers: Sequence[PointMass] = ()
+    figures: Sequence[Figure] = ()
+    """The third body's, or none if that is a point mass."""
+    third_body_radius_m: float = 0.0
+    """That of its shadow, or 0."""
+    has_round_limbs: bool = False
+    """An eclipsing body is a disc on the sky. From a low orbit, its limb may be taken as straight."""
+
+
+@inline_kernel
+def _attraction(gm_m3ps2: float, body_m: Vector, position_m: Vector) -> Vector:
+    """Return a point mass's attraction of the spacecraft less that of the central body."""
+    towards = subtract(body_m, position_m)
+    return add_scaled(scale(gm_m3ps2 / norm(towards) ** 3, towards), -(gm_m3ps2 / norm(body_m) ** 3), body_m)
+
+
+@inline_kernel
+def _add_tide(
+    total: Vector, love_number: float, radius_m: float, gm_m3ps2: float, raiser_m: Vector, position_m: Vector
+) -> Vector:
+    """Add the attraction of a solid tide. Both places are from the centre of the body that has it."""
+    up, overhead = unit(position_m), unit(raiser_m)
+    cosine = dot(up, overhead)
+    size = love_number * (gm_m3ps2 / norm(raiser_m) ** 3) * radius_m**5 / norm(position_m) ** 4
+    return add_scaled(total, size, add_scaled(scale(1.5 - 7.5 * cosine**2, up), 3.0 * cosine, overhead))
 
 
 @inline_kernel
 def _one_body(model: Gravity, gm_m3ps2: float, body_m: Vector, position_m: Vector) -> Vector:
     """Return a distant body's attraction of the spacecraft less that of the central body, and that of its tide."""
-    towards, strength = subtract(body_m, position_m), gm_m3ps2 / norm(body_m) ** 3
-    direct = add_scaled(scale(gm_m3ps2 / norm(towards) ** 3, towards), -strength, body_m)
+    direct = _attraction(gm_m3ps2, body_m, position_m)
     if not model.love_number:
         return direct
-    up, overhead = unit(position_m), unit(body_m)
-    cosine, size = (
-        dot(up, overhead),
-        model.love_number * strength * model.field[0, RADIUS] ** 5 / norm(position_m) ** 4,
-    )
-    return add_scaled(direct, size, add_scaled(scale(1.5 - 7.5 * cosine**2, up), 3.0 * cosine, overhead))
+    return _add_tide(direct, model.love_number, model.field[0, RADIUS], gm_m3ps2, body_m, position_m)
+
+
+@kernel
+def _add_surroundings(total: Vector, model: Gravity, bodies: Bodies, position_m: Vector) -> Vector:
+    for index in range(len(model.perturbers)):
+        mass = model.perturbers[index]
+        total = add(total, _attraction(mass.gm_m3ps2, point_mass_at(mass, bodies), position_m))
+    for index in range(len(model.figures)):
+        figure = model.figures[index]
+        total = add(total, figure_acceleration(figure, bodies, position_m))
+        if figure.love_number:
+            k2, radius_m, origin_m = figure.love_number, figure.field[0, RADIUS], scale(-1.0, bodies.third_body_m)
+            craft_m = add(origin_m, position_m)
+            total = _add_tide(total, k2, radius_m, model.field[0, GM], origin_m, craft_m)
+            total = _add_tide(total, k2, radius_m, model.sun_gm_m3ps2, add(origin_m, bodies.sun_m), craft_m)
+    return total
 
 
 @kernel
 def third_body_acceleration(model: Gravity, bodies: Bodies, position_m: Vector) -> Vector:
-    """Return all the gravity that is not the field's."""
+    """Return all the gravity that is not the central field's."""
     third_body = _one_body(model, model.third_body_gm_m3ps2, bodies.third_body_m, position_m)
-    return add(third_body, _one_body(model, model.sun_gm_m3ps2, bodies.sun_m, position_m))
+    total = add(third_body, _one_body(model, model.sun_gm_m3ps2, bodies.sun_m, position_m))
+    if len(model.perturbers) or len(model.figures):
+        return _add_surroundings(total, model, bodies, position_m)
+    return total
 
 
 @inline_kernel
@@ -69,6 +110,11 @@ def _add_point_gradient(tensor: Matrix, gm_m3ps2: float, towards_m: Vector) -> M
 @inline_kernel
 def add_third_body_gradient(tensor: Matrix, model: Gravity, bodies: Bodies, position_m: Vector) -> Matrix:
     tensor = _add_point_gradient(tensor, model.third_body_gm_m3ps2, subtract(bodies.third_body_m, position_m))
+    for index in range(len(model.perturbers)):
+        mass = model.perturbers[index]
+        tensor = _add_point_gradient(tensor, mass.gm_m3ps2, subtract(point_mass_at(mass, bodies), position_m))
+    for index in range(len(model.figures)):
+        tensor = add_matrix(tensor, 1.0, figure_gradient(model.figures[index], bodies, position_m))
     return _add_point_gradient(tensor, model.sun_gm_m3ps2, subtract(bodies.sun_m, position_m))
 
 

@@ -4,7 +4,7 @@ import math
 
 from fsw.dynamics.ephemeris import bodies_at
 from fsw.dynamics.force import Environment
-from fsw.dynamics.radiation import srp_acceleration
+from fsw.dynamics.radiation import shadowed_srp
 from fsw.dynamics.total_gravity import Gravity
 from fsw.kernel import inline_kernel, kernel
 from fsw.routines import Bound
@@ -45,9 +45,9 @@ def isotropic_noise(model: Isotropic, step: Step) -> None:
 @kernel
 def off_axis_noise(model: OffAxis, step: Step) -> None:
     position_m, velocity_mps = vector_at(step.state, model.orbit), vector_at(step.state, model.orbit + 3)
-    sun_m = bodies_at(model.gravity.ephemeris, step.start_ns / NS_PER_S + step.span_s).sun_m
-    size = norm(srp_acceleration(model.shape, position_m, velocity_mps, sun_m, model.gravity.surface_radius_m))
-    for column, direction in enumerate(normals(unit(subtract(sun_m, position_m)))):
+    bodies = bodies_at(model.gravity.ephemeris, step.start_ns / NS_PER_S + step.span_s)
+    size = norm(shadowed_srp(model.shape, position_m, velocity_mps, model.gravity, bodies))
+    for column, direction in enumerate(normals(unit(subtract(bodies.sun_m, position_m)))):
         _put_noise(step, model.orbit, model.first_noise + column, model.density_mps_rts * size, direction)
 
 

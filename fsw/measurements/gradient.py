@@ -10,12 +10,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from fsw.dynamics.corrections import Corrections, correct_field, gradient_partials
-from fsw.dynamics.ephemeris import bodies_at
+from fsw.dynamics.ephemeris import Bodies, bodies_at, third_body_velocity
 from fsw.dynamics.force import Environment
 from fsw.dynamics.gravity import gradient_slopes
 from fsw.dynamics.harmonics import GM
 from fsw.dynamics.omitted import Omitted, roughness
-from fsw.dynamics.total_gravity import Gravity, gravity_gradient
+from fsw.dynamics.total_gravity import Gravity, add_third_body_gradient, gravity_gradient
 from fsw.kernel import inline_kernel, kernel
 from fsw.math.srif import sigmas_of
 from fsw.measurements.channel import Channel, InvalidSampleError, Measurement, normalised, within
@@ -25,7 +25,9 @@ from fsw.state.layout import ABSENT, Layout
 from fsw.structs import Array1, Array2, Struct
 from fsw.vectors import (
     Matrix,
+    Vector,
     add_matrix,
+    add_scaled,
     apply,
     cross,
     diagonal,
@@ -35,6 +37,7 @@ from fsw.vectors import (
     outer,
     put,
     rotate_tensor,
+    subtract,
     symmetric_outer,
     transpose,
     vector_at,
@@ -44,6 +47,7 @@ from interfaces.clock import NS_PER_S
 from interfaces.messages import Gradient, Source
 
 _ROW, _COLUMN = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)
+_SLOPE_STEP_M = 10.0
 
 
 class Gradiometer(Struct):
@@ -96,6 +100,32 @@ def _add_omitted_noise(noise: Array, variance_ps4: float, local_axes: Matrix) ->
 
 
 @kernel
+def _add_omitted_gravity(
+    noise: Array, omitted: Omitted, orbit: tuple[Vector, Vector], axes: Matrix, period_s: float
+) -> None:
+    """`orbit` is from the centre of the field's body, and `axes` are the instrument's."""
+    rough = roughness(omitted, orbit[0], orbit[1])
+    # Samples closer together than the field's correlation time repeat one error, so each is given less weight.
+    repeats = 1.0 / math.tanh(0.5 * period_s / rough.time_s)
+    _add_omitted_noise(noise, repeats * rough.gradient_ps4, multiply(orbit_axes(orbit[0], orbit[1]), transpose(axes)))
+
+
+@kernel
+def _add_third_body(instrument: Gradiometer, measurement: Measurement, bodies: Bodies, axes: Matrix) -> None:
+    """Add the partials of the third body's gradient, by central differences, and the noise of its omitted degrees."""
+    gravity, rows, orbit = instrument.gravity, measurement.rows, instrument.orbit
+    position, velocity = vector_at(measurement.state, orbit), vector_at(measurement.state, orbit + 3)
+    for column, axis in enumerate(diagonal(_SLOPE_STEP_M)):
+        ahead = add_third_body_gradient(diagonal(0.0), gravity, bodies, add_scaled(position, 1.0, axis))
+        behind = add_third_body_gradient(diagonal(0.0), gravity, bodies, add_scaled(position, -1.0, axis))
+        change = rotate_tensor(axes, add_matrix(ahead, -1.0, behind))
+        for row in range(6):
+            rows.partials[row, orbit + column] += change[_ROW[row]][_COLUMN[row]] / (2.0 * _SLOPE_STEP_M)
+    apart = subtract(position, bodies.third_body_m), subtract(velocity, third_body_velocity(gravity.ephemeris, bodies))
+    _add_omitted_gravity(rows.noise, gravity.figures[0].omitted, apart, axes, instrument.period_s)
+
+
+@kernel
 def linearise_gradient(instrument: Gradiometer, measurement: Measurement) -> None:
     values, state, rows, time_s = measurement.values, measurement.state, measurement.rows, measurement.time_s
     gravity, corrections, sqrt_information = instrument.gravity, instrument.corrections, measurement.sqrt_information
@@ -124,11 +154,9 @@ def linearise_gradient(instrument: Gradiometer, measurement: Measurement) -> Non
     for axis in diagonal(1.0):
         turned = cross(axis, tensor[0]), cross(axis, tensor[1]), cross(axis, tensor[2])
         _add_noise(rows.noise, instrument.attitude_sigma_rad**2, add_matrix(turned, 1.0, transpose(turned)))
-    rough = roughness(instrument.omitted, position, velocity)
-    # Samples closer together than the field's correlation time repeat one error, so each is given less weight.
-    repeats = 1.0 / math.tanh(0.5 * instrument.period_s / rough.time_s)
-    local_axes = multiply(orbit_axes(position, velocity), transpose(from_inertial))
-    _add_omitted_noise(rows.noise, repeats * rough.gradient_ps4, local_axes)
+    _add_omitted_gravity(rows.noise, instrument.omitted, (position, velocity), from_inertial, instrument.period_s)
+    if len(gravity.figures):
+        _add_third_body(instrument, measurement, bodies, from_inertial)
     subtract_errors(instrument.errors, instrument.orbit, time_s, state, rows)
 
 

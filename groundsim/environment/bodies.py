@@ -42,6 +42,8 @@ class Body(NamedTuple):
     """The body also has a mean-Earth frame. Gravity files in that frame are refused."""
     has_stations: bool = False
     """The ground stations are on this body, so their elevation masks already cover occultation by it."""
+    near_m: float = 0.0
+    """While all orbits stay within this radius, the planets and the third body's field and shadow are left out."""
 
     @property
     def relativistic_frame(self) -> int:
@@ -65,6 +67,7 @@ MOON = Body(
     field=GRGM1200A,
     pck_codes=tuple(range(31_000, 31_100)),
     has_mean_earth_axes=True,
+    near_m=45e6,
 )
 EARTH = Body(
     name="earth",
@@ -81,5 +84,6 @@ EARTH = Body(
     inertial_frame="GCRF",
     permanent_tide=4.4228e-8 * -0.31460,  # IERS Conventions (2010), 6.2.2
     has_stations=True,
+    near_m=250e6,  # short of the Moon's sphere of influence
 )
 BODIES: plugins.Registry[Body] = plugins.BODIES

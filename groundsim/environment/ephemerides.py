@@ -83,6 +83,14 @@ class Ephemerides:
     def sun_m(self, times_s: Array) -> Array:
         return self.orbit_of(_SUN, times_s)[:, :3]
 
+    def planet_m(self, naif_id: int, times_s: Array) -> Array:
+        """Return a planet's barycentre from the Sun, in DE440. Outside that, its first or last place holds."""
+        kernel, (day, fraction) = builtin_kernel("de440s.bsp", "SPK"), self.epoch.tdb(times_s)
+        [[planet]], [[sun]] = _chain(kernel, naif_id), _chain(kernel, _SUN_NAIF_ID)
+        dates = day, np.clip(fraction, sun.first_jd - day, sun.last_jd - day)
+        planet_km, sun_km = (evaluate(kernel.path, [segment], dates, _state_km) for segment in (planet, sun))
+        return np.asarray(1e3 * (planet_km - sun_km)[:, :3])
+
     def axes_of(self, name: str, times_s: Array) -> Array:
         """Return the matrices that rotate a vector from ICRF to a body-fixed frame, such as ITRF."""
         return self._own_axes.get(name, BODIES[name].axes)(self.epoch, times_s)

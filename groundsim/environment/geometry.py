@@ -30,6 +30,13 @@ def is_blocked(one_m: Array, other_m: Array, radius_m: float) -> bool:
     return math.hypot(x + nearest * a, y + nearest * b, z + nearest * c) < radius_m
 
 
+def is_hidden(one_m: Array, other_m: Array, radius_m: float, third_body_m: Array, third_radius_m: float) -> bool:
+    """Say whether the central body or the third body lies across the line between two points."""
+    return is_blocked(one_m, other_m, radius_m) or is_blocked(
+        one_m - third_body_m, other_m - third_body_m, third_radius_m
+    )
+
+
 def normals(direction: Array) -> Array:
     """Return two unit vectors, as rows, that are normal to a unit `direction` and to each other."""
     x, y, z = direction.tolist()

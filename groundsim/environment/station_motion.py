@@ -7,12 +7,13 @@ import erfa
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from groundsim.environment.bodies import EARTH
+from groundsim.environment.bodies import BODIES, EARTH
 from groundsim.environment.chebyshev import SEGMENT_NS, SEGMENT_S, fit_series, node_times_s
 from groundsim.environment.ephemerides import Ephemerides
-from groundsim.environment.geometry import angle_between, is_blocked
+from groundsim.environment.geometry import angle_between, is_blocked, length
 from groundsim.environment.stations import Station
 from interfaces.arrays import Array
+from interfaces.clock import NS_PER_S
 from interfaces.messages import OK
 
 _WGS84 = 1
@@ -44,12 +45,21 @@ class StationTrack:
         terms = np.cos(math.acos(2.0 * rest_ns / SEGMENT_NS - 1.0) * np.arange(_TERMS))
         return np.asarray(np.einsum("t,ts->s", terms, self._series(index)))
 
-    def view(self, motion: Array, mask_deg: float, position_m: Array) -> str:
+    def view(self, motion: Array, mask_deg: float, position_m: Array, time_ns: int = 0) -> str:
         """Return `ok`, or why a spacecraft cannot be seen. `motion` is from `at`."""
         body, station_m = self._ephemerides.body, motion[:3]
         if 90.0 - math.degrees(angle_between(motion[12:15], position_m - station_m)) < mask_deg:
             return "below_mask"
-        return "occulted" if not body.has_stations and is_blocked(position_m, station_m, body.radius_m) else OK
+        if not body.has_stations and is_blocked(position_m, station_m, body.radius_m):
+            return "occulted"
+        return "occulted" if self.is_behind_third_body(station_m, position_m, time_ns) else OK
+
+    def is_behind_third_body(self, station_m: Array, position_m: Array, time_ns: int) -> bool:
+        body = self._ephemerides.body
+        if (third := BODIES[body.third_body]).has_stations or length(position_m) < body.near_m:
+            return False
+        centre_m = self._ephemerides.orbit_of(third.name, np.array([time_ns / NS_PER_S]))[0, :3]
+        return is_blocked(position_m - centre_m, station_m - centre_m, third.radius_m)
 
     def _fit(self, index: int) -> Array:
         axes, centre_m = _earth_at_nodes(self._ephemerides, index)

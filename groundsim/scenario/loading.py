@@ -24,7 +24,15 @@ Overrides: TypeAlias = Mapping[str, Any] | Iterable[str | tuple[str, Any]]
 
 SIZE_LIMIT_BYTES = 2**20
 _DEEPEST_EXTENDS = 16
-_PATH_KEYS = ("ground.keys", "truth.gravity", "truth.spk", "truth.pck", "spacecraft.*.oem", "sensors.*.tdm")
+_PATH_KEYS: tuple[str, ...] = (
+    "ground.keys",
+    "truth.gravity",
+    "truth.spk",
+    "truth.pck",
+    "spacecraft.*.oem",
+    "sensors.*.tdm",
+)
+_PATH_KEYS += ("truth.third_body_gravity",)
 
 
 def load_scenario(source: str | Path, overrides: Overrides = (), data: str | Path | None = None) -> Scenario:

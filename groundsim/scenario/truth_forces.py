@@ -37,9 +37,17 @@ class TruthForces(Table):
     tides: bool = False
     """The solid tides of degree 2 that the third body and the Sun raise, on board too."""
     drag: bool = False
-    """Drag in the Earth's atmosphere, on board too."""
+    """Drag in the atmosphere, on board too."""
     third_body: bool = True
     """Third-body gravity: the Earth's on a lunar orbit, or the Moon's on an Earth orbit."""
+    third_body_degree: Annotated[int, Field(ge=0)] | None = None
+    """That of the third body's own field. Default: `degree` in [a run that goes far](bodies.md#far-orbits), else 0."""
+    third_body_gravity: FilePath | None = None
+    """A gravity file of the third body. Default: its built-in field."""
+    third_body_shadow: bool | None = None
+    """The third body eclipses the Sun too. Default: true in a run that goes far."""
+    planets: bool | None = None
+    """The planets' gravity, on board too. Default: true in a run that goes far, if the Sun's is on."""
     sun: bool = True
     """The Sun's gravity."""
     radiation_pressure: bool = True

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from groundsim.environment.bodies import BODIES
-from groundsim.environment.geometry import angle_between, cross, is_blocked, length, normals, orbit_axes
+from groundsim.environment.geometry import angle_between, cross, is_hidden, length, normals, orbit_axes
 from groundsim.scenario.table import AnyCase, Sigma
 from groundsim.sensors.emulator import Emulator, PairSensorTable
 from groundsim.sensors.light_time import Motion, aberrated, line_to_sender
@@ -26,10 +26,14 @@ _BORESIGHT_KEYS = ("boresight_sigma_arcsec", "boresight_drift_sigma_arcsec")
 Misalignment = Annotated[float, Field(ge=0.0, le=3600.0)]
 _PROBES = 500
 _MOST_OCCULTED = 2.0 / 3.0
+_STAR_RAD = 60.0 * ARCSEC_RAD
+"""A third body of a smaller angular radius, such as the Earth from Mars, is one more star."""
+_SURFACE_RAD = math.radians(10.0)
+"""The rules for a surface hold for a third body of a larger angular radius, and the rule for a light does not."""
 
 
 class CameraTable(PairSensorTable):
-    """The inertial direction to a beacon. The central body always blocks it when it is in between."""
+    """The inertial direction to a beacon. The central body or the third body blocks it when in between."""
 
     NOISE_KEYS: ClassVar[tuple[str, ...]] = ("sigma_arcsec", "light_time", "aberration", *_BORESIGHT_KEYS)
 
@@ -71,7 +75,7 @@ class CameraEmulator(Emulator[CameraTable, Bearing]):
     def measure(self, truth: Truth) -> Bearing:
         assert truth.target_orbit is not None
         error_rad, own_m, target_m = self.noise.normal(size=2), truth.orbit[:3], truth.target_orbit[:3]
-        if is_blocked(own_m, target_m, self.body.radius_m):
+        if is_hidden(own_m, target_m, self.body.radius_m, truth.third_body_m, self._third_body.radius_m):
             return Bearing(status="blocked")
         line = target_m - own_m
         line /= length(line)
@@ -114,31 +118,39 @@ class CameraEmulator(Emulator[CameraTable, Bearing]):
 
     def _availability(self, truth: Truth, line: Array, across: Array) -> str:
         rules, field, (x, y, z, *_) = self.table.rules, math.radians(self.table.field_radius_deg), truth.orbit.tolist()
-        body_angle, beacon, down = math.asin(self.body.radius_m / math.hypot(x, y, z)), line.tolist(), (-x, -y, -z)
+        near, far, centre_m, far_m = self.body, self._third_body, [0.0, 0.0, 0.0], truth.third_body_m.tolist()
+        if far.radius_m > math.sin(_SURFACE_RAD) * math.dist(far_m, (x, y, z)):
+            near, far, centre_m, far_m = far, near, far_m, centre_m
+        down = centre_m[0] - x, centre_m[1] - y, centre_m[2] - z
+        body_angle, beacon = math.asin(min(1.0, near.radius_m / math.hypot(*down))), line.tolist()
         lights = (
-            ("sun", "sun", truth.sun_m.tolist(), SUN_RADIUS_M),
-            ("third_body", self._third_body.name, truth.third_body_m.tolist(), self._third_body.radius_m),
+            ("sun", "sun", truth.sun_m.tolist(), SUN_RADIUS_M, 0.0),
+            ("third_body", far.name, far_m, far.radius_m, _STAR_RAD),
         )
-        for rule, name, centre_m, radius_m in lights:
-            towards = centre_m[0] - x, centre_m[1] - y, centre_m[2] - z
+        for rule, name, light_m, radius_m, least_rad in lights:
+            towards = light_m[0] - x, light_m[1] - y, light_m[2] - z
             size = math.asin(min(1.0, radius_m / math.hypot(*towards)))
-            is_in_field = rule in rules and angle_between(beacon, towards) < field + size
+            is_in_field = rule in rules and size > least_rad and angle_between(beacon, towards) < field + size
             if is_in_field and angle_between(down, towards) + size > body_angle:  # and not wholly hidden
                 return f"{name}_in_view"
         apart = angle_between(beacon, down)
         if apart >= field + body_angle:
             return OK
-        if "sunlit_surface" in rules and self._sees_daylight(truth, field, np.array([line, *across])):
+        view = np.array([line, *across])
+        if "sunlit_surface" in rules and _sees_daylight(
+            -np.array(down), truth.sun_m - centre_m, near.radius_m, field, view
+        ):
             return "sunlit_surface"
         return "occulted" if "occulted" in rules and covered_share(field, body_angle, apart) >= _MOST_OCCULTED else OK
 
-    def _sees_daylight(self, truth: Truth, field_rad: float, axes: Array) -> bool:
-        position_m, sun_m = truth.orbit[:3], truth.sun_m
-        towards_centre_m, towards_sun_m = np.array([axes.dot(-position_m), axes.dot(sun_m)]).dot(_probes(field_rad))
-        half_chord_m2 = towards_centre_m * towards_centre_m - (position_m.dot(position_m) - self.body.radius_m**2)
-        hits = np.minimum(towards_centre_m, half_chord_m2) > 0.0
-        reach_m = towards_centre_m[hits] - np.sqrt(half_chord_m2[hits])
-        return len(reach_m) > 0 and bool((reach_m * towards_sun_m[hits]).max() > -position_m.dot(sun_m))
+
+def _sees_daylight(position_m: Array, sun_m: Array, radius_m: float, field_rad: float, axes: Array) -> bool:
+    """Both places are from the centre of the body."""
+    towards_centre_m, towards_sun_m = np.array([axes.dot(-position_m), axes.dot(sun_m)]).dot(_probes(field_rad))
+    half_chord_m2 = towards_centre_m * towards_centre_m - (position_m.dot(position_m) - radius_m**2)
+    hits = np.minimum(towards_centre_m, half_chord_m2) > 0.0
+    reach_m = towards_centre_m[hits] - np.sqrt(half_chord_m2[hits])
+    return len(reach_m) > 0 and bool((reach_m * towards_sun_m[hits]).max() > -position_m.dot(sun_m))
 
 
 @cache

@@ -7,7 +7,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 import numpy as np
 from pydantic import Field, model_validator
 
-from groundsim.environment.geometry import is_blocked, length
+from groundsim.environment.bodies import BODIES
+from groundsim.environment.geometry import is_hidden, length
 from groundsim.scenario.table import Duration, Period, Sigma, Size
 from groundsim.sensors.emulator import Emulator, PairSensorTable, Reading
 from interfaces.messages import OK, Crosslink, Truth
@@ -67,6 +68,7 @@ class LinkEmulator(Emulator[Link, Reading]):
     """Keeps the carrier's lock, which any gap ends."""
 
     def calibrate(self, hardware: np.random.Generator) -> dict[str, Any]:
+        self._third_radius_m = BODIES[self.body.third_body].radius_m
         return {"code_bias_m": self.table.code_bias_sigma_m * hardware.normal(), "lock": None, "ambiguity_m": 0.0}
 
     def track(self, truth: Truth, draw: float) -> str:
@@ -75,7 +77,7 @@ class LinkEmulator(Emulator[Link, Reading]):
         memory, own_m, target_m, status = self.memory, truth.orbit[:3], truth.target_orbit[:3], OK
         if (since_ns := self.table.contact_start_ns(truth.sample_ns)) is None:
             status = "no_contact"
-        elif is_blocked(own_m, target_m, self.body.radius_m):
+        elif is_hidden(own_m, target_m, self.body.radius_m, truth.third_body_m, self._third_radius_m):
             status = "blocked"
         elif self.table.max_range_m and length(target_m - own_m) > self.table.max_range_m:
             status = "out_of_range"

@@ -18,6 +18,7 @@ from groundsim.seeds import stream
 from groundsim.simulation.clock_setup import clock_setups, estimated_clock_of
 from groundsim.tracking.calibration import calibration_of, relativity_of
 from groundsim.truth.elements import first_orbit
+from groundsim.truth.surroundings import onboard_surroundings
 from groundsim.truth.vehicle import force_of, manoeuvre_of, vehicle_of
 from groundsim.truth.world import World
 from interfaces.arrays import Array
@@ -143,6 +144,7 @@ def _setup(world: World, name: str) -> NavigatorSetup:
         forces=[force_of(force, entry) for force, entry in scenario.forces_of(name).items()] or None,
         atmosphere=world.body.atmosphere if scenario.truth.drag else None,
         clocks=clock_setups(scenario, name) or None,
+        surroundings=onboard_surroundings(world, name),
     )
 
 

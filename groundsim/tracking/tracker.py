@@ -79,7 +79,7 @@ class Tracker:
 
     def _view(self, time_ns: int, orbit: Array) -> tuple[Array, str]:
         motion, mask_deg = self._track.at(time_ns), self._table.elevation_mask_deg
-        return motion, OK if self._station == GEOCENTRE else self._track.view(motion, mask_deg, orbit[:3])
+        return motion, OK if self._station == GEOCENTRE else self._track.view(motion, mask_deg, orbit[:3], time_ns)
 
     def _range_rate(self, time_ns: int, orbit: Array) -> Doppler:
         (motion, status), number = self._view(time_ns, orbit), self._table.number_of(time_ns)

@@ -9,6 +9,7 @@ from fsw.routines import CallbackError, reraise
 from fsw.state.layout import Layout, State
 from groundsim.environment.chebyshev import SEGMENT_NS
 from groundsim.seeds import stream
+from groundsim.truth.surroundings import true_surroundings
 from groundsim.truth.vehicle import force_of, vehicle_of
 from groundsim.truth.world import World
 from interfaces.arrays import Array
@@ -25,6 +26,7 @@ class TrueDynamics:
             world.field.truncated(scenario.truth.degree),
             Ephemeris(SEGMENT_NS, 4),
             world.body.atmosphere,
+            surroundings=true_surroundings(world),
             third_body_gm_m3ps2=world.third_body_gm_m3ps2,
             sun_gm_m3ps2=world.sun_gm_m3ps2,
             surface_radius_m=world.body.radius_m,

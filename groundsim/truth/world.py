@@ -38,11 +38,12 @@ class World:
                 raise InputError(f"{key}: {degree} is above the file's; {top}, and at most {MAX_DEGREE} can be used")
             if degree > MAX_DEGREE:
                 raise InputError(f"{key}: {degree} is above the limit; use at most {MAX_DEGREE}")
-        if scenario.truth.drag and not self.body.atmosphere:
+        self.third_body = BODIES[self.body.third_body]
+        if scenario.truth.drag and not (self.body.atmosphere or self.third_body.atmosphere):
             raise InputError(f"truth.drag: the {self.body.name.capitalize()} has no atmosphere here; set it to false")
         self.field = _study_field(scenario, self._read_field(degrees))
         self.love_number = self.body.love_number * scenario.truth.tides
-        self.third_body_gm_m3ps2 = BODIES[self.body.third_body].gm_m3ps2 * scenario.truth.third_body
+        self.third_body_gm_m3ps2 = self.third_body.gm_m3ps2 * scenario.truth.third_body
         self.sun_gm_m3ps2 = SUN_GM_M3PS2 * scenario.truth.sun
 
     @cached_property

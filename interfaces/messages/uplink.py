@@ -77,6 +77,49 @@ class Atmosphere:
 
 
 @record
+class Series:
+    """Chebyshev series over equal segments from the epoch. After the last segment, its final values hold."""
+
+    segment_s: Annotated[float, "The length of a segment, which maps to -1 to 1."]
+    coefficients: Annotated[Array, "For each segment, 14 rows, for T0 to T13, with a column for each quantity."]
+
+
+@record
+class Perturber:
+    """A point mass that attracts the spacecraft and the central body."""
+
+    name: Annotated[str, "A planet's, or that of one of the scenario's bodies."]
+    gm_m3ps2: Annotated[float, "Its gravitational parameter."]
+    is_heliocentric: Annotated[bool, "Whether its position is from the Sun, and not from the central body."]
+    position_m: Annotated[Series, "Three columns, inertial."]
+
+
+@record
+class ThirdBodyField:
+    """The third body's field, laid out as a `gravity_table`, with its axes."""
+
+    gm_m3ps2: Annotated[float, "The field's gravitational parameter. It takes the place of the point mass's."]
+    radius_m: Annotated[float, "Its reference radius."]
+    degree: Annotated[int, "The highest degree and order."]
+    cosine: Annotated[Array, "C00, C10, C11, C20 and so on."]
+    sine: Annotated[Array, "S00, S10, S11, S20 and so on."]
+    omitted_power: Annotated[Array, "For each degree from `degree + 1` up, the sum of its squared coefficients."]
+    spin_radps: Annotated[float, "The body's axes are `axes`, turned about z by this times the time since the epoch."]
+    axes: Annotated[Series, "Nine columns: by rows, the matrix that turns inertial components into despun ones."]
+    love_number: Annotated[float, "Its k2, or 0 if solid tides are left out."] = 0.0
+    atmosphere: Annotated[Atmosphere | None, "Its air, where there is drag."] = None
+
+
+@record
+class Surroundings:
+    """What matters far from the central body. With it, an eclipsing body is a disc on the sky, and not an edge."""
+
+    perturbers: Annotated[list[Perturber], "The point masses besides the Sun and the third body."]
+    third_body_radius_m: Annotated[float, "The radius of the third body's shadow, or 0 if it casts none."] = 0.0
+    third_body_field: Annotated[ThirdBodyField | None, "Without it, the third body is a point mass."] = None
+
+
+@record
 class Vehicle:
     """What a spacecraft is like."""
 
@@ -154,9 +197,12 @@ class NavigatorSetup(Message):
     vehicles: Annotated[list[Vehicle] | None, "One for each spacecraft. Without them, each is a sphere."] = None
     manoeuvres: Annotated[list[Manoeuvre] | None, "Those that are announced."] = None
     forces: Annotated[list[ForceSetup] | None, "Forces from plug-ins, besides the built-in ones."] = None
-    atmosphere: Annotated[Atmosphere | None, "Where there is drag. Without it, the Earth's applies."] = None
+    atmosphere: Annotated[Atmosphere | None, "For drag. With neither it nor `surroundings`, the Earth's applies."] = (
+        None
+    )
     round_uncertainties: Annotated[bool | None, "If true, it may round the covariances and sigmas it sends."] = None
     clocks: Annotated[list[ClockSetup] | None, "Those that it estimates. Any other is taken to be perfect."] = None
+    surroundings: Annotated[Surroundings | None, "The planets, and the third body's field and shadow."] = None
 
 
 @record
