@@ -247,6 +247,7 @@ def _environment(setup: NavigatorSetup, table: GravityTable, ephemeris: Ephemeri
         ephemeris,
         setup.atmosphere,
         table.omitted_power,
+        setup.surroundings,
         third_body_gm_m3ps2=setup.third_body_gm_m3ps2,
         sun_gm_m3ps2=setup.sun_gm_m3ps2,
         surface_radius_m=setup.surface_radius_m,

@@ -101,7 +101,8 @@ def _interface(model: Model, library: Library) -> list[object]:
 def _tables(model: Model) -> list[Any]:
     world = model.world
     is_corrected = world.corrections.mu != ABSENT or len(world.corrections.terms)
-    return [world.omitted.power, *vars(world).get("slopes", ()), *([] if is_corrected else [world.gravity.field])]
+    fields = [*vars(world).get("slopes", ()), *([] if is_corrected else [world.gravity.field])]
+    return [world.omitted.power, *fields, *world.constant_tables]
 
 
 def _machine_code(routines: list[Routine], digest: int, target: Target) -> codegen.MachineCode:
