@@ -1,4 +1,4 @@
-"""A TDM for each source of range or Doppler, and a scenario that replays those files in place of the sources."""
+"""A TDM for each source of range, Doppler or frequency, and a scenario that plays those files in their place."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -11,7 +11,7 @@ from groundsim.formats.ccsds_writer import Observations, plain, tdm_lines
 from groundsim.records.folder import file_name
 from groundsim.records.histories import messages_of
 from groundsim.scenario.disturbances import NODE_FAULTS
-from groundsim.scenario.recorded import OBSERVABLES
+from groundsim.scenario.recorded import FREQUENCY, OBSERVABLES
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.tdm_observables import CARRIER_TRACK, TdmObservable
 from groundsim.sensors.crosslink import CONTACT_KEYS
@@ -53,7 +53,7 @@ def _readings(sample: Sample) -> Iterator[tuple[TdmObservable, float | None]]:
         yield TdmObservable("carrier", sample.lock), sample.carrier_m
     elif isinstance(sample, Doppler):
         yield TdmObservable("doppler"), sample.range_rate_mps
-    elif isinstance(sample, Tracking) and sample.observable in OBSERVABLES:
+    elif isinstance(sample, Tracking) and sample.observable in (*OBSERVABLES, FREQUENCY):
         yield TdmObservable(*(getattr(sample, key) for key in TdmObservable._fields)), sample.value
 
 
@@ -80,12 +80,15 @@ def _segment(request: Request, player: dict[str, Any], spec: TdmObservable, valu
         meta |= {"INTEGRATION_INTERVAL": repr(spec.count_s), "INTEGRATION_REF": "MIDDLE"}
     if spec.modulus_m:
         meta["RANGE_MODULUS"] = f"{spec.modulus_m / 1e3:.15e}"
-    if spec.observable == "doppler":
+    unit = 1e3
+    if spec.observable == FREQUENCY:
+        keyword, unit = f"RECEIVE_FREQ_{tagged}", 1.0
+    elif spec.observable == "doppler":
         keyword = "DOPPLER_INTEGRATED" if spec.count_s else "DOPPLER_INSTANTANEOUS"
     else:
         keyword, meta["RANGE_UNITS"] = "RANGE", "km"
     times_ns = sorted(values)
-    return Observations(meta, keyword, request.dates(times_ns), [values[time_ns] for time_ns in times_ns])
+    return Observations(meta, keyword, request.dates(times_ns), [values[time_ns] for time_ns in times_ns], unit)
 
 
 def _renamed(table: dict[str, Any]) -> dict[str, Any]:
@@ -106,10 +109,13 @@ def _station_keys(scenario: Scenario, name: str) -> dict[str, Any]:
 
 def _player(table: dict[str, Any], path: str, specs: list[TdmObservable]) -> dict[str, Any]:
     """Return the recorded sensor that replays a source's file. The file already includes clock errors and faults."""
+    names = [plain(table["spacecraft"]), plain(table.get("target") or table["station"])]
+    if specs[0].observable == FREQUENCY:
+        return _renamed(table) | {"tdm": path, "participants": names}
     return _renamed(table) | {
         "kind": "recorded_crosslink" if "target" in table else "recorded_station",
         "tdm": path,
-        "participants": [plain(table["spacecraft"]), plain(table.get("target") or table["station"])],
+        "participants": names,
         "observables": [name for name in OBSERVABLES if any(spec.observable == name for spec in specs)],
         "light_time": any(spec.legs for spec in specs),
         "two_way": "half",

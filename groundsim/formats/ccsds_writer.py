@@ -37,6 +37,8 @@ class Observations(NamedTuple):
     keyword: str
     dates: Sequence[str]
     values: Sequence[float]
+    unit: float = 1e3
+    """The file's unit, in SI."""
 
 
 def plain(name: str) -> str:
@@ -115,7 +117,7 @@ def _tdm_data(segment: Observations, is_xml: bool) -> Iterator[str]:
     if not is_xml:
         yield "DATA_START"
     for date, value in zip(segment.dates, segment.values, strict=True):
-        text = f"{value / 1e3:.15e}"
+        text = f"{value / segment.unit:.15e}"
         if is_xml:
             yield f"<observation>{_elements([('EPOCH', date), (segment.keyword, text)])}</observation>"
         else:

@@ -26,7 +26,9 @@ _LABEL_DAY = _DAY_NS + NS_PER_S
 _FIRST_DAY, _FIRST_JD = date(2000, 1, 1), 2_451_544.5
 _TT_LESS_NS = {"TT": 0, "TAI": 32_184_000_000, "GPS": 51_184_000_000}
 _FURTHEST_DAYS = 200 * 365
-_DATE = re.compile(r"(\d{4}-(?:\d\d-\d\d|\d{3}))[T ](\d\d):(\d\d):(\d\d)(?:\.(\d*))?Z?", re.ASCII | re.IGNORECASE)
+_DATE = re.compile(
+    r"(\d{4}-(?:\d\d-\d\d|\d{3}))[T ](\d\d):(\d\d):(\d\d)(?:(?:\.|:(?=\d{3}))(\d*))?Z?", re.ASCII | re.IGNORECASE
+)
 
 
 class DateError(ValueError):
@@ -48,7 +50,7 @@ def _day_of(text: str) -> int:
 
 
 def parse_label(text: str) -> int:
-    """Read a calendar or day-of-year date, or raise `ValueError`."""
+    """Read a calendar or day-of-year date, or raise `ValueError`. Some stations put a colon before the fraction."""
     if match := _DATE.fullmatch(text):
         hour, minute, second = int(match[2]), int(match[3]), int(match[4])
         if hour < 24 and minute < 60 and (second < 60 or (hour, minute, second) == (23, 59, 60)):

@@ -59,6 +59,11 @@ class TdmSegment(NamedTuple):
         return {key[-1]: meta[key].text for key in _numbered("PARTICIPANT") if key in meta}
 
 
+def simplified(name: str) -> str:
+    """Return the form in which participants' names are compared."""
+    return "".join(letter for letter in name.upper() if letter not in " -_\t")
+
+
 def read_tdm(path: Path) -> list[TdmSegment]:
     return tdm_segments(read_document(path, "TDM"))
 

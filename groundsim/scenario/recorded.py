@@ -1,34 +1,68 @@
 """The tables of sensors that play measurements from a CCSDS TDM."""
 
+from abc import abstractmethod
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from groundsim.environment.stations import STATIONS
-from groundsim.errors import suggest
 from groundsim.scenario.sensor import PairSensorTable, SensorTable
-from groundsim.scenario.table import AnyCase, FilePath, Name, Sigma, Size, Triple
+from groundsim.scenario.table import AnyCase, FilePath, Name, Period, Sigma, Size, Triple
 from groundsim.scenario.tracking import CALIBRATION_KEYS, Calibration
+from interfaces.clock import NS_PER_S
 from interfaces.messages.samples import Tracking
 
 Observable = Literal["range", "carrier", "doppler"]
 OBSERVABLES: tuple[Observable, ...] = ("range", "carrier", "doppler")
 SIGMA_KEYS = {"range": "range_sigma_m", "carrier": "carrier_sigma_m", "doppler": "doppler_sigma_mps"}
+FREQUENCY = "frequency"
+LOWEST_HZ, HIGHEST_HZ = 1e6, 1e12
 
 
-class RecordedTable(SensorTable):
-    """Ranges and range rates from a TDM, at the file's times. `period` is their usual spacing, and is worked out."""
+def _on_the_surface(place_m: list[float]) -> list[float]:
+    if not 6.3e6**2 < sum(value**2 for value in place_m) < 6.4e6**2:
+        raise ValueError("'station_itrf_m' is not on the Earth's surface; give x, y and z in metres")
+    return place_m
 
-    NOISE_KEYS: ClassVar[tuple[str, ...]] = (*SIGMA_KEYS.values(), "range_bias_sigma_m")
+
+Place = Annotated[Triple, AfterValidator(_on_the_surface)]
+
+
+class TdmTable(SensorTable):
+    """Measurements from a TDM, at the file's times. `period` is their usual spacing, and is worked out."""
+
+    SETS_SPAN: ClassVar[bool] = True
+    """Whether a run that takes its span from the files lasts only as long as these measurements."""
 
     tdm: FilePath
     """The file, in KVN or XML."""
     participants: Annotated[list[str], Field(min_length=2, max_length=2)] | None = None
     """What the file calls the spacecraft, and then the other end. Default: their names here or in their OEMs."""
-    observables: list[Annotated[Observable, AnyCase]] | None = None
-    """Which of `range`, `carrier` and `doppler` to play. Default: all that the file has."""
     skip: list[str] = Field(default_factory=list)
     """Other types of observation to ignore, such as `ANGLE_1`. One that is not listed is refused."""
+
+    @model_validator(mode="after")
+    def _check_phase(self) -> Self:
+        if self.phase_ns:
+            raise ValueError("recorded samples come at the file's times; remove 'phase'")
+        return self
+
+    @property
+    def tdm_message(self) -> type[Tracking]:
+        return Tracking
+
+    @property
+    @abstractmethod
+    def is_complete(self) -> bool:
+        """Whether it leaves no key to its file."""
+
+
+class RecordedTable(TdmTable):
+    """Ranges and range rates."""
+
+    NOISE_KEYS: ClassVar[tuple[str, ...]] = (*SIGMA_KEYS.values(), "range_bias_sigma_m")
+
+    observables: list[Annotated[Observable, AnyCase]] | None = None
+    """Which of `range`, `carrier` and `doppler` to play. Default: all that the file has."""
     light_time: bool = True
     """The values include light time. With `false`, they are instantaneous geometric values."""
     two_way: Annotated[Literal["half", "round_trip"], AnyCase] | None = None
@@ -44,15 +78,9 @@ class RecordedTable(SensorTable):
     doppler_sigma_mps: Sigma = 0.001
     """White noise on the range rate."""
 
-    @model_validator(mode="after")
-    def _check_phase(self) -> Self:
-        if self.phase_ns:
-            raise ValueError("recorded samples come at the file's times; remove 'phase'")
-        return self
-
     @property
-    def tdm_message(self) -> type[Tracking]:
-        return Tracking
+    def is_complete(self) -> bool:
+        return bool(self.period_ns and self.observables)
 
     def parameters(self) -> dict[str, float]:
         keys = [SIGMA_KEYS[observable] for observable in self.observables or ()]
@@ -70,20 +98,56 @@ class RecordedStationTable(RecordedTable, Calibration):
 
     NOISE_KEYS: ClassVar[tuple[str, ...]] = (*SIGMA_KEYS.values(), *CALIBRATION_KEYS, "relativity")
     IS_ON_BOARD: ClassVar[bool] = False
+    SETS_SPAN: ClassVar[bool] = False
 
     kind: Literal["recorded_station"]
     station: Name
-    """One of the catalogue in docs/tracking.md, or any name with `station_itrf_m`."""
-    station_itrf_m: Triple | None = None
+    """One of the catalogue in docs/tracking.md or of `[stations]`, or any name with `station_itrf_m`."""
+    station_itrf_m: Place | None = None
     """Where the antenna is. The catalogue's DSS antennas are good to about 10 m, and its other sites to 1 km."""
     relativity: bool | None = None
     """The values include relativity, as real ones do. Default: true, unless navloop simulated the file without it."""
 
-    @model_validator(mode="after")
-    def _check_station(self) -> Self:
-        if self.station_itrf_m is None:
-            if self.station.upper() not in STATIONS:
-                raise ValueError(f"give 'station_itrf_m' for {self.station!r}, or {suggest(self.station, STATIONS)}")
-        elif not 6.3e6**2 < sum(value**2 for value in self.station_itrf_m) < 6.4e6**2:
-            raise ValueError("'station_itrf_m' is not on the Earth's surface; give x, y and z in metres")
-        return self
+
+class RecordedFrequencyTable(TdmTable):
+    """[One-way Doppler](files.md#one-way-doppler): the frequency at which a station receives a spacecraft's carrier."""
+
+    NOISE_KEYS: ClassVar[tuple[str, ...]] = (
+        *("frequency_hz", "sigma_hz", "offset_sigma_hz", "offset_walk_hz_rts", "wander_sigma_hz", "wander_time"),
+        *("time_bias_s", "time_bias_sigma_s", "zenith_delay_m", "zenith_delay_sigma_m"),
+    )
+    IS_ON_BOARD: ClassVar[bool] = False
+
+    kind: Literal["recorded_frequency"]
+    station: Name | None = None
+    """One of the catalogue or of `[stations]`, or any name with `station_itrf_m`. Default: the file's receiver."""
+    station_itrf_m: Place | None = None
+    """Where the antenna is."""
+    frequency_hz: Annotated[float, Field(ge=LOWEST_HZ, le=HIGHEST_HZ)] | None = None
+    """The nominal carrier. Default: the file's `TRANSMIT_FREQ`, or else the median received, rounded to 0.1 MHz."""
+    sigma_hz: Sigma = 0.1
+    """White noise on each value. This and the next four are what the navigator assumes; no noise is added."""
+    offset_sigma_hz: Annotated[float, Field(ge=0.0, le=1e9)] = 1e5
+    """The prior sigma of the transmitter's offset from the nominal carrier. With 0 it is not estimated."""
+    offset_walk_hz_rts: Annotated[float, Field(ge=0.0, le=1e6)] = 0.005
+    """The offset's random walk, per √s."""
+    wander_sigma_hz: Annotated[float, Field(ge=0.0, le=1e9)] = 1.0
+    """The sigma of the transmitter's (Gauss-Markov) wander about that offset. With 0 it has none."""
+    wander_time_ns: Period = 1800 * NS_PER_S
+    """Its correlation time."""
+    time_bias_s: Annotated[float, Field(ge=-1.0, le=1.0)] = 0.0
+    """The known time-tag bias. Positive means that the tags are later than the truth."""
+    time_bias_sigma_s: Annotated[float, Field(ge=0.0, le=1.0)] = 0.0
+    """The sigma of its unknown part, which is estimated unless this is 0."""
+    zenith_delay_m: Annotated[float, Field(ge=0.0, le=10.0)] | None = None
+    """The zenith tropospheric delay. Default: the standard atmosphere's at the station."""
+    zenith_delay_sigma_m: Annotated[float, Field(ge=0.0, le=10.0)] = 0.0
+    """The sigma of its unknown part, which is estimated unless this is 0."""
+
+    @property
+    def is_complete(self) -> bool:
+        return None not in (self.period_ns, self.participants, self.station, self.frequency_hz, self.zenith_delay_m)
+
+    def parameters(self) -> dict[str, float]:
+        given = {key: getattr(self, key) for key in self.NOISE_KEYS if key != "wander_time"}
+        return given | {"wander_time_s": self.wander_time_ns / NS_PER_S}

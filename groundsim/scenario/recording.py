@@ -2,24 +2,37 @@
 
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
+import erfa
 import numpy as np
 
 from groundsim.environment.ephemerides import Ephemerides
 from groundsim.environment.pieces import read_pieces
 from groundsim.environment.station_motion import StationTrack, place_of
-from groundsim.environment.stations import STATIONS
-from groundsim.errors import InputError
+from groundsim.environment.stations import Station
+from groundsim.errors import InputError, suggest
 from groundsim.formats.ccsds_writer import plain
 from groundsim.formats.dates import Instants, utc_of
 from groundsim.formats.source import problem, stamp
-from groundsim.formats.tdm import TdmSegment, read_tdm
-from groundsim.scenario.recorded import OBSERVABLES, Observable, RecordedStationTable, RecordedTable
+from groundsim.formats.tdm import TdmSegment, read_tdm, simplified
+from groundsim.scenario.recorded import (
+    FREQUENCY,
+    OBSERVABLES,
+    RecordedFrequencyTable,
+    RecordedStationTable,
+    RecordedTable,
+    TdmTable,
+)
 from groundsim.scenario.schema import Scenario
+from groundsim.scenario.tdm_frequencies import Downlink
 from groundsim.scenario.tdm_observables import Track, path_of, tracks_of
+from interfaces.arrays import Array
 from interfaces.clock import frame_of
 from interfaces.messages.samples import Tracking
 
+_KINDS = (*OBSERVABLES, FREQUENCY)
+_WGS84 = 1
 _MODULUS_SIGMAS = 50.0
 """A range modulus must be this many times the initial position sigma, so that its ambiguity can be resolved."""
 
@@ -34,9 +47,12 @@ class Recording:
         self._scenario, self._name, self._table = scenario, name, scenario.recorded[name]
         self.path = Path(self._table.tdm)
         self._station: StationTrack | None = None
-        self._tracks = tracks = _find_tracks(scenario, self._table)
+        self._place_m: Array | None = None
+        self.defaults: dict[str, Any] = {}
+        """The table's keys that the file decides, or their given values."""
+        self._tracks = tracks = self._find(self._table)
         track = np.repeat(np.arange(len(tracks)), [len(track.lines) for track in tracks])
-        kind = np.array([OBSERVABLES.index(track.spec.observable) for track in tracks])[track]
+        kind = np.array([_KINDS.index(track.spec.observable) for track in tracks])[track]
         instants, values, lines = (
             np.concatenate([getattr(t, k) for t in tracks]) for k in ("instants", "values", "lines")
         )
@@ -44,11 +60,28 @@ class Recording:
         track, kind, instants, values, lines = (column[order] for column in (track, kind, instants, values, lines))
         repeats = np.flatnonzero((np.diff(instants) == 0) & (np.diff(kind) == 0)) + 1
         for row in repeats[values[repeats] != values[repeats - 1]][:1]:
-            cause = f"line {lines[row - 1]} has another {OBSERVABLES[kind[row]]} for the same time; keep one"
+            cause = f"line {lines[row - 1]} has another {_KINDS[kind[row]]} for the same time; keep one"
             raise problem(self.path, lines[row], cause)
         self.instants: Instants = np.delete(instants, repeats)
         self._track, self._kind, self._values = (np.delete(column, repeats) for column in (track, kind, values))
-        self.observables: list[Observable] = [OBSERVABLES[index] for index in np.unique(kind)]
+        self.observables = [_KINDS[index] for index in np.unique(kind)]
+        if isinstance(self._table, RecordedTable):
+            self.defaults["observables"] = self._table.observables or self.observables
+
+    def _find(self, table: TdmTable) -> list[Track]:
+        if isinstance(table, RecordedStationTable):
+            self._place_m = _place(self._scenario, table.station, table.station_itrf_m)
+        if isinstance(table, RecordedTable):
+            return _find_tracks(self._scenario, table)
+        assert isinstance(table, RecordedFrequencyTable)
+        names = set(map(simplified, _names_of_ends(self._scenario, table)[0]))
+        link = Downlink(_segments(self.path, stamp(self.path)), table, names)
+        station = link.station(self._scenario.sites)
+        self._place_m = _place(self._scenario, station, table.station_itrf_m)
+        standard_m = _standard_zenith_delay_m(self._place_m)
+        self.defaults = {"participants": list(link.participants), "station": station, "frequency_hz": link.frequency_hz}
+        self.defaults["zenith_delay_m"] = standard_m if table.zenith_delay_m is None else table.zenith_delay_m
+        return link.tracks
 
     @property
     def is_relativistic(self) -> bool:
@@ -87,10 +120,9 @@ class Recording:
         return range(*self.instants.searchsorted([after, up_to], "right").tolist())
 
     def message(self, row: int, ephemerides: Ephemerides, time_ns: int) -> Tracking:
-        table, spec = self._table, self._tracks[self._track[row]].spec
+        place_m, spec = self._place_m, self._tracks[self._track[row]].spec
         sample = Tracking(value=float(self._values[row]), **spec._asdict())
-        if isinstance(table, RecordedStationTable):
-            place_m = np.array(table.station_itrf_m or place_of(STATIONS[table.station.upper()]))
+        if place_m is not None:
             self._station = self._station or StationTrack(ephemerides, place_m)
             motion = self._station.at(time_ns)
             sample.station_orbit = motion[:6]
@@ -102,17 +134,24 @@ class Recording:
 
     def _fullest(self, origin: int) -> int:
         frames = frame_of(self.instants - origin, self._scenario.step_ns)  # type: ignore[arg-type]
-        return int(np.unique(frames * len(OBSERVABLES) + self._kind, return_counts=True)[1].max())
+        return int(np.unique(frames * len(_KINDS) + self._kind, return_counts=True)[1].max())
 
     def _fits(self, origin: int, period_ns: int) -> bool:
         return self._fullest(origin) <= self._scenario.step_ns // period_ns + 1
 
 
-def _simplified(name: str) -> str:
-    return "".join(letter for letter in name.upper() if letter not in " -_\t")
+def _place(scenario: Scenario, station: str, itrf_m: list[float] | None) -> Array:
+    if not itrf_m and station.upper() not in scenario.sites:
+        mend = suggest(station, scenario.sites)
+        raise InputError(f"give 'station_itrf_m' for the station {station!r}, or add it under [stations], or {mend}")
+    return np.array(itrf_m or place_of(scenario.sites[station.upper()]))
 
 
-def _names_of_ends(scenario: Scenario, table: RecordedTable) -> list[set[str]]:
+def _standard_zenith_delay_m(place_m: Array) -> float:
+    return Station(0.0, 0.0, float(erfa.gc2gd(_WGS84, place_m)[2])).zenith_delay_m if place_m.any() else 0.0
+
+
+def _names_of_ends(scenario: Scenario, table: TdmTable) -> list[set[str]]:
     ends = [{name} for name in table.participants or table.involved]
     if not table.participants:
         for names, craft in zip(ends, (scenario.spacecraft[name] for name in table.involved), strict=True):
@@ -124,11 +163,11 @@ def _names_of_ends(scenario: Scenario, table: RecordedTable) -> list[set[str]]:
 def _find_tracks(scenario: Scenario, table: RecordedTable) -> list[Track]:
     path = Path(table.tdm)
     segments, ends = _segments(path, stamp(path)), _names_of_ends(scenario, table)
-    own_names, other_names = ({_simplified(name) for name in names} for names in ends)
+    own_names, other_names = ({simplified(name) for name in names} for names in ends)
     tracks: list[Track] = []
     is_found = False
     for segment in segments:
-        names = {number: _simplified(segment.participants[number]) for number in path_of(segment)}
+        names = {number: simplified(segment.participants[number]) for number in path_of(segment)}
         for own in (number for number, name in names.items() if name in own_names):
             if any(name in other_names for number, name in names.items() if number != own):
                 tracks += tracks_of(segment, table, own)

@@ -1,11 +1,12 @@
 """Interprets the values of a TDM segment. Each keyword that affects them is applied here, or refused by name."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from groundsim.errors import InputError
 from groundsim.formats.ccsds import Block
 from groundsim.formats.dates import Instants
 from groundsim.formats.source import problem
@@ -65,9 +66,8 @@ def tracks_of(segment: TdmSegment, table: RecordedTable, own: str) -> Iterator[T
         if key in (name.upper() for name in table.skip):
             continue
         if key not in _CORRECTIONS:
-            others = ", ".join(f'"{name}"' for name in segment.series if name not in _CORRECTIONS)
-            cause = f"{key} can be neither played nor applied; to pass over it, set skip = [{others}]"
-            raise problem(block.path, series.lines[0], cause)
+            hint = ', or play it with kind = "recorded_frequency"' * key.startswith("RECEIVE_FREQ")
+            raise unplayable(segment, key, _CORRECTIONS, hint)
         spec = _observable(block, key, table)
         if table.observables is not None and spec.observable not in table.observables:
             continue
@@ -78,9 +78,15 @@ def tracks_of(segment: TdmSegment, table: RecordedTable, own: str) -> Iterator[T
         modulus_m = unit * block.number("RANGE_MODULUS") if key == "RANGE" else 0.0
         if modulus_m < 0.0 or (modulus_m and spec.observable == "carrier"):
             raise block.refusal("RANGE_MODULUS", "it must not be negative, nor go with a range of unknown bias")
-        values = (np.array(series.values) + _correction(block, _CORRECTIONS[key])) * unit
+        values = (np.array(series.values) + correction_of(block, _CORRECTIONS[key])) * unit
         instants = block.instants(series.labels, series.lines) + shift_ns
         yield Track(block, spec._replace(count_s=count_s, modulus_m=modulus_m), instants, values, series.lines)
+
+
+def unplayable(segment: TdmSegment, key: str, playable: Collection[str], hint: str = "") -> InputError:
+    others = ", ".join(f'"{name}"' for name in segment.series if name not in playable)
+    cause = f"{key} can be neither played nor applied; to pass over it, set skip = [{others}]{hint}"
+    return problem(segment.block.path, segment.series[key].lines[0], cause)
 
 
 def _observable(block: Block, key: str, table: RecordedTable) -> TdmObservable:
@@ -91,7 +97,7 @@ def _observable(block: Block, key: str, table: RecordedTable) -> TdmObservable:
     return TdmObservable("carrier", block.line) if table.ambiguous else TdmObservable("range")
 
 
-def _refuse_others(block: Block) -> None:
+def refuse_other_modes(block: Block) -> None:
     if block.word("MODE", "SEQUENTIAL") != "SEQUENTIAL":
         raise block.refusal("MODE", "only SEQUENTIAL can be played")
     for key in ("PATH_1", "PATH_2"):
@@ -100,14 +106,18 @@ def _refuse_others(block: Block) -> None:
     for key in DELAY_KEYS:
         if block.number(key):
             raise block.refusal(key, "delays are not modelled; take it out of the values and tags, and remove it")
+
+
+def _refuse_others(block: Block) -> None:
+    refuse_other_modes(block)
     for key in ("CORRECTION_RECEIVE", "CORRECTION_TRANSMIT"):
-        if _correction(block, key):
+        if correction_of(block, key):
             raise block.refusal(key, "a correction of frequency cannot be applied to a range or a range rate")
     if block.number("FREQ_OFFSET"):
         raise block.refusal("FREQ_OFFSET", "an offset of frequency cannot be applied to a range or a range rate")
 
 
-def _correction(block: Block, key: str) -> float:
+def correction_of(block: Block, key: str) -> float:
     """Return what is still to be added to the values."""
     assert key in CORRECTION_KEYS
     if block.number(key) and block.word("CORRECTIONS_APPLIED") not in ("YES", "NO"):
@@ -136,13 +146,18 @@ def _geometry(segment: TdmSegment, spec: TdmObservable, table: RecordedTable, ow
 
 
 def _count(segment: TdmSegment, key: str) -> tuple[float, int]:
-    """Return the length of a Doppler count, and the time from its tag to its middle."""
     block, count_s = segment.block, segment.block.number("INTEGRATION_INTERVAL")
     if key != "DOPPLER_INTEGRATED":
         if count_s and "DOPPLER_INTEGRATED" not in segment.series and block.word("INTEGRATION_REF") != "MIDDLE":
             cause = f"{key} is taken at its tag, so an interval needs INTEGRATION_REF = MIDDLE"
             raise block.refusal("INTEGRATION_INTERVAL", cause)
         return 0.0, 0
+    return count_of(block, key)
+
+
+def count_of(block: Block, key: str) -> tuple[float, int]:
+    """Return the length of a Doppler count, and the time from its tag to its middle."""
+    count_s = block.number("INTEGRATION_INTERVAL")
     if not 0.0 < count_s <= LONGEST_COUNT_S:
         raise block.refusal("INTEGRATION_INTERVAL", f"{key} needs one above 0 and up to {LONGEST_COUNT_S:g} s")
     if block.word("INTEGRATION_REF") not in _COUNT_MIDDLE:

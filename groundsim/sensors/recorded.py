@@ -5,14 +5,23 @@ The ground reads the file and cues each measurement at its time, so a player on 
 
 from typing import ClassVar
 
-from groundsim.scenario.recorded import SIGMA_KEYS, RecordedCrosslinkTable, RecordedStationTable, RecordedTable
+from groundsim.scenario.recorded import (
+    FREQUENCY,
+    SIGMA_KEYS,
+    RecordedCrosslinkTable,
+    RecordedFrequencyTable,
+    RecordedStationTable,
+    TdmTable,
+)
 from groundsim.sensors.emulator import Emulator, SensorTable
 from interfaces.codec import decode
 from interfaces.messages import Truth
 from interfaces.messages.samples import Tracking
 
+_SIGMA_KEYS = SIGMA_KEYS | {FREQUENCY: "sigma_hz"}
 
-class CrosslinkPlayer(Emulator[RecordedTable, Tracking]):
+
+class CrosslinkPlayer(Emulator[TdmTable, Tracking]):
     TABLE: ClassVar[type[SensorTable]] = RecordedCrosslinkTable
 
     def measure(self, truth: Truth) -> Tracking:
@@ -23,8 +32,12 @@ class CrosslinkPlayer(Emulator[RecordedTable, Tracking]):
 
     def offset(self, sample: Tracking, sigmas: float) -> None:
         assert sample.value is not None
-        sample.value += sigmas * getattr(self.table, SIGMA_KEYS[sample.observable])
+        sample.value += sigmas * getattr(self.table, _SIGMA_KEYS[sample.observable])
 
 
 class StationPlayer(CrosslinkPlayer):
     TABLE = RecordedStationTable
+
+
+class FrequencyPlayer(CrosslinkPlayer):
+    TABLE = RecordedFrequencyTable
