@@ -10,7 +10,7 @@ from io import BufferedReader, BytesIO
 from pathlib import Path
 from typing import Any
 
-import ncompress  # type: ignore
+import ncompress
 
 from groundsim.errors import InputError
 from groundsim.formats.text import decode_text
