@@ -10,6 +10,9 @@ register_sensor(
     channels=[f"{_MEASUREMENTS}.crosslink:Code", f"{_MEASUREMENTS}.crosslink:Carrier"],
 )
 register_sensor(
+    "range_crosslink", emulator=f"{_SENSORS}.ranging:RangeEmulator", channels=[f"{_MEASUREMENTS}.crosslink:Code"]
+)
+register_sensor(
     "radio_crosslink",
     emulator=f"{_SENSORS}.radio:RadioEmulator",
     channels=[f"{_MEASUREMENTS}.radio:{name}" for name in ("TimeTransfer", "RadioCode", "RadioCarrier", "RadioRate")],
@@ -33,6 +36,11 @@ register_sensor(
     "recorded_station",
     emulator=f"{_SENSORS}.recorded:StationPlayer",
     channels=[f"{_TRACKING}:StationRange", f"{_TRACKING}:StationCarrier", f"{_TRACKING}:StationRate"],
+)
+register_sensor(
+    "recorded_frequency",
+    emulator=f"{_SENSORS}.recorded:FrequencyPlayer",
+    channels=[f"{_MEASUREMENTS}.frequency:ReceivedFrequency"],
 )
 
 register_force("central_gravity", force="fsw.dynamics.attraction:CentralGravity", table=None)

@@ -77,9 +77,7 @@ def complete(scenario: Scenario, automatic: Collection[str]) -> Scenario:
     origin, sensors = instant_of(parse_epoch(epoch)), dict(scenario.sensors)
     for name, table in scenario.recorded.items():
         period_ns = table.period_ns or recordings[name].period_ns(origin)
-        sensors[name] = sensors[name].model_copy(
-            update={"period_ns": period_ns, "observables": table.observables or recordings[name].observables}
-        )
+        sensors[name] = sensors[name].model_copy(update={"period_ns": period_ns, **recordings[name].defaults})
         if recordings[name].is_relativistic and "relativity" not in table.to_data() and BODIES[body].relativistic_frame:
             sensors[name] = sensors[name].model_copy(update={"relativity": True})
     return scenario.model_copy(update={"body": body, "epoch": epoch, "duration_ns": duration_ns, "sensors": sensors})
@@ -88,10 +86,10 @@ def complete(scenario: Scenario, automatic: Collection[str]) -> Scenario:
 def _common_span(
     scenario: Scenario, ephemerides: dict[str, list[Piece]], recordings: dict[str, Recording]
 ) -> tuple[int, int]:
-    """Return the time that all the orbits cover and in which a crosslink is heard. A pass does not shorten a run."""
+    """Return the time that all the orbits cover and in which a sensor that `SETS_SPAN` is heard."""
     spans = {str(p[0].block.path): (p[0].first, max(piece.last for piece in p)) for p in ephemerides.values()}
     has_truth = bool(spans) and scenario.truth.known
-    heard = [r for name, r in recordings.items() if not has_truth or len(scenario.recorded[name].involved) == 2]
+    heard = [r for name, r in recordings.items() if not has_truth or scenario.recorded[name].SETS_SPAN]
     if heard:
         first, last = min(int(r.instants[0]) for r in heard), max(int(r.instants[-1]) for r in heard)
         if not has_truth:  # an orbit is then needed at the epoch only

@@ -1,7 +1,9 @@
 """The keys that every sensor's table has. Each kind of sensor derives its own table from these."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from typing import ClassVar, Self
+
+from pydantic import model_validator
 
 from groundsim.scenario.table import Duration, Name, NodeTable, Period
 from interfaces.messages import Sample
@@ -20,10 +22,13 @@ class SensorTable(NodeTable):
     """Whether its `Truth` must hold the antennas and the clocks of both spacecraft."""
     IS_ON_BOARD: ClassVar[bool] = True
     """Whether its spacecraft's oscillator tags its samples, unless it has a clock of its own."""
+    SERVICE: ClassVar[str | None] = None
+    """As "module:name", the `GroundService` that uplinks a table for it, or adds to its truth."""
+    PATH_PATTERNS: ClassVar[tuple[str, ...]] = ()
+    """The keys that name its data files. The first is a player's own file."""
 
     kind: str
-    """`crosslink`, `radio_crosslink`, `camera`, `gradiometer`, `recorded_crosslink`, `recorded_station`,
-    or a plug-in's."""
+    """One of those below, or a plug-in's."""
     spacecraft: Name
     """The spacecraft that carries it."""
     period_ns: Period | None = None
@@ -61,3 +66,23 @@ class PairSensorTable(SensorTable):
     @property
     def involved(self) -> tuple[str, ...]:
         return self.spacecraft, self.target
+
+
+class PlayerTable(SensorTable):
+    """A sensor whose samples come from a file."""
+
+    RECORDING: ClassVar[str]
+    """As "module:name", the `Playback` that reads it."""
+    SETS_SPAN: ClassVar[bool] = True
+    """Whether a run that takes its span from the files lasts only as long as these measurements."""
+
+    @model_validator(mode="after")
+    def _check_phase(self) -> Self:
+        if self.phase_ns:
+            raise ValueError("recorded samples come at the file's times; remove 'phase'")
+        return self
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether it leaves nothing to its file."""
+        return bool(self.period_ns)

@@ -103,10 +103,10 @@ class Tracking(Sample):
 
     TYPE = "tracking"
 
-    observable: Annotated[str, "`range`; `carrier`, a range with an unknown bias for each lock; or `doppler`."]
-    value: Annotated[float | None, "One way, or the mean of two ways: in m, or in m/s and positive when receding."] = (
-        None
-    )
+    observable: Annotated[str, "`range`; `carrier`, a range with a bias for each lock; `doppler`; or `frequency`."]
+    value: Annotated[
+        float | None, "One way, or the mean of two ways: in m, in m/s and positive when receding, or in Hz as received."
+    ] = None
     lock: Annotated[int, "Any number that changes whenever the carrier is acquired anew."] = 0
     modulus_m: Annotated[float, "If not 0, the range is known only up to a multiple of this, which is at least 1."] = (
         0.0
