@@ -20,7 +20,6 @@ from interfaces.arrays import Array
 from interfaces.checkpoint import CheckpointError, pack_state, unpack_state
 from interfaces.messages import (
     OK,
-    EphemerisSegment,
     Estimate,
     Event,
     FirstEstimate,
@@ -30,6 +29,7 @@ from interfaces.messages import (
     NavigatorSetup,
     Sample,
 )
+from interfaces.messages.tables import Segment
 from interfaces.messages.telemetry import FieldEstimate
 from interfaces.plugins import blaming
 
@@ -67,8 +67,8 @@ class Navigator:
         self.core = Core(self.model, first.sample_ns)
         self._records, self._block = self.core.timeline.records, self.core.output.block
         for message in uplink:
-            if isinstance(message, EphemerisSegment):
-                self.model.ephemeris.load(message)
+            if isinstance(message, Segment):
+                self.model.load(message)
         self._warm_up()
 
     @property
@@ -92,14 +92,7 @@ class Navigator:
 
     def step(self, now_ns: int, messages: Iterable[Message] = ()) -> Report:
         """Take in measurements and tables, in any order, and return the estimate for `now_ns`."""
-        model, post, samples = self.model, self.core.post, []
-        for message in messages:
-            if isinstance(message, Sample) and (channels := model.channels_of(message)):
-                samples.append((message, channels[0][0]))
-            elif isinstance(message, EphemerisSegment):
-                self.load_segment(message)
-            else:
-                self.counts["unexpected"] += 1
+        model, post, samples = self.model, self.core.post, self._samples_among(messages)
         innovations: list[Innovation] = []
         events: list[Event] = []
         rows = 0
@@ -107,9 +100,7 @@ class Navigator:
             if rows >= INBOX_ROWS:
                 self._call(now_ns, rows, False, innovations, events)
                 rows = 0
-            if sample.status != OK:
-                self.counts["unavailable"] += 1
-            elif readings := model.read(sample):
+            if sample.status == OK and (readings := model.read(sample)):
                 for channel, values in readings:
                     post(rows, number, sample.sample_ns, channel, INVALID_VALUES if values is None else values)
                     rows += 1
@@ -131,8 +122,25 @@ class Navigator:
         )
         return Report(estimate, innovations, events, self._field_estimate(now_ns) if has_field else None)
 
-    def load_segment(self, segment: EphemerisSegment) -> None:
-        self.model.ephemeris.load(segment)
+    def load_segment(self, segment: Segment) -> bool:
+        """Say whether it has a table for this segment."""
+        if not (is_taken := self.model.load(segment)):
+            self.counts["unexpected"] += 1
+        return is_taken
+
+    def _samples_among(self, messages: Iterable[Message]) -> list[tuple[Sample, int]]:
+        """Load the segments, and return each sample that has a channel, with the number of its first."""
+        samples = []
+        for message in messages:
+            if isinstance(message, Sample) and (channels := self.model.channels_of(message)):
+                samples.append((message, channels[0][0]))
+                if message.status != OK:
+                    self.counts["unavailable"] += 1
+            elif isinstance(message, Segment):
+                self.load_segment(message)
+            else:
+                self.counts["unexpected"] += 1
+        return samples
 
     def save(self, whole: bool = True) -> dict[str, Any]:
         """Return the state, as views that the next step changes. Unless `whole`, the rewind ring is left out."""
@@ -159,13 +167,14 @@ class Navigator:
 
     def __getstate__(self) -> Any:
         """The kernels' memory holds addresses, so a copy or a pickle is built anew from the uplink."""
-        ephemeris = self.model.ephemeris
-        return self._opening, ephemeris.series, ephemeris.held, pack_state(self.save()), self.counts
+        return self._opening, *self.model.rings(), pack_state(self.save()), self.counts
 
     def __setstate__(self, state: Any) -> None:
-        opening, series, held, saved, counts = state
+        opening, *rings, saved, counts = state
         Navigator.__init__(self, opening)
-        self.model.ephemeris.series[:], self.model.ephemeris.held[:], self.counts = series, held, counts
+        for own, ring in zip(self.model.rings(), rings, strict=True):
+            own[:] = ring
+        self.counts = counts
         self._take_over(unpack_state(saved))
 
     def _take_over(self, saved: dict[str, Any]) -> None:

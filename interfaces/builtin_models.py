@@ -42,6 +42,11 @@ register_sensor(
     emulator=f"{_SENSORS}.recorded:FrequencyPlayer",
     channels=[f"{_MEASUREMENTS}.frequency:ReceivedFrequency"],
 )
+register_sensor("gnss", emulator=f"{_SENSORS}.gnss:ReceiverEmulator", channels=[f"{_MEASUREMENTS}.gnss:GnssCode"])
+register_sensor("gnss_fix", emulator=f"{_SENSORS}.gnss:FixEmulator", channels=[f"{_MEASUREMENTS}.gnss_fix:PositionFix"])
+register_sensor(
+    "recorded_gnss", emulator=f"{_SENSORS}.gnss:ReceiverPlayer", channels=[f"{_MEASUREMENTS}.gnss:GnssCode"]
+)
 
 register_force("central_gravity", force="fsw.dynamics.attraction:CentralGravity", table=None)
 register_force("third_bodies", force="fsw.dynamics.attraction:ThirdBodies", table=None)

@@ -49,7 +49,7 @@ def _scale_noise(health: ChannelHealth, factor: float) -> None:
 
 
 @inline_kernel
-def _learn_noise(health: ChannelHealth, level: float, scatter: float, count: int) -> None:
+def learn_noise(health: ChannelHealth, level: float, scatter: float, count: int) -> None:
     """A bias raises only the NIS, and too much process noise only the scatter. Noise raises both."""
     health.noise_samples = min(health.noise_samples + 1, _NOISE_SAMPLES)
     weight = 1.0 / min(health.noise_samples + 8, _NOISE_SAMPLES)
@@ -89,7 +89,7 @@ def diagnose(health: ChannelHealth, history: Array, channel: ChannelEntry, rows:
         if is_outlier:
             return NOTHING
         if not was_outlier:
-            _learn_noise(health, level, scatter, count)
+            learn_noise(health, level, scatter, count)
         return FILTER_ERROR if _is_leaning(health, history, whitened, channel) else NOTHING
 
     roughness = health.episode_scatter / health.episode_nis

@@ -11,9 +11,14 @@ STUCK_REPEATS = 3
 NO_LOCK = -1.0
 MEANS = MAX_ROWS
 """A channel's history has its last whitened residuals, and from here on their running means."""
+EXCLUDED_AFTER = 3
+"""A transmitter of a pool is said to be excluded once so many of its codes in a row have been rejected."""
 
-VERDICTS = ("fused", "outlier", "isolated", "stuck", "invalid", "too_late", "too_early", "overflow", "duplicate")
-FUSED, OUTLIER, ISOLATED, STUCK, INVALID, TOO_LATE, TOO_EARLY, OVERFLOW, DUPLICATE = range(len(VERDICTS))
+VERDICTS = (
+    *("fused", "outlier", "isolated", "stuck", "invalid", "too_late", "too_early", "overflow", "duplicate"),
+    *("excluded", "no_ephemeris"),
+)
+FUSED, OUTLIER, ISOLATED, STUCK, INVALID, TOO_LATE, TOO_EARLY, OVERFLOW, DUPLICATE, EXCLUDED, NO_EPHEMERIS = range(11)
 """What became of a measurement. A kernel gives the number, and an `Innovation` gives the word."""
 ACCEPTED = -1
 """It waits in the backlog for its verdict."""
@@ -46,7 +51,7 @@ class ChannelHealth(Struct):
     episode_nis: float
     episode_scatter: float
     wild: int
-    """Samples in a row beyond two sigmas."""
+    """Samples in a row beyond two sigmas, or in a pool rejected."""
     first_size: float
     """The length of the first one's residual."""
     first_ns: int

@@ -41,6 +41,9 @@ class FilterStatus(Struct):
     manoeuvre_channel: int
     """This saw the last one, and the next field is as much of it as it saw."""
     manoeuvre_mps: float
+    clock_jumps: int
+    clock_jump_s: float
+    """The last one."""
 
 
 class FilterObserver(Protocol):

@@ -1,7 +1,7 @@
 """The state, dynamics and channels that an uplink asks for, with the work space that a step needs."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -16,14 +16,15 @@ from fsw.dynamics.manoeuvres import Manoeuvres
 from fsw.dynamics.propagation import new_dynamics, propagate, step_end
 from fsw.dynamics.white_noise import OffAxisRadiation, WhiteAcceleration
 from fsw.estimation.tables import linearise, new_tables
-from fsw.measurements.channel import Channel, InvalidSampleError, new_channel
+from fsw.measurements.channel import Channel, InvalidSampleError, new_channels
 from fsw.routines import CallbackError, reraise
 from fsw.state.clock import ClockStates
 from fsw.state.layout import ABSENT, Block, Layout, SetupError, State
 from fsw.state.processes import ScalarProcesses
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
-from interfaces.messages import OK, FirstEstimate, GravityTable, NavigatorSetup, Sample
+from interfaces.messages import OK, EphemerisSegment, FirstEstimate, GravityTable, NavigatorSetup, Sample
+from interfaces.messages.tables import Segment
 from interfaces.messages.telemetry import MU_STATE
 from interfaces.messages.uplink import ATTITUDES, MAX_STATES, PLATE_VALUES, Vehicle
 from interfaces.plugins import CHANNELS, blaming
@@ -67,8 +68,15 @@ class Model:
         world.clocks = {c.name: ClockStates(c, first.sample_ns / NS_PER_S, layout).clock for c in setup.clocks or ()}
         dynamic_blocks = len(layout.blocks)
         self.channels = [
-            new_channel(kind, source, world, layout) for source in setup.sources for kind in CHANNELS[source.kind]
+            channel
+            for source in setup.sources
+            for kind in CHANNELS[source.kind]
+            for channel in new_channels(kind, source, world, layout)
         ]
+        self.uplinked = {setup.sources.index(c.source): c.table for c in self.channels if c.table}
+        """The sources' own tables, by the number of each source."""
+        for number, uplinked in self.uplinked.items():
+            uplinked.source = number
         sensed = layout.blocks[dynamic_blocks:]
         mu, field = self._add_field()
         layout.close()
@@ -91,6 +99,21 @@ class Model:
         self._routes: dict[tuple[str, type[Sample]], list[tuple[int, Channel]]] = {}
         for index, channel in enumerate(self.channels):
             self._routes.setdefault((channel.source.name, channel.MESSAGE), []).append((index, channel))
+
+    def load(self, segment: Segment) -> bool:
+        """Take a segment into its ring, and say whether there is one for it."""
+        if isinstance(segment, EphemerisSegment):
+            self.ephemeris.load(segment)
+        elif (table := self.uplinked.get(segment.table)) and 0 <= segment.row < table.held.shape[1]:
+            table.load(segment)
+        else:
+            return False
+        return True
+
+    def rings(self) -> list[Any]:
+        """Return the arrays that hold all the segments."""
+        tables = (array for table in self.uplinked.values() for array in (table.values, table.held))
+        return [self.ephemeris.series, self.ephemeris.held, *tables]
 
     def channels_of(self, message: object) -> list[tuple[int, Channel]]:
         """Return the channels that take a message, with their numbers."""

@@ -8,9 +8,10 @@ from fsw.estimation.filter import Filter, add_noise, reset_state
 from fsw.kernel import inline_kernel, kernel
 from fsw.state.layout import ABSENT
 from fsw.structs import NONE
+from fsw.vectors import cross, norm, put, scale, unit, vector_at
 from interfaces.clock import NS_PER_S
 
-_RECOVERED_AFTER = 64
+RECOVERED_AFTER = 64
 """Measurements that must be fused after a divergence before it is over."""
 _ACTIVE_PERIODS = 8
 _LONE_PATIENCE = 60
@@ -19,6 +20,7 @@ _UNSEEN_FACTOR, _WIDENING = 30.0, 10.0
 """The new sigmas are at least these times the error that was seen, and the sigmas that there were."""
 _LEAST_SIGMA_M, _MOST_SIGMA_M = 100.0, 1e5
 _MISJUDGED_SAMPLES = 16
+_LOST_SHARE = 0.5
 _MOST_ALARMS = 3
 """A channel that has blamed the state so often in a row, while another sensor is content, is itself at fault."""
 
@@ -105,7 +107,7 @@ def recover(filter_: Filter, index: int, is_manoeuvre: bool) -> None:
     if is_manoeuvre:
         status.manoeuvres, status.manoeuvre_channel, status.manoeuvre_mps = status.manoeuvres + 1, index, error_mps
     else:
-        status.divergences, status.probation = status.divergences + 1, _RECOVERED_AFTER
+        status.divergences, status.probation = status.divergences + 1, RECOVERED_AFTER
     for state in range(tables.orbit_states, len(filter_.state) if is_again else 0):
         if not tables.is_driven[state]:  # the parameters have absorbed part of the error
             reset_state(filter_, state, tables.prior_sigmas[state])
@@ -128,3 +130,21 @@ def fade(filter_: Filter, index: int, growth: float) -> None:
     for row in range(len(matrix)):
         for column in range(row, len(matrix)):
             matrix[row, column] *= factor
+
+
+@kernel
+def level_off(filter_: Filter, own: int, leap_m: float) -> bool:
+    """With no first estimate, the first fix leaves a velocity that is a mere guess, and may point into the ground.
+
+    If that is so, start the velocity afresh as that of a circular orbit.
+    """
+    tables, position_m, velocity_mps = filter_.tables, vector_at(filter_.state, own), vector_at(filter_.state, own + 3)
+    first_m, first_mps = norm(vector_at(tables.prior_values, own)), norm(vector_at(tables.prior_values, own + 3))
+    is_guess = leap_m > _LOST_SHARE * norm(position_m) or orbit_variances(filter_, own, ABSENT)[1] > first_mps**2
+    if not (is_guess and tables.prior_sigmas[own + 3] > first_mps):
+        return False
+    for state in range(own + 3, own + 6):
+        reset_state(filter_, state, tables.prior_sigmas[state])
+    ahead = unit(cross(cross(position_m, velocity_mps), position_m))
+    put(filter_.state, own + 3, scale(first_mps * math.sqrt(first_m / norm(position_m)), ahead))
+    return True

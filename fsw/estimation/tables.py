@@ -36,6 +36,16 @@ class ChannelEntry(Struct):
     """The state that starts afresh with each lock, or `ABSENT`."""
     gate: float
     """The NIS above which a measurement is an outlier."""
+    leader: int
+    """The channel whose scale of the noise it has: itself, or in a pool the first of its name."""
+    pool: int
+    """The number of its pool, or `ABSENT`. The rest is only for a channel in one."""
+    place: int
+    transients: Integers1
+    screened: int
+    """This and the next two are what the screening of the present epoch has left."""
+    screened_nis: float
+    has_second_order: bool = True
 
 
 class Tables(Struct):
@@ -60,11 +70,15 @@ class Tables(Struct):
     spare_rows: Array2
     unwatched: Integers1
     """The spacecraft that are allowed small burns."""
+    pool_clocks: Integers2
+    """For each pool, the states of its clock's bias and drift."""
 
 
 def new_tables(setup: NavigatorSetup, dynamics: Dynamics, channels: list[Channel], layout: Layout) -> Tables:
     states, names = len(layout.states), [source.name for source in setup.sources]
     measurement = Measurement(rows=srif.new_rows(states))
+    pools = [*dict.fromkeys(channel.pool for channel in channels if channel.pool)]
+    kinds = [(channel.pool or channel, channel.NAME) for channel in channels]
     entries = [
         ChannelEntry(
             linearise=link_with_clock(channel, measurement, states),
@@ -76,9 +90,14 @@ def new_tables(setup: NavigatorSetup, dynamics: Dynamics, channels: list[Channel
             values=channel.VALUES,
             ambiguity=channel.ambiguity.start if channel.ambiguity else ABSENT,
             gate=gate_for(setup.tuning.gate_sigma, channel.ROWS),
+            leader=kinds.index(kind),
+            pool=pools.index(channel.pool) if channel.pool else ABSENT,
+            place=channel.place,
+            transients=np.array([] if channel.ambiguity else channel.renewed, np.int64),
         )
-        for channel in channels
+        for channel, kind in zip(channels, kinds, strict=True)
     ]
+    clocks = [(pool.clock.bias.index, pool.clock.drift.index) for pool in pools]
     orbit_states = 6 * len(setup.spacecraft)
     pairs = {(max(c.own, c.target), min(c.own, c.target)) for c in channels if c.target != ABSENT}
     return Tables(
@@ -97,6 +116,7 @@ def new_tables(setup: NavigatorSetup, dynamics: Dynamics, channels: list[Channel
         moved=np.zeros(orbit_states),
         spare_rows=aligned_zeros(6, srif.row_width(states)),
         unwatched=np.array(_unwatched(setup, channels), np.int64),
+        pool_clocks=np.array(clocks, np.int64).reshape(-1, 2),
     )
 
 

@@ -8,21 +8,23 @@ from fsw.estimation.editing import (
     FUSED,
     INVALID,
     ISOLATED,
+    NO_EPHEMERIS,
     OUTLIER,
     STUCK,
     STUCK_REPEATS,
     readmit,
 )
 from fsw.estimation.filter import PROPAGATED, UPDATED, UPDATING, Filter, notify, reset_state
-from fsw.estimation.recovery import fade, has_diverged, is_outvoted, recover
+from fsw.estimation.recovery import fade, has_diverged, is_outvoted, level_off, recover
 from fsw.estimation.tables import linearise
 from fsw.kernel import inline_kernel
 from fsw.math import srif
 from fsw.state.layout import ABSENT
 from fsw.structs import NONE
+from fsw.vectors import norm, vector_at
 from interfaces.arrays import Array
 
-_ACQUIRING_GATE, _SUDDEN_GROWTH = 1e4, 1.25
+_ACQUIRING_GATE, _SUDDEN_GROWTH, _LEAP_M = 1e4, 1.25, 1e5
 _SLIPS_APART = 8
 """A carrier that jumps again before so many good samples has not slipped: its rate is wrong."""
 
@@ -67,6 +69,39 @@ def _edit(filter_: Filter, index: int, nis: float, gap_ns: int) -> int:
 
 
 @inline_kernel
+def linearise_at_estimate(filter_: Filter, index: int, values: Array) -> None:
+    """Leave a measurement in the tables' `Rows`, with the noise that has been learnt."""
+    tables, status = filter_.tables, filter_.status
+    channel, rows = tables.channels[index], tables.measurement.rows
+    is_linear, scale = status.has_reference or not channel.has_second_order, filter_.health[channel.leader].noise_scale
+    linearise(
+        tables, index, status.time_ns, values, filter_.state, tables.no_rows if is_linear else filter_.sqrt_information
+    )
+    for row in range(channel.rows if scale > 1.0 else 0):
+        for column in range(channel.rows):
+            rows.noise[row, column] *= scale
+    if status.has_reference:
+        srif.multiply_rows(rows.partials, channel.rows, filter_.correction, tables.product)
+        for row in range(channel.rows):
+            rows.residual[row] -= tables.product[row]
+
+
+@inline_kernel
+def fuse(filter_: Filter, count: int, own: int) -> None:
+    """Fuse what is in the tables' `Rows`. `own` is where the orbit of its sensor starts."""
+    tables, status, rows = filter_.tables, filter_.status, filter_.tables.measurement.rows
+    corrected = filter_.correction if status.has_reference else filter_.state
+    notify(filter_, UPDATING, count, 0.0)
+    srif.measurement_update(filter_.sqrt_information, corrected, rows, count)
+    notify(filter_, UPDATED, 0, 0.0)
+    leap_m = norm(vector_at(rows.projected[0], own))
+    if leap_m > _LEAP_M and not status.has_reference and level_off(filter_, own, leap_m):
+        return
+    for state in range(tables.orbit_states):
+        tables.moved[state] += rows.projected[0, state]
+
+
+@inline_kernel
 def process_measurement(filter_: Filter, index: int, values: Array) -> tuple[int, float]:
     """Fuse or reject a measurement of the present time. Return the verdict and the normalised innovation squared.
 
@@ -79,23 +114,12 @@ def process_measurement(filter_: Filter, index: int, values: Array) -> tuple[int
     health.last_value, health.sampled_ns = values[0], status.time_ns
     if health.repeats >= STUCK_REPEATS:
         return STUCK, math.nan
+    is_pooled = channel.pool != ABSENT
+    if is_pooled and (channel.screened == STUCK or channel.screened == NO_EPHEMERIS):
+        return channel.screened, math.nan
 
-    linearise(
-        tables,
-        index,
-        status.time_ns,
-        values,
-        filter_.state,
-        tables.no_rows if status.has_reference else sqrt_information,
-    )
-    for row in range(channel.rows if health.noise_scale > 1.0 else 0):
-        for column in range(channel.rows):
-            rows.noise[row, column] *= health.noise_scale
+    linearise_at_estimate(filter_, index, values)
     corrected = filter_.correction if status.has_reference else filter_.state
-    if status.has_reference:
-        srif.multiply_rows(rows.partials, channel.rows, corrected, tables.product)
-        for row in range(channel.rows):
-            rows.residual[row] -= tables.product[row]
     if channel.ambiguity != ABSENT and values[channel.values - 1] != health.lock:
         reset_state(filter_, channel.ambiguity, tables.prior_sigmas[channel.ambiguity])
         corrected[channel.ambiguity] += rows.residual[0]
@@ -105,16 +129,12 @@ def process_measurement(filter_: Filter, index: int, values: Array) -> tuple[int
     if not math.isfinite(nis):
         return INVALID, math.nan
 
-    verdict = FUSED if status.is_acquiring else _edit(filter_, index, nis, gap_ns)
+    verdict = channel.screened if is_pooled else FUSED if status.is_acquiring else _edit(filter_, index, nis, gap_ns)
     if verdict != FUSED:
-        return verdict, nis
+        return verdict, max(nis, channel.screened_nis)
     if nis > channel.gate * (_ACQUIRING_GATE if status.is_acquiring else 1.0):
         return OUTLIER, nis
 
-    notify(filter_, UPDATING, channel.rows, 0.0)
-    srif.measurement_update(sqrt_information, corrected, rows, channel.rows)
-    for state in range(tables.orbit_states):
-        tables.moved[state] += rows.projected[0, state]
-    notify(filter_, UPDATED, 0, 0.0)
+    fuse(filter_, channel.rows, channel.own)
     status.fused_ns, status.probation = status.time_ns, max(0, status.probation - 1)
     return FUSED, nis

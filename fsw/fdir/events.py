@@ -13,15 +13,16 @@ KINDS = (
     *("outlier", "sensor_isolated", "sensor_readmitted", "cycle_slip", "new_lock"),
     *("sensor_silent", "sensor_heard", "divergence", "mode"),
     *("manoeuvre_detected", "noise_increased", "noise_nominal"),
+    *("satellite_excluded", "satellite_readmitted", "clock_jump"),
 )
 OUTLIER, ISOLATED, READMITTED, CYCLE_SLIP, NEW_LOCK, SILENT, HEARD, DIVERGENCE, MODE = range(9)
-MANOEUVRE, NOISE_INCREASED, NOISE_NOMINAL = range(9, len(KINDS))
+MANOEUVRE, NOISE_INCREASED, NOISE_NOMINAL, SATELLITE_EXCLUDED, SATELLITE_READMITTED, CLOCK_JUMP = range(9, 15)
 
 
 class EventRecords(Struct):
     count: int
     table: Array2
-    """For each: its kind; its channel, source or mode; and the NIS, the fault, the widening or the mode before."""
+    """For each: its kind; its channel, source or mode; and the NIS, the fault, the PRN, a size, or the mode before."""
 
     def to_messages(self, model: Model, now_ns: int) -> list[Event]:
         rows = self.table[: self.count].tolist()
@@ -39,6 +40,8 @@ def _describe(model: Model, kind: int, index: int, number: float) -> tuple[str, 
         return MODES[index], f"was {MODES[int(number)]}"
     if kind == DIVERGENCE:
         return "", f"the sensors disagree with the filter; sigmas widened to {number:.2g} times the first"
+    if kind == CLOCK_JUMP:
+        return "", f"a receiver's clock is off by {number:.3g} s from what was predicted"
     if kind in (SILENT, HEARD):
         return model.setup.sources[index].name, ""
     channel = model.channels[index]
@@ -53,6 +56,11 @@ def _describe(model: Model, kind: int, index: int, number: float) -> tuple[str, 
     if kind in (NOISE_INCREASED, NOISE_NOMINAL):
         words = f"larger than assumed, by about {number:.2g} times" if kind == NOISE_INCREASED else "as assumed again"
         return channel.source.name, f"{channel.NAME} noise is {words}"
+    if kind in (SATELLITE_EXCLUDED, SATELLITE_READMITTED):
+        words = "disagrees with the others" if kind == SATELLITE_EXCLUDED else "agrees again"
+        return channel.source.name, f"PRN {number:.0f} {words}"
+    if kind == CYCLE_SLIP and number:
+        return channel.source.name, f"the carrier of PRN {number:.0f} jumped with no new lock"
     details = {
         ISOLATED: f"{channel.NAME} is {FAULTS[int(number)]}",
         READMITTED: channel.NAME,

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from fsw.estimation.editing import OUTLIER, STUCK_REPEATS
+from fsw.estimation.editing import EXCLUDED_AFTER, OUTLIER, STUCK_REPEATS
 from fsw.estimation.filter import Filter
 from fsw.estimation.innovations import CHANNEL, SAMPLE_NS, VERDICT, InnovationRecords
 from fsw.estimation.model import Model
 from fsw.fdir import events
 from fsw.fdir.events import ACQUIRING, COASTING, DEGRADED, DIVERGED, FAULTS, MODES, NOMINAL, EventRecords, add_event
 from fsw.kernel import inline_kernel
+from fsw.measurements.channel import TRANSMITTERS
+from fsw.state.layout import ABSENT
 from fsw.structs import NONE, Struct, from_values, values_of
 
 _SILENT_PERIODS = 6
@@ -40,12 +42,15 @@ class Reported(Struct):
     slips: int
     outlier_ns: int = NONE
     noise_scale: float = 1.0
+    excluded: int
+    """The transmitter in its place, while that is excluded."""
 
 
 class Monitor(Struct):
     mode: int
     divergences: int
     manoeuvres: int
+    clock_jumps: int
     coasting_ns: int
     sources: Sequence[SourceWatch]
     reported: Sequence[Reported]
@@ -61,7 +66,7 @@ class Monitor(Struct):
             coasting_ns=min(patience_ns.values(), default=_SILENT_PERIODS * step_ns),
             sources=[SourceWatch(patience_ns=patience_ns.get(source.name, 0), heard_ns=heard_ns) for source in sources],
             reported=[Reported() for _ in model.channels],
-            events=EventRecords(table=np.zeros((outliers + len(sources) + 4 * len(model.channels) + 3, 3))),
+            events=EventRecords(table=np.zeros((outliers + len(sources) + 4 * len(model.channels) + 4, 3))),
         )
         self._watched = {s.name: watch for s, watch in zip(sources, self.sources, strict=True) if watch.patience_ns}
 
@@ -74,6 +79,7 @@ class Monitor(Struct):
             "told": [entry | {"fault": FAULTS[entry["fault"]]} for entry in told],
             "marks": marks,
             "manoeuvres": self.manoeuvres,
+            "clock_jumps": self.clock_jumps,
         }
 
     def restore(self, saved: dict[str, Any], was_listening: bool) -> None:
@@ -85,6 +91,7 @@ class Monitor(Struct):
             )
         heard_ns, silent, self.divergences, mode = saved["marks"]
         self.mode, self.manoeuvres = MODES.index(mode), saved.get("manoeuvres", 0)
+        self.clock_jumps = saved.get("clock_jumps", 0)
         for name, watch in self._watched.items():
             watch.is_silent = name in silent
             if name in heard_ns and (was_listening or watch.is_silent):
@@ -97,7 +104,7 @@ def review_outliers(monitor: Monitor, live: Filter, records: InnovationRecords) 
         if records.headers[row, VERDICT] == OUTLIER:
             channel, sample_ns = records.headers[row, CHANNEL], records.headers[row, SAMPLE_NS]
             reported, quiet_ns = (
-                monitor.reported[channel],
+                monitor.reported[live.tables.channels[channel].leader],
                 _OUTLIER_EVENT_PERIODS * live.tables.channels[channel].period_ns,
             )
             is_news = reported.outlier_ns == NONE or abs(sample_ns - reported.outlier_ns) > quiet_ns
@@ -122,12 +129,45 @@ def _review_silences(monitor: Monitor, now_ns: int) -> bool:
 
 
 @inline_kernel
+def _review_place(monitor: Monitor, live: Filter, channel: int) -> None:
+    """Transmitters come and go in a pool, so a new lock is no news, and one that is left out degrades nothing."""
+    health, reported = live.health[channel], monitor.reported[channel]
+    transmitter = int(health.lock) % TRANSMITTERS
+    if health.slips > reported.slips:
+        reported.slips = health.slips
+        add_event(monitor.events, events.CYCLE_SLIP, channel, float(transmitter))
+    excluded = transmitter if health.wild >= EXCLUDED_AFTER and health.lock > 0.0 else 0
+    if excluded and excluded != reported.excluded:
+        add_event(monitor.events, events.SATELLITE_EXCLUDED, channel, float(transmitter))
+    elif not excluded and reported.excluded == transmitter > 0:
+        add_event(monitor.events, events.SATELLITE_READMITTED, channel, float(transmitter))
+    reported.excluded, reported.locks = excluded, health.locks
+
+
+@inline_kernel
+def _pool_fault(live: Filter, channel: int) -> int:
+    """The first channel speaks for the pool, which is stuck if all that were sampled last are."""
+    channels, latest_ns, is_stuck = live.tables.channels, NONE, False
+    if channel and channels[channel - 1].pool == channels[channel].pool:
+        return _NO_FAULT
+    for other in range(channel, len(channels)):
+        health = live.health[other]
+        if channels[other].pool == channels[channel].pool and health.sampled_ns >= latest_ns:
+            is_stuck = health.repeats >= STUCK_REPEATS and (is_stuck or health.sampled_ns > latest_ns)
+            latest_ns = health.sampled_ns
+    return _STUCK if is_stuck else _NO_FAULT
+
+
+@inline_kernel
 def _review_channels(monitor: Monitor, live: Filter) -> bool:
     """Say whether any channel is isolated."""
     is_any_isolated = False
     for channel in range(len(monitor.reported)):
         health, reported = live.health[channel], monitor.reported[channel]
         fault = _STUCK if health.repeats >= STUCK_REPEATS else _INCONSISTENT if health.isolated_for else _NO_FAULT
+        if live.tables.channels[channel].pool != ABSENT:
+            _review_place(monitor, live, channel)
+            fault = _pool_fault(live, channel)
         is_any_isolated |= fault != _NO_FAULT
         if fault != reported.fault:
             reported.fault = fault
@@ -158,6 +198,9 @@ def review_health(monitor: Monitor, live: Filter, now_ns: int) -> None:
     if status.manoeuvres > monitor.manoeuvres:
         monitor.manoeuvres = status.manoeuvres
         add_event(monitor.events, events.MANOEUVRE, status.manoeuvre_channel, status.manoeuvre_mps)
+    if status.clock_jumps > monitor.clock_jumps:
+        monitor.clock_jumps = status.clock_jumps
+        add_event(monitor.events, events.CLOCK_JUMP, 0, status.clock_jump_s)
     if status.is_acquiring:
         mode = ACQUIRING
     elif status.probation:

@@ -11,12 +11,15 @@ from fsw.library.start import LATEST_NS
 from fsw.routines import run
 from fsw.step import FIRST_VALUE, NO_VALUES, post_header, step
 from fsw.structs import NONE
+from interfaces.arrays import Array
 from interfaces.messages import Bearing, EphemerisSegment
+from interfaces.messages.tables import TABLE_VALUES, TableSegment
 from interfaces.messages.uplink import SERIES, TERMS
 from interfaces.packets.navigator import StepEnd
 
 _SAMPLE, _SEGMENT, _END = word_numbers(Bearing), word_numbers(EphemerisSegment), word_numbers(StepEnd)
 """Every sample starts as a bearing does, with its source and its time."""
+_TABLE = word_numbers(TableSegment)
 _O, _K = b"ok"
 
 
@@ -71,20 +74,47 @@ def load_segment(address: int, segment: int) -> int:
         return statuses.BAD_ARGUMENT
     library = library_at(address)
     ephemeris, index = library.ephemeris, integers_at(segment, _SEGMENT.words)[_SEGMENT.index_]
-    coefficients = floats_at(segment + 8 * _SEGMENT.coefficients_, TERMS * SERIES)
-    if not 0 <= index < LATEST_NS // ephemeris.segment_ns:
-        return statuses.BAD_ARGUMENT
-    for at in range(len(coefficients)):
-        if not math.isfinite(coefficients[at]):
-            return statuses.NOT_FINITE
-    slot = index % len(ephemeris.held)
-    replaced = ephemeris.held[slot]
-    if replaced != NONE and replaced != index and replaced >= _oldest_needed_ns(library) // ephemeris.segment_ns:
-        return statuses.FULL
+    coefficients, slot = floats_at(segment + 8 * _SEGMENT.coefficients_, TERMS * SERIES), index % len(ephemeris.held)
+    status = _check_segment(library, index, coefficients, ephemeris.held[slot])
+    if status != statuses.OK:
+        return status
     for at in range(len(coefficients)):
         ephemeris.series[slot * TERMS + at // SERIES, at % SERIES] = coefficients[at]
     ephemeris.held[slot] = index
     return statuses.OK
+
+
+@kernel
+def load_table_segment(address: int, segment: int) -> int:
+    if not is_started(address):
+        return statuses.NOT_STARTED
+    if not is_aligned(segment):
+        return statuses.BAD_ARGUMENT
+    library, words = library_at(address), integers_at(segment, _TABLE.words)
+    index, row, values = words[_TABLE.index_], words[_TABLE.row_], floats_at(segment + 8 * _TABLE.values_, TABLE_VALUES)
+    for number in range(len(library.uplinked)):
+        table = library.uplinked[number]
+        if table.source == words[_TABLE.table_] and 0 <= row < table.held.shape[1]:
+            slot = index % len(table.held)
+            status = _check_segment(library, index, values, table.held[slot, row])
+            if status == statuses.OK:
+                for at in range(TABLE_VALUES):
+                    table.values[slot, row, at] = values[at]
+                table.held[slot, row] = index
+            return status
+    return statuses.UNKNOWN_SOURCE
+
+
+@inline_kernel
+def _check_segment(library: Library, index: int, values: Array, replaced: int) -> int:
+    segment_ns = library.ephemeris.segment_ns
+    if not 0 <= index < LATEST_NS // segment_ns:
+        return statuses.BAD_ARGUMENT
+    for at in range(len(values)):
+        if not math.isfinite(values[at]):
+            return statuses.NOT_FINITE
+    is_needed = replaced != NONE and replaced != index and replaced >= _oldest_needed_ns(library) // segment_ns
+    return statuses.FULL if is_needed else statuses.OK
 
 
 @inline_kernel

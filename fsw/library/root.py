@@ -14,6 +14,7 @@ from fsw.kernel import inline_kernel
 from fsw.library.memory import is_aligned, struct_maker
 from fsw.library.state_parts import layout_digest, state_parts
 from fsw.measurements.channel import Channel
+from fsw.measurements.uplinked import UplinkedTable
 from fsw.routines import Routine
 from fsw.step import Core
 from fsw.structs import Array1, Bytes1, Integers1, Struct
@@ -75,6 +76,7 @@ class Library(Struct):
     """A digest of the settings."""
     core: Core
     ephemeris: Ephemeris
+    uplinked: Sequence[UplinkedTable]
     filters: Sequence[Filter]
     accelerations: Sequence[Markov]
     routes: Sequence[Route]
@@ -114,6 +116,7 @@ def new_library(
         identity=identity,
         core=core,
         ephemeris=model.ephemeris,
+        uplinked=model.uplinked.values(),
         filters=[timeline.live, timeline.replaying, *timeline.snapshots, *acquiring, core.output.predicted],
         accelerations=model.accelerations.estimated,
         routes=routes,

@@ -10,17 +10,18 @@ from interfaces.packets.navigator import WHOLE
 
 
 def state_parts(core: Core, model: Model, kind: int) -> list[Bytes1]:
-    """Return views of what `Navigator.save` covers, and of the ephemeris."""
-    timeline, monitor, output, ephemeris = core.timeline, core.monitor, core.output, model.ephemeris
+    """Return views of what `Navigator.save` covers, and of the uplinked segments."""
+    timeline, monitor, output = core.timeline, core.monitor, core.output
     parts = [
         timeline.live.memory,
         word_of(timeline, "frame"),
         word_of(monitor, "mode"),
         word_of(monitor, "divergences"),
         word_of(monitor, "manoeuvres"),
+        word_of(monitor, "clock_jumps"),
     ]
     parts += [struct.words for struct in (*monitor.sources, *monitor.reported)]
-    others = [output.field_sigmas, word_of(output, "field_sigmas_done"), ephemeris.series, ephemeris.held]
+    others = [output.field_sigmas, word_of(output, "field_sigmas_done"), *model.rings()]
     if kind == WHOLE:
         others += [filter_.memory for filter_ in (timeline.replaying, *timeline.snapshots)]
         others += [timeline.marks.words, *timeline.backlog.save()]

@@ -7,8 +7,10 @@ from typing import Any, ClassVar
 
 from fsw.dynamics.force import Environment
 from fsw.math.srif import MAX_ROWS, Rows
+from fsw.measurements.uplinked import UplinkedTable
 from fsw.routines import Bound, Routine, link
-from fsw.state.layout import ABSENT, Block, Layout, SetupError
+from fsw.state.clock import Clock
+from fsw.state.layout import ABSENT, Block, Layout, Parameter, SetupError
 from fsw.structs import Array1, Array2, Struct
 from interfaces.arrays import Array
 from interfaces.messages import Sample, Source
@@ -16,6 +18,10 @@ from interfaces.plugins import blaming
 
 World = Environment
 """Its name in release 0.1."""
+TRANSMITTERS = 256
+"""In a pool, the last of a channel's values is the number of its transmitter, plus a multiple of this for its lock."""
+UNUSABLE = 1e30
+"""The noise that the kernel of a pool's channel gives, with no residual, if its table lacks the transmitter."""
 
 
 class Measurement(Struct):
@@ -33,6 +39,16 @@ class Measurement(Struct):
 
 class InvalidSampleError(ValueError):
     """Values that no working sensor could report."""
+
+
+class Pool:
+    """Ranging channels of one row that transmitters take in turn, and whose epochs are edited as a whole.
+
+    Each place has a code, and may have a carrier. All the codes come first. `clock` is the receiver's.
+    """
+
+    def __init__(self, clock: Clock) -> None:
+        self.clock = clock
 
 
 class Channel(ABC):
@@ -56,12 +72,29 @@ class Channel(ABC):
 
     ambiguity: Block | None = None
     """A bias that starts afresh with each lock. The last of the values then identifies the lock."""
+    table: UplinkedTable | None = None
+    """What the ground uplinks for its source."""
+    pool: Pool | None = None
+    place: int = 0
+    transients: Sequence[Parameter] = ()
+    """For the code of a place in a pool: the states that start afresh with each transmitter."""
+
+    @classmethod
+    def all_of(cls, source: Source, world: Environment, layout: Layout) -> list["Channel"]:
+        """Return the channels that this class gives a source."""
+        return [cls(source, world, layout)]
 
     def __init__(self, source: Source, world: Environment, layout: Layout) -> None:
         self.source, self.world = source, world
         self.own = world.orbit_of(source.spacecraft)
         """Where the orbit of the sensor's spacecraft starts in the state."""
         self.target = world.orbit_of(source.target) if source.target else ABSENT
+
+    @property
+    def renewed(self) -> list[int]:
+        """The states that start afresh whenever the last of its values changes."""
+        transients = [parameter.index for parameter in self.transients if parameter.index != ABSENT]
+        return [self.ambiguity.start, *transients] if self.ambiguity else transients
 
     @abstractmethod
     def read(self, message: Any) -> Sequence[float] | None:
@@ -77,7 +110,7 @@ class Channel(ABC):
         function(parameters, Measurement(time_s=time_s, values=values, state=state, sqrt_information=root, rows=rows))
 
 
-def new_channel(kind: type[Channel], source: Source, world: Environment, layout: Layout) -> Channel:
+def new_channels(kind: type[Channel], source: Source, world: Environment, layout: Layout) -> list[Channel]:
     """Build a registered class, or raise `SetupError` if the filter cannot use it."""
     if not (isinstance(kind, type) and issubclass(kind, Channel)):
         raise SetupError(f"{kind!r} is registered as a channel, but is not a subclass of Channel")
@@ -89,7 +122,7 @@ def new_channel(kind: type[Channel], source: Source, world: Environment, layout:
     if not (1 <= kind.ROWS <= MAX_ROWS and kind.VALUES >= 1):
         raise SetupError(f"the channel {kind.__name__} must have 1 to {MAX_ROWS} ROWS, and at least one of VALUES")
     with blaming(kind):
-        return kind(source, world, layout)
+        return kind.all_of(source, world, layout)
 
 
 def link_channel(channel: Channel, measurement: Measurement) -> Routine:

@@ -17,7 +17,8 @@ from groundsim.bridge.answers import Answer
 from groundsim.bridge.link import PacketLink
 from groundsim.bridge.ports import DeviceError
 from interfaces.checkpoint import CheckpointError
-from interfaces.messages import OK, EphemerisSegment, FirstEstimate, GravityTable, Message, NavigatorSetup, Sample
+from interfaces.messages import FirstEstimate, GravityTable, Message, NavigatorSetup, Sample
+from interfaces.messages.tables import Segment
 from interfaces.packets.dictionary import layout_of
 from interfaces.packets.navigator import (
     CHECKPOINT,
@@ -71,17 +72,17 @@ class DeviceNavigator(Navigator):
         for channel in self.model.channels:
             layout_of(channel.MESSAGE)
         for message in uplink:
-            if isinstance(message, EphemerisSegment):
+            if isinstance(message, Segment):
                 self.load_segment(message)
 
-    def load_segment(self, segment: EphemerisSegment) -> None:
-        super().load_segment(segment)
-        if self._takes_segments:
-            self._check(self._ask([segment], Acknowledgement).end, f"ephemeris segment {segment.index}")
+    def load_segment(self, segment: Segment) -> bool:
+        if (is_taken := super().load_segment(segment)) and self._takes_segments:
+            self._check(self._ask([segment], Acknowledgement).end, f"{segment.TYPE.replace('_', ' ')} {segment.index}")
+        return is_taken
 
     def step(self, now_ns: int, messages: Iterable[Message] = ()) -> Report:
         answers, waiting, rows = list[Answer](), list[tuple[Sample, int]](), 0
-        for sample in self._samples_among(messages):
+        for sample, _ in self._samples_among(messages):
             if self.is_library and rows >= self._inbox_rows:
                 answers.append(self._step(now_ns, waiting, more_follow=True))
                 waiting, rows = [], 0
@@ -120,20 +121,6 @@ class DeviceNavigator(Navigator):
             if any(part := data[offset : offset + STATE_PART_BYTES]) or offset + len(part) == len(data):
                 request = StatePart(offset=offset, length=len(part), data=part)
                 self._check(self._ask([request], Acknowledgement).end, "saved state")
-
-    def _samples_among(self, messages: Iterable[Message]) -> list[Sample]:
-        """Deal with the rest as `Navigator.step` does."""
-        samples = []
-        for message in messages:
-            if isinstance(message, Sample) and self.model.channels_of(message):
-                samples.append(message)
-                if message.status != OK:
-                    self.counts["unavailable"] += 1
-            elif isinstance(message, EphemerisSegment):
-                self.load_segment(message)
-            else:
-                self.counts["unexpected"] += 1
-        return samples
 
     def _step(self, now_ns: int, samples: list[tuple[Sample, int]], more_follow: bool) -> Answer:
         orbits = 0 if more_follow else len(self.setup.spacecraft)

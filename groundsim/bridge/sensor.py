@@ -2,6 +2,8 @@
 
 import time
 
+import numpy as np
+
 from groundsim.bridge.line_delay import LineDelay
 from groundsim.bridge.link import PacketLink, Received
 from groundsim.bridge.ports import DeviceError, Port
@@ -10,6 +12,7 @@ from groundsim.sensors.node import SensorNode
 from interfaces.bus import Packet
 from interfaces.messages import FrameEnd, Injection, Sample, Truth
 from interfaces.node import Context, Input, Output
+from interfaces.packets.stimulus import STIMULUS_VALUES, Stimulus
 from interfaces.security import RefusedError
 
 _WAITED_SHARE = 0.25
@@ -57,6 +60,9 @@ class SensorBridge(SensorNode):
         """Send the truth, and return all that comes until its answer does."""
         link, received = self._link, list[Received]()
         link.next_tag()
+        if truth.stimulus is not None:
+            values = np.pad(truth.stimulus[:STIMULUS_VALUES], (0, max(0, STIMULUS_VALUES - len(truth.stimulus))))
+            link.send([(Stimulus(count=min(len(truth.stimulus), STIMULUS_VALUES), values=values), 0)])
         link.send([(truth, 0)])
         deadline_s = time.monotonic() + self._wait_s
         while (left_s := deadline_s - time.monotonic()) > 0.0:

@@ -60,7 +60,7 @@ class Refilter:
         for logged_ns, message in itertools.chain(_logged(self.run), [(2**63, None)]):
             while frame < self.run.summary["frames"] and frame * step_ns + wait_ns < logged_ns:
                 for segment in self.uplink.refresh(frame * step_ns):
-                    self.model.ephemeris.load(segment)
+                    self.model.load(segment)
                 due: list[Sample] = []
                 while samples and samples[0][0] <= frame * step_ns:
                     due.append(heapq.heappop(samples)[2])

@@ -23,7 +23,6 @@ from interfaces.codec import Author, DecodeError, decode, encode
 from interfaces.messages import (
     GROUND,
     Consumed,
-    EphemerisSegment,
     Event,
     FrameEnd,
     GravityTable,
@@ -35,9 +34,10 @@ from interfaces.messages import (
     Timing,
     Welcome,
 )
+from interfaces.messages.tables import Segment
 from interfaces.node import Context, Input
 
-_OPENING = ("navigator_setup", "gravity_table", "first_estimate", "ephemeris_segment", "saved")
+_OPENING = ("navigator_setup", "gravity_table", "first_estimate", "ephemeris_segment", "table_segment", "saved")
 _NOT_TUNING = ("position_error_m", "velocity_error_mps", "clock_offset_ns", "clock_drift_ppm", "cpu_slowdown")
 
 
@@ -156,7 +156,7 @@ class _Player:
         assert isinstance(welcome, Welcome)
         if self.node and any(isinstance(message, Saved) for message in opening):  # resumed: it goes on as it was
             for segment in opening:
-                if isinstance(segment, EphemerisSegment):
+                if isinstance(segment, Segment):
                     self.node.navigator.load_segment(segment)
         else:
             opening = _retuned(opening, self.retuned)

@@ -55,6 +55,8 @@ class NavigatorTable(NodeTable):
     """By source or force, keys whose assumed value differs from the truth, as in `assume.camera.sigma_arcsec = 10`."""
     degree: Annotated[int, Field(ge=0)] | None = None
     """Degree and order of the onboard field. Default: that of the truth."""
+    first_estimate: bool | None = None
+    """With `false` it is told nothing of its orbits, and [starts from a GPS fix](gnss.md#starting). Default: true."""
     position_error_m: Size = 100.0
     """The first estimate is off by a random amount with this sigma on each axis."""
     velocity_error_mps: Size = 0.1

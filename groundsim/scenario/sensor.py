@@ -20,6 +20,8 @@ class SensorTable(NodeTable):
     """Whether a `cycle_slip` fault applies to it. Its emulator then defines `slip`."""
     NEEDS_SIGNAL_ENDS: ClassVar[bool] = False
     """Whether its `Truth` must hold the antennas and the clocks of both spacecraft."""
+    FIXES_POSITION: ClassVar[bool] = False
+    """Whether a navigator can start from it with no first estimate."""
     IS_ON_BOARD: ClassVar[bool] = True
     """Whether its spacecraft's oscillator tags its samples, unless it has a clock of its own."""
     SERVICE: ClassVar[str | None] = None

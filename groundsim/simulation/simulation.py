@@ -15,6 +15,7 @@ from groundsim.scenario.files import file_digests, recordings_of, under_key
 from groundsim.seeds import stream
 from groundsim.sensors.links import LinkQueue
 from groundsim.simulation.uplink import Uplink
+from groundsim.tracking.service import service_of
 from groundsim.tracking.tracker import Tracker
 from groundsim.truth.antennas import antenna_motions
 from groundsim.truth.clocks import oscillators_of
@@ -22,6 +23,7 @@ from groundsim.truth.propagator import Propagator
 from groundsim.truth.world import World
 from interfaces.arrays import Array
 from interfaces.bus import Packet
+from interfaces.clock import NS_PER_S
 from interfaces.codec import Author, encode
 from interfaces.messages import GROUND, OK, FrameEnd, Message, Orbits, SensorSetup, Truth
 from interfaces.plugins import PluginError
@@ -73,6 +75,7 @@ class Simulation:
             for name, table in emulated.items()
         }
         self._schedules = [(n, s.phase_ns, scenario.period_of(n), scenario.end_ns) for n, s in emulated.items()]
+        self._services = {name: service_of(world, name) for name in emulated}
         self._trackers = {n: Tracker(world, n, self.truth) for n in scenario.passes}
         self._pass_links = {
             name: [
@@ -119,6 +122,9 @@ class Simulation:
                 truth.gradient_at(0, orbit)
             if any(sensor.NEEDS_SIGNAL_ENDS for sensor in self.scenario.sensors.values()):
                 antenna_motions(truth.environment, 0, orbit[None], [0])
+            for service in filter(None, self._services.values()):
+                sun_m, third_body_m = truth.bodies_at(0)
+                service.stimulus(Truth(clock_ns=0, orbit=orbit, sun_m=sun_m, third_body_m=third_body_m), 0.0)
             for name in self._trackers:
                 Tracker(self.world, name, truth).measure(0, orbit)
 
@@ -213,12 +219,21 @@ class Simulation:
                 if sensor.NEEDS_SIGNAL_ENDS:
                     truth.antennas = antenna_motions(self.truth.environment, time_ns, orbits, self._rows[name])
                     truth.clocks = np.array([self._clock_at(craft, time_ns) for craft in sensor.involved]).ravel()
+                if service := self._services[name]:
+                    truth.stimulus = service.stimulus(truth, self._bias_s(name, time_ns))
                 frame.packets[name].append(self.author.write(truth))
                 continue
             for point in self._trackers[name].measure(time_ns, orbits[own]):
                 frame.record.append((name, data := encode(point)))
                 for _, link in self._pass_links[name] if point.status == OK else ():
                     link.post(point.publish_ns, data, self._pass_counts[name])
+
+    def _bias_s(self, sensor: str, time_ns: int) -> float:
+        """A tag is rounded to a nanosecond, in which light goes 0.3 m."""
+        table = self.scenario.sensors[sensor]
+        if self.scenario.runs_on_oscillator(sensor):
+            return self._clock_at(table.spacecraft, time_ns)[0]
+        return (table.clock_offset_ns + 1e-6 * table.clock_drift_ppm * time_ns) / NS_PER_S
 
     def _clock_at(self, craft: str, time_ns: int) -> tuple[float, float, float]:
         clock = self._oscillators.get(craft)

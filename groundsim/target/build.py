@@ -20,7 +20,8 @@ from groundsim.target.order import ORDER_FILE, REFUSED, SIZES_FILE, Order, own_s
 from groundsim.target.targets import TARGETS, Target
 from groundsim.target.toolchain import BOARD, check_tools, link_board
 from interfaces.codec import encode
-from interfaces.messages import EphemerisSegment, FirstEstimate, GravityTable, Message, NavigatorSetup
+from interfaces.messages import FirstEstimate, GravityTable, Message, NavigatorSetup
+from interfaces.messages.tables import Segment
 from interfaces.plugins import plugin_modules
 
 BUILDING = "Building the flight library for {}. The first time, this takes about half a minute."
@@ -31,9 +32,8 @@ def compile_into(
     folder: Path, target: Target, uplink: Sequence[Message], plugins: Sequence[str], samples: Sequence[Message] = ()
 ) -> Sizes:
     """Write the library and its C files into an empty folder, or raise `InputError`."""
-    parts = [
-        m for kind in (NavigatorSetup, GravityTable, FirstEstimate, EphemerisSegment) for m in uplink if type(m) is kind
-    ]
+    kinds = NavigatorSetup, GravityTable, FirstEstimate, Segment
+    parts = [message for kind in kinds for message in uplink if isinstance(message, kind)]
     order = Order(target, list(plugins), [*map(encode, parts)], [*map(encode, samples)])
     (folder / ORDER_FILE).write_bytes(pickle.dumps(order))
     environment = child_environment()

@@ -5,7 +5,7 @@ from pathlib import Path
 from string import Template
 from typing import Any, NamedTuple
 
-from fsw.estimation.editing import DUPLICATE, VERDICTS
+from fsw.estimation.editing import VERDICTS
 from fsw.estimation.model import Model
 from fsw.fdir.events import FAULTS, KINDS, MODES
 from fsw.library.root import Library
@@ -15,12 +15,13 @@ from groundsim.target.targets import Target
 from groundsim.target.toolchain import C_FOLDER, makefile, sources_for
 from interfaces.clock import frame_of
 from interfaces.messages import EphemerisSegment, Message
+from interfaces.messages.tables import TableSegment
 from interfaces.packets import navigator
 from interfaces.packets.dictionary import dictionary, layout_of
 from interfaces.packets.layout import TEXT_BYTES, PacketField
 
 _RECORDS = (
-    *(EphemerisSegment, navigator.StepEnd, navigator.OrbitEstimate, navigator.Parameters),
+    *(EphemerisSegment, TableSegment, navigator.StepEnd, navigator.OrbitEstimate, navigator.Parameters),
     *(navigator.InnovationRecord, navigator.EventRecord, navigator.Started),
 )
 _EVENT_SUBJECTS = {
@@ -31,6 +32,10 @@ _EVENT_SUBJECTS = {
     "divergence": "the detail is how many times the first ones the sigmas were widened to",
     "manoeuvre_detected": "by a channel; the detail is its least size in m/s",
     "noise_increased": "of a channel; the detail is its sigma over the assumed one",
+    "cycle_slip": "of a channel; the detail is the PRN, or 0",
+    "satellite_excluded": "of a channel; the detail is the PRN",
+    "satellite_readmitted": "of a channel; the detail is the PRN",
+    "clock_jump": "the detail is its size in seconds",
     "mode": "the subject is the new mode, and the detail the one before",
 }
 
@@ -89,7 +94,7 @@ def _header(model: Model, library: Library, target: Target, sizes: Sizes) -> str
         _enum("CHANNEL_", channels),
         _enum("PARAMETER_", parameters),
         _enum("MODE_", MODES),
-        _enum("VERDICT_", VERDICTS[:DUPLICATE]),
+        _enum("VERDICT_", VERDICTS),
         _enum("EVENT_", KINDS, [_EVENT_SUBJECTS.get(kind, "of a channel") for kind in KINDS]),
         _enum("FAULT_", ["none", *FAULTS[1:]]),
     ]
@@ -153,5 +158,5 @@ def _value(field: PacketField, value: Any) -> str:
     if field.kind == "text":
         return literal((value or "").encode()[: TEXT_BYTES - 1].decode(errors="ignore"))
     if field.is_array or field.kind == "bytes":
-        return "{0}" if value is None else f"{{{', '.join(f'{number:.12g}' for number in value)}}}"
+        return "{0}" if value is None else f"{{{', '.join(f'{number:.13g}' for number in value)}}}"
     return f"{value or 0:.12g}" if field.kind == "real" else str(int(value or 0))

@@ -34,7 +34,6 @@ from groundsim.target.targets import Target
 from groundsim.target.tracing import trace_read
 from interfaces.checkpoint import write_atomically
 from interfaces.codec import decode
-from interfaces.messages import EphemerisSegment
 from interfaces.packets.layout import LayoutError
 from interfaces.plugins import PluginError, load_plugins
 
@@ -48,8 +47,7 @@ def compile_library(order: Order, folder: Path) -> None:
     setup, table, first = uplink[:3]
     model = Model(setup, table, first)
     for segment in uplink[3:]:
-        assert isinstance(segment, EphemerisSegment)
-        model.ephemeris.load(segment)
+        model.load(segment)
     library = new_library(model, first.sample_ns, identity_of(setup, table, first), _link_read)
     graph = MemoryGraph(library)
     keys = [*map(_key_of, graph.routines)]

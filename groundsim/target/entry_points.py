@@ -15,6 +15,7 @@ ENTRY_POINTS: dict[str, tuple[Any, Sequence[str | int]]] = {
     "navloop_init": (start.start, ("pointer", "size", "pointer", "size", _LIBRARY, _ROUTINES)),
     "navloop_set_first_estimate": (start.set_first_estimate, ("pointer", "int64", "pointer")),
     "navloop_load_segment": (inputs.load_segment, ("pointer", "pointer")),
+    "navloop_load_table_segment": (inputs.load_table_segment, ("pointer", "pointer")),
     "navloop_measure": (inputs.measure, ("pointer", "int", "pointer", "size")),
     "navloop_take_in": (inputs.take_step, ("pointer", "int64", "pointer", 0)),
     "navloop_run_step": (inputs.take_step, ("pointer", "int64", "pointer", 1)),

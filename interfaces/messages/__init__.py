@@ -18,8 +18,10 @@ from interfaces.messages.control import (
     Timing,
     Welcome,
 )
+from interfaces.messages.gnss import GnssFix, GnssObservations
 from interfaces.messages.handshake import Attached, Detached, Dropped, Session
 from interfaces.messages.samples import OK, Bearing, Crosslink, Doppler, Gradient, Sample, Truth
+from interfaces.messages.tables import TableSegment
 from interfaces.messages.telemetry import (
     FUSED,
     TOO_LATE,
@@ -56,6 +58,8 @@ __all__ = [
     "Excuse",
     "FirstEstimate",
     "FrameEnd",
+    "GnssFix",
+    "GnssObservations",
     "Goodbye",
     "Gradient",
     "GravityTable",
@@ -77,6 +81,7 @@ __all__ = [
     "Source",
     "StateNames",
     "Stop",
+    "TableSegment",
     "Timing",
     "Truth",
     "Tuning",

@@ -33,6 +33,9 @@ class Truth(Message):
     clocks: Annotated[
         Array | None, 6, "To a radio: bias (s), drift and white frequency noise (s) of its clock, and of the target's."
     ] = None
+    stimulus: Annotated[Array | None, "What else the sensor's kind needs, such as the signals of GPS satellites."] = (
+        None
+    )
 
 
 @record

@@ -7,24 +7,31 @@ from functools import cache
 from typing import Any
 
 from interfaces.messages import MESSAGE_TYPES, EphemerisSegment, Sample, Truth
+from interfaces.messages.gnss import GnssFix, GnssObservations
 from interfaces.messages.samples import Bearing, Crosslink, Doppler, Gradient, RadioCrosslink, Tracking
+from interfaces.messages.tables import TableSegment
 from interfaces.packets import navigator
 from interfaces.packets.layout import LayoutError, PacketLayout
+from interfaces.packets.stimulus import Stimulus
 
 APIDS: dict[Any, int] = {
     Truth: 0x001,
+    Stimulus: 0x002,
     Crosslink: 0x010,
     Bearing: 0x011,
     Gradient: 0x012,
     Doppler: 0x013,
     Tracking: 0x014,
     RadioCrosslink: 0x015,
+    GnssObservations: 0x016,
+    GnssFix: 0x017,
     navigator.FirstOrbit: 0x100,
     navigator.Start: 0x101,
     EphemerisSegment: 0x102,
     navigator.Step: 0x103,
     navigator.StateRequest: 0x104,
     navigator.StatePart: 0x105,
+    TableSegment: 0x106,
     navigator.Started: 0x180,
     navigator.Acknowledgement: 0x181,
     navigator.OrbitEstimate: 0x182,

@@ -18,8 +18,8 @@ TEXT_BYTES = 16
 _HEADER = {field.name for field in dataclasses.fields(Message)}
 _SCALARS: dict[Any, Any] = {int: "integer", bool: "flag", float: "real"}
 _MOST_OPTIONAL = 63
-_ONLY_FOR_NODES = ("recorded", "antennas", "clocks")
-"""Fields of the truth. No device plays a file, and a radio has its own antenna and oscillator."""
+_ONLY_FOR_NODES = ("recorded", "antennas", "clocks", "stimulus")
+"""Fields of the truth. No device plays a file, a radio has its own antenna and oscillator, and the last is a packet."""
 
 
 class LayoutError(ValueError):

@@ -58,7 +58,7 @@ class Started:
 
 @record
 class Acknowledgement:
-    """Navigator to bridge: the answer to an `ephemeris_segment` or a `state_part`."""
+    """Navigator to bridge: the answer to an `ephemeris_segment`, a `table_segment` or a `state_part`."""
 
     status: Annotated[int, "0 if it was taken."] = 0
 
@@ -99,7 +99,11 @@ class InnovationRecord:
     number: Annotated[int, "Counts from 0 in each step."]
     channel: Annotated[int, "Counts from 0 through the sources, and within each through its channels."]
     sample_ns: Annotated[int, "The measurement's time."]
-    verdict: Annotated[int, "From 0: fused, outlier, isolated, stuck, invalid, too_late, too_early or overflow."]
+    verdict: Annotated[
+        int,
+        "From 0: fused, outlier, isolated, stuck, invalid, too_late, too_early, overflow, duplicate, "
+        "excluded or no_ephemeris.",
+    ]
     rows: Annotated[int, "How many residuals there are. With 0, it was never compared with the filter."]
     nis: Annotated[float, "The normalised innovation squared."]
     residual: Annotated[Array, MOST_ROWS, "Measured less predicted, in SI units."]
@@ -113,7 +117,7 @@ class EventRecord:
     number: Annotated[int, "Counts from 0 in each step."]
     kind: Annotated[int, "What happened; navloop.h lists the kinds."]
     subject: Annotated[int, "The channel, source or mode that it happened to."]
-    detail: Annotated[float, "The NIS, the fault, the widening, or the mode before."]
+    detail: Annotated[float, "The NIS, the fault, the PRN, a size, or the mode before."]
 
 
 @record

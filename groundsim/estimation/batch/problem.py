@@ -161,6 +161,8 @@ def _model(run: Run, name: str) -> Model:
     processes = [replace(p, model="random_walk" if p.walk_rts else "constant") for p in setup.tuning.processes or ()]
     setup = replace(setup, segments=len(segments) + 1, tuning=replace(setup.tuning, processes=processes))
     model = Model(setup, table, first, with_accelerations=False)
+    if pooled := [channel.source.name for channel in model.channels if channel.pool]:
+        raise InputError(f"{run.log}: a batch cannot follow the clocks of {pooled[0]!r}; use `navloop smooth`")
     for segment in segments:
         model.ephemeris.load(segment)
     return model

@@ -147,7 +147,7 @@ def _predict(ground: Refilter, last_truth: Array, span_ns: int, points: int) -> 
             end_ns = model.step_end(now_ns, time_ns)
             if not model.ephemeris.covers(now_ns, end_ns):
                 for segment in ground.uplink.segments_at(end_ns):
-                    model.ephemeris.load(segment)
+                    model.load(segment)
             model.propagate(state, now_ns, end_ns)
             time_update(sqrt_information, model.transition)
             now_ns = end_ns

@@ -118,6 +118,10 @@ int main(void) {
             answer.status = navloop_load_segment(&nav, &in.ephemeris_segment);
             send(NAVLOOP_APID_ACKNOWLEDGEMENT, &answer);
             break;
+        case NAVLOOP_APID_TABLE_SEGMENT:
+            answer.status = navloop_load_table_segment(&nav, &in.table_segment);
+            send(NAVLOOP_APID_ACKNOWLEDGEMENT, &answer);
+            break;
         case NAVLOOP_APID_STATE_PART:
             if (is_new) answer.status = restore_part(&in.state_part);
             send(NAVLOOP_APID_ACKNOWLEDGEMENT, &answer);

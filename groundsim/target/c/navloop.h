@@ -8,7 +8,7 @@
  *
  *   once         navloop_init, and navloop_set_first_estimate unless the scenario's will do
  *   each frame   navloop_measure_... for each sample, navloop_run_step, and navloop_get_... for the results
- *   ahead of need   navloop_load_segment
+ *   ahead of need   navloop_load_segment, and navloop_load_table_segment for a source that has a table
  *
  * Written by `navloop build`.
  */
@@ -47,6 +47,10 @@ navloop_status navloop_set_first_estimate(navloop *nav, int64_t time_ns, const d
  * those of the scenario, as an array of this struct. Give each one before the step that reaches it. */
 navloop_status navloop_load_segment(navloop *nav, const navloop_ephemeris_segment *segment);
 
+/* The same for one row of a source's own table, such as a GPS satellite's orbit and clock; tables.bin has them. A
+ * sample that needs a row which is missing gets NAVLOOP_VERDICT_NO_EPHEMERIS. */
+navloop_status navloop_load_table_segment(navloop *nav, const navloop_table_segment *segment);
+
 /* Keep a sample for the next step. Samples may come in any order, late, or twice. Set `source` to a NAVLOOP_SOURCE_.
  * Numbers that no working sensor could report are not refused here: the step gives them NAVLOOP_VERDICT_INVALID. After
  * NAVLOOP_FULL, call navloop_take_in and try again. */
@@ -66,7 +70,7 @@ navloop_status navloop_get_innovation(const navloop *nav, int number, navloop_in
 navloop_status navloop_get_event(const navloop *nav, int number, navloop_event_record *out);
 navloop_status navloop_get_identity(const navloop *nav, navloop_started *out);
 
-/* Saved state holds no address and no table but the ephemeris, so it can be restored after navloop_init with another
+/* Saved state holds no address and no table but the segments, so it can be restored after navloop_init with another
  * image or on another processor of the same byte order. NAVLOOP_WHOLE goes on exactly. NAVLOOP_CHECKPOINT is smaller,
  * and takes no sample from before it. Samples that wait for the next step are in neither.
  *

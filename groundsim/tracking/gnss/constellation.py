@@ -1,0 +1,121 @@
+"""GPS orbits and clocks as the rows of an uplinked table: those of a nominal constellation, or of SP3 files."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from groundsim.environment.bodies import EARTH
+from groundsim.environment.chebyshev import SEGMENT_S, fit_series, node_times_s
+from groundsim.environment.ephemerides import Ephemerides
+from groundsim.environment.gps_orbits import GpsOrbits
+from groundsim.formats.dates import instant_of
+from interfaces.arrays import Array
+from interfaces.clock import NS_PER_S
+from interfaces.constants import EARTH_GM_M3PS2, LIGHT_SPEED_MPS
+from interfaces.messages.gnss import (
+    CLOCK_NODES,
+    CLOCK_START,
+    CLOCK_STEP,
+    CLOCK_WALK,
+    CLOCKS,
+    ORBIT_TERMS,
+    SATELLITES,
+    USABLE,
+)
+from interfaces.messages.tables import TABLE_VALUES
+
+_RADIUS_M, _ECCENTRICITY, _INCLINATION_RAD, _PLANES = 26_559_700.0, 0.01, math.radians(55.0), 6
+_GOLDEN_ANGLE_RAD = math.pi * (3.0 - math.sqrt(5.0))
+_CLOCK_BIAS_M, _CLOCK_RATE_MPS = 1e5, 1e-3
+_MARGIN_EPOCHS, _WORST_FIT_M = 2, 0.1
+"""A fit takes in so many epochs beyond each end of its segment. One that misses by more spans a manoeuvre."""
+_USUAL_WALK_M_RTS = 0.01
+_MAD_SIGMAS = 1.4826
+
+
+class Constellation(ABC):
+    node_s, spacing_s = 0.0, SEGMENT_S
+    """The time of any of the clocks' nodes, and that between two."""
+
+    @abstractmethod
+    def rows(self, index: int) -> Array:
+        """Return a segment's row for each PRN. That of a satellite which cannot be used is zeros."""
+
+
+class NominalConstellation(Constellation):
+    """Keplerian orbits in six planes. The clocks have a bias and a drift."""
+
+    def __init__(self, satellites: int) -> None:
+        self._count = satellites
+
+    def rows(self, index: int) -> Array:
+        rows, spread = np.zeros((SATELLITES, TABLE_VALUES)), _GOLDEN_ANGLE_RAD * np.arange(self._count)
+        positions_m = self.positions_m(node_times_s(index, ORBIT_TERMS))
+        series = fit_series(positions_m.reshape(ORBIT_TERMS, -1), ORBIT_TERMS).reshape(ORBIT_TERMS, -1, 3)
+        used = rows[: self._count]
+        used[:, : 3 * ORBIT_TERMS] = series.transpose(1, 0, 2).reshape(self._count, -1)
+        used[:, CLOCK_START], used[:, CLOCK_STEP], used[:, USABLE] = (index - 1) * SEGMENT_S, SEGMENT_S, 0b111
+        times_s = SEGMENT_S * (index - 1 + np.arange(4))
+        drifts_m = np.outer(_CLOCK_RATE_MPS * np.sin(3.0 * spread), times_s)
+        used[:, CLOCKS : CLOCKS + 4] = _CLOCK_BIAS_M * np.cos(spread)[:, None] + drifts_m
+        return rows
+
+    def positions_m(self, times_s: Array) -> Array:
+        """Return them by time and satellite, geocentric and inertial."""
+        slot, plane = np.divmod(numbers := np.arange(self._count), _PLANES)
+        in_plane = np.bincount(plane)[plane]
+        node, perigee = math.tau * plane / _PLANES, _GOLDEN_ANGLE_RAD * numbers
+        latitude = math.tau * (slot / in_plane + plane / self._count)
+        anomaly = mean = latitude - perigee + math.sqrt(EARTH_GM_M3PS2 / _RADIUS_M**3) * times_s[:, None]
+        for _ in range(8):
+            anomaly = mean + _ECCENTRICITY * np.sin(anomaly)
+        toward, ahead = np.cos(anomaly) - _ECCENTRICITY, math.sqrt(1.0 - _ECCENTRICITY**2) * np.sin(anomaly)
+        in_plane_m = _RADIUS_M * (toward + 1j * ahead) * np.exp(1j * perigee)
+        level_m = (in_plane_m.real + 1j * math.cos(_INCLINATION_RAD) * in_plane_m.imag) * np.exp(1j * node)
+        return np.stack([level_m.real, level_m.imag, math.sin(_INCLINATION_RAD) * in_plane_m.imag], axis=-1)
+
+
+class PreciseConstellation(Constellation):
+    """Orbits are fitted in inertial axes, where they are smoothest. A clock is a line between its epochs."""
+
+    def __init__(self, orbits: GpsOrbits, ephemerides: Ephemerides) -> None:
+        self._orbits, self._ephemerides = orbits, ephemerides
+        self.times_s = (orbits.instants - instant_of(ephemerides.epoch)) / NS_PER_S
+        self.node_s, self.spacing_s = float(self.times_s[0]), float(self.times_s[1] - self.times_s[0])
+        self._walks_m_rts = [self._walk_m_rts(LIGHT_SPEED_MPS * clocks_s) for clocks_s in orbits.clocks_s.T]
+
+    def _walk_m_rts(self, clocks_m: Array) -> float:
+        """Under white frequency noise, a second difference has twice the variance of one interval's walk."""
+        bends_m = np.abs(np.diff(clocks_m, 2))
+        if not len(bends_m := bends_m[np.isfinite(bends_m)]):
+            return _USUAL_WALK_M_RTS
+        return _MAD_SIGMAS * float(np.median(bends_m)) / math.sqrt(2.0 * self.spacing_s)
+
+    def rows(self, index: int) -> Array:
+        orbits, rows, count = self._orbits, np.zeros((SATELLITES, TABLE_VALUES)), len(self.times_s)
+        first = max(0, math.ceil((index * SEGMENT_S - self.node_s) / self.spacing_s) - 1)
+        last = min(
+            count - 1, first + CLOCK_NODES - 1, math.ceil(((index + 1) * SEGMENT_S - self.node_s) / self.spacing_s)
+        )
+        if last <= first:
+            return rows
+        wanted = min(count, max(ORBIT_TERMS + 2, last - first + 2 * _MARGIN_EPOCHS - 1))
+        start = min(max(0, (first + last + 1 - wanted) // 2), count - wanted)
+        window, nodes = slice(start, start + wanted), slice(first, last + 1)
+        to_fixed = self._ephemerides.axes_of(EARTH.name, self.times_s[window])
+        positions_m = np.einsum("tji,tsj->sti", to_fixed, orbits.positions_m[window])
+        terms = chebyshev.chebvander(2.0 * (self.times_s[window] / SEGMENT_S - index) - 1.0, ORBIT_TERMS - 1)
+        for number, (row, points_m) in enumerate(zip(rows, positions_m, strict=True)):
+            if (is_known := np.isfinite(points_m[:, 0])).sum() < ORBIT_TERMS:
+                continue
+            series = np.linalg.lstsq(terms[is_known], points_m[is_known], rcond=None)[0]
+            clocks_m = LIGHT_SPEED_MPS * orbits.clocks_s[nodes, number]
+            is_whole = np.isfinite(clocks_m + orbits.positions_m[nodes, number, 0])
+            is_usable = is_whole[:-1] & is_whole[1:] & ~orbits.breaks[first + 1 : last + 1, number]
+            if is_usable.any() and np.abs(terms[is_known] @ series - points_m[is_known]).max() < _WORST_FIT_M:
+                row[: 3 * ORBIT_TERMS], row[CLOCKS : CLOCKS + len(clocks_m)] = series.ravel(), np.nan_to_num(clocks_m)
+                row[CLOCK_START], row[CLOCK_STEP] = self.times_s[first], self.spacing_s
+                row[CLOCK_WALK], row[USABLE] = self._walks_m_rts[number], is_usable @ 2.0 ** np.arange(len(is_usable))
+        return rows
