@@ -102,10 +102,11 @@ class Problem:
                 time_ns, stm = end_ns, jacobian_at_epoch(model.transition.partials[:, : model.states], stm)
                 if steps:
                     yield None, time_ns, states, stm
-            if ambiguity := model.channels[reading.channel].ambiguity:
-                states[:, ambiguity.start] = starts[0, reading.lock]
+            first = starts[0, : model.states].copy()
+            if ambiguity := model.channels[reading.channel].ambiguity:  # it may walk too
+                states[:, ambiguity.start] = first[ambiguity.start] = starts[0, reading.lock]
             walked = self.walks.shift(starts[0, len(self.names) :], time_ns / NS_PER_S)
-            states[:, self.walks.states] = starts[0, self.walks.states] + walked
+            states[:, self.walks.states] = first[self.walks.states] + walked
             yield reading, time_ns, states, stm
 
     def residual(self, reading: BatchReading, state: Array) -> Array:
