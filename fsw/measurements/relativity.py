@@ -10,11 +10,9 @@ import math
 from fsw.dynamics.ephemeris import Ephemeris, bodies_at
 from fsw.kernel import inline_kernel, kernel
 from fsw.vectors import Vector, dot, norm, scale, subtract, unit
-from interfaces.constants import EARTH_GM_M3PS2, LIGHT_SPEED_MPS, SUN_GM_M3PS2
+from interfaces.constants import EARTH_GM_M3PS2, LIGHT_SPEED_MPS, SUN_GM_M3PS2, TCB_LESS_TCG_RATE
 from interfaces.messages.uplink import GEOCENTRIC
 
-_L_C = 1.48082686741e-8
-"""The mean rate of TCB against TCG, by which the ephemeris's lengths are scaled against geocentric ones."""
 _SUN_STEP_S = 1.0
 
 
@@ -39,7 +37,7 @@ def relativistic_excess(
     beta = scale(1.0 / (_SUN_STEP_S * LIGHT_SPEED_MPS), subtract(bodies.sun_m, later_sun_m))  # the central body's
     geocentric_m, direction = subtract(craft_m, earth_m), unit(subtract(craft_m, station_m))
     potential = SUN_GM_M3PS2 / (norm(subtract(bodies.sun_m, earth_m)) * LIGHT_SPEED_MPS**2)
-    scaled_m = (potential + _L_C) * dot(direction, geocentric_m)
+    scaled_m = (potential + TCB_LESS_TCG_RATE) * dot(direction, geocentric_m)
     contracted_m = 0.5 * dot(beta, direction) * dot(beta, geocentric_m)
     simultaneity_s = dot(beta, geocentric_m) / LIGHT_SPEED_MPS
     delay_m = _shapiro_m(subtract(station_m, earth_m), geocentric_m)

@@ -25,7 +25,7 @@ TIME_BIAS, TRANSPONDER, TROPOSPHERE = 0, 1, 2
 _SIDE_STEP_S, _MOST_SIDE_STEPS = 10.0, 32
 _STEADY_GRAVITY_S = 0.02
 """Over this, the change of gravity moves even a low Earth orbit by under 2e-8 m."""
-_SHORTEST_COUNT_S = 0.1
+SHORTEST_COUNT_S = 0.1
 
 
 class Ends(NamedTuple):
@@ -63,7 +63,7 @@ def side_step(gravity: Gravity, time_s: float, offset_s: float, state: Array, in
 
 
 @kernel
-def _end_at(
+def end_at(
     gravity: Gravity, ends: Ends, index: int, offset_s: float, values: Array, state: Array
 ) -> tuple[Vector, Vector]:
     """Return where one end's antenna is, `offset_s` after the state's time, and the velocity of its carrier."""
@@ -135,10 +135,10 @@ def path(
     legs, sense, near_s = int(values[LEGS]), values[SENSE], tag[0] - ends.delays[TIME_BIAS]
     share, slowness = 1.0 / max(1, legs), sense * min(legs, 1) / LIGHT_SPEED_MPS
     guess_s = slowness * min(norm(relative(ends, 0, values, state)), 60.0 * LIGHT_SPEED_MPS)
-    start, start_mps = _end_at(gravity, ends, near, near_s, values, state)
+    start, start_mps = end_at(gravity, ends, near, near_s, values, state)
     total_m = rate_mps = slant = 0.0
     for _ in range(max(1, legs)):
-        guessed, end_mps = _end_at(gravity, ends, far, near_s + guess_s, values, state)
+        guessed, end_mps = end_at(gravity, ends, far, near_s + guess_s, values, state)
         end, flight_s = guessed, guess_s
         for _ in range(3):  # each round gains a factor of c / v
             flight_s = slowness * norm(subtract(end, start))
@@ -169,7 +169,7 @@ def path(
 @kernel
 def path_rate(gravity: Gravity, ends: Ends, values: Array, state: Array, partials: Array) -> tuple[float, Vector]:
     """Return the mean rate of `path` over the count, as `path` does."""
-    count_s = max(values[COUNT], _SHORTEST_COUNT_S)
+    count_s = max(values[COUNT], SHORTEST_COUNT_S)
     last_m, last = path(gravity, ends, (count_s / 2.0, 1.0 / count_s), values, state, partials)
     first_m, first = path(gravity, ends, (-count_s / 2.0, -1.0 / count_s), values, state, partials)
     return (last_m - first_m) / count_s, scale(1.0 / count_s, subtract(last, first))

@@ -5,6 +5,7 @@ Each bias or delay is applied at its uplinked value, and is a state if it was up
 
 import math
 from collections.abc import Sequence
+from typing import ClassVar
 
 from fsw.dynamics.force import Environment
 from fsw.dynamics.total_gravity import Gravity
@@ -59,38 +60,51 @@ def _instant_rate(ends: Ends, values: Array, state: Array, partials: Array) -> t
     return rate_mps, (0.0, 0.0, 0.0)
 
 
-@kernel
-def linearise_signal(model: Signal, measurement: Measurement) -> None:
-    values, state, rows = measurement.values, measurement.state, measurement.rows
-    gravity, is_rate, given = model.gravity, model.is_rate, model.delays
+@inline_kernel
+def begin_signal(model: Signal, measurement: Measurement) -> Ends:
+    """Write the noise, and clear the partials for a path to add to."""
+    state, rows, given = measurement.state, measurement.rows, model.delays
     rows.noise[0, 0] = model.sigma**2
     if model.curvature.bias != ABSENT:
         linearise_range(model.curvature, measurement)
+    for column in range(rows.partials.shape[1]):
+        rows.partials[0, column] = 0.0
     delays = value_of(given[0], state), value_of(given[1], state), value_of(given[2], state)
-    ends = Ends(model.own, model.target, measurement.time_s, model.shape, model.shape, delays, model.relativity)
-    partials = rows.partials[0]
-    for column in range(len(partials)):
-        partials[column] = 0.0
-    if not is_rate:
-        predicted, slopes = path(gravity, ends, (0.0, 1.0), values, state, partials)
-    elif values[LEGS] or values[COUNT]:
-        predicted, slopes = path_rate(gravity, ends, values, state, partials)
-    else:
-        predicted, slopes = _instant_rate(ends, values, state, partials)
-    rows.residual[0] = values[0] - predicted - value_of(model.bias, state)
-    if values[MODULUS] and not is_rate:
+    return Ends(model.own, model.target, measurement.time_s, model.shape, model.shape, delays, model.relativity)
+
+
+@inline_kernel
+def finish_signal(model: Signal, measurement: Measurement, predicted: float, slopes: Vector) -> None:
+    """Write the residual, and the partials by the delays and the bias."""
+    values, rows, given = measurement.values, measurement.rows, model.delays
+    rows.residual[0] = values[0] - predicted - value_of(model.bias, measurement.state)
+    if values[MODULUS] and not model.is_rate:
         rows.residual[0] -= values[MODULUS] * math.floor(rows.residual[0] / values[MODULUS] + 0.5)
     for delay in range(len(given)):
         if given[delay].index != ABSENT:
-            partials[given[delay].index] = slopes[delay]
+            rows.partials[0, given[delay].index] = slopes[delay]
     if model.bias.index != ABSENT:
-        partials[model.bias.index] = 1.0
+        rows.partials[0, model.bias.index] = 1.0
+
+
+@kernel
+def linearise_signal(model: Signal, measurement: Measurement) -> None:
+    ends, values, state = begin_signal(model, measurement), measurement.values, measurement.state
+    partials = measurement.rows.partials[0]
+    if not model.is_rate:
+        predicted, slopes = path(model.gravity, ends, (0.0, 1.0), values, state, partials)
+    elif values[LEGS] or values[COUNT]:
+        predicted, slopes = path_rate(model.gravity, ends, values, state, partials)
+    else:
+        predicted, slopes = _instant_rate(ends, values, state, partials)
+    finish_signal(model, measurement, predicted, slopes)
 
 
 class TrackedRate(Channel):
     """A source has a channel for each observable. One whose sigma was not uplinked takes nothing and has no state."""
 
-    NAME, MESSAGE, ROWS, VALUES = "doppler", Tracking, 1, signal.VALUES
+    NAME, ROWS, VALUES = "doppler", 1, signal.VALUES
+    MESSAGE: ClassVar[type[Tracking]] = Tracking
 
     def __init__(self, source: Source, world: Environment, layout: Layout) -> None:
         super().__init__(source, world, layout)
@@ -116,7 +130,10 @@ class TrackedRate(Channel):
         is_sound = 0 <= message.legs <= 2 and 0.0 <= message.count_s <= LONGEST_COUNT_S
         if not is_sound or 0.0 != message.modulus_m < 1.0 or (message.station_orbit is None and self.target < 0):
             raise InvalidSampleError
-        return *within(values_of(message), 1e12), message.lock % (2**53 - 1)
+        return *self.values_of(message), message.lock % (2**53 - 1)
+
+    def values_of(self, message: Tracking) -> Sequence[float]:
+        return within(values_of(message), 1e12)
 
     def bind(self) -> Bound:
         ends, is_rate = {"own": self.own, "target": self.target}, self.NAME == "doppler"

@@ -1,6 +1,7 @@
 """A body-fixed frame: from a binary PCK kernel, or from a pole and a rate of rotation."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 from importlib.resources import files
 from pathlib import Path
@@ -19,9 +20,42 @@ from interfaces.constants import ARCSEC_RAD
 Axes: TypeAlias = Callable[[Epoch, Array], Array]
 """For seconds after an epoch, returns the matrices that rotate a vector from ICRF to the body-fixed frame."""
 
-ICRF, _ECLIPTIC = 1, 17
+ICRF, ECLIPTIC = 1, 17
 """NAIF's numbers of these frames."""
-_OBLIQUITY_RAD = 84_381.448 * ARCSEC_RAD
+TO_ECLIPTIC: Array = erfa.rx(84_381.448 * ARCSEC_RAD, np.eye(3))
+Terms: TypeAlias = tuple[tuple[float, float, float], ...]
+"""For each periodic term: its amplitude, its phase at J2000 and that phase's rate per century, in degrees."""
+
+
+@dataclass(frozen=True)
+class IauRotation:
+    """Axes by the IAU's rotational elements. Each angle has its value at J2000 and a rate."""
+
+    pole_right_ascension_deg: tuple[float, float]
+    """The pole's rates are per century."""
+    pole_declination_deg: tuple[float, float]
+    prime_meridian_deg: tuple[float, float]
+    """Its rate is per day."""
+    right_ascension_terms: Terms = ()
+    declination_terms: Terms = ()
+    """These are cosines, and the others sines."""
+    meridian_terms: Terms = ()
+
+    def __call__(self, epoch: Epoch, times_s: Array) -> Array:
+        day, fraction = epoch.tdb(times_s)
+        centuries = (day - erfa.DJ00 + fraction) / erfa.DJC
+
+        def angle_deg(start: float, rate: float, terms: Terms, wave: np.ufunc) -> Array:
+            periodic = sum(size * wave(np.radians(phase + speed * centuries)) for size, phase, speed in terms)
+            return np.asarray(start + rate * centuries + periodic)
+
+        node_deg = 90.0 + angle_deg(*self.pole_right_ascension_deg, self.right_ascension_terms, np.sin)
+        tilt_deg = 90.0 - angle_deg(*self.pole_declination_deg, self.declination_terms, np.cos)
+        start_deg, rate = self.prime_meridian_deg
+        turned_deg = (rate * (day - erfa.DJ00)) % 360.0 + rate * fraction
+        meridian_deg = angle_deg(start_deg, 0.0, self.meridian_terms, np.sin) + turned_deg
+        node, tilt, meridian = np.radians([node_deg, tilt_deg, meridian_deg])
+        return np.asarray(erfa.rz(meridian, erfa.rx(tilt, erfa.rz(node, np.eye(3)))))
 
 
 class UniformRotation(NamedTuple):
@@ -33,25 +67,34 @@ class UniformRotation(NamedTuple):
     rate_deg_per_day: float
 
     def __call__(self, epoch: Epoch, times_s: Array) -> Array:
-        day, fraction = epoch.tdb(times_s)
-        turned_deg = (self.rate_deg_per_day * (day - erfa.DJ00)) % 360.0 + self.rate_deg_per_day * fraction
-        node, tilt = np.radians([90.0 + self.pole_right_ascension_deg, 90.0 - self.pole_declination_deg])
-        equator = erfa.rx(tilt, erfa.rz(node, np.eye(3)))
-        return np.asarray(erfa.rz(np.radians(self.prime_meridian_deg + turned_deg), equator))
+        pole = (self.pole_right_ascension_deg, 0.0), (self.pole_declination_deg, 0.0)
+        return IauRotation(*pole, (self.prime_meridian_deg, self.rate_deg_per_day))(epoch, times_s)
 
 
 class KernelAxes:
     """The one set of axes in a PCK kernel whose frame is among `codes`."""
 
-    def __init__(self, kernel: Kernel, body: str, codes: tuple[int, ...]) -> None:
+    def __init__(self, kernel: Kernel, title: str, codes: tuple[int, ...]) -> None:
         self._path, self._segments = kernel.path, [segment for segment in kernel.segments if segment.body in codes]
         if len({segment.body for segment in self._segments}) != 1:
-            cause = f"it must hold one set of axes of the {body.capitalize()}"
+            cause = f"it must hold one set of axes of {title}"
             raise InputError(f"{kernel.path}: {cause}; see `navloop inspect`")
-        check_segments(kernel, self._segments, (2,), (ICRF, _ECLIPTIC))
+        check_segments(kernel, self._segments, (2,), (ICRF, ECLIPTIC))
 
     def __call__(self, epoch: Epoch, times_s: Array) -> Array:
         return evaluate(self._path, self._segments, epoch.tdb(times_s), _matrices)
+
+
+@dataclass(frozen=True)
+class FileAxes:
+    """The only axes in a PCK kernel, which is opened when they are first needed."""
+
+    path: str
+    body: str
+
+    def __call__(self, epoch: Epoch, times_s: Array) -> Array:
+        kernel = open_kernel(self.path, "PCK")
+        return KernelAxes(kernel, self.body.capitalize(), tuple({s.body for s in kernel.segments}))(epoch, times_s)
 
 
 def open_kernel(path: str | Path, kind: str) -> Kernel:
@@ -76,5 +119,5 @@ def _read(path: Path, kind: str, _: object) -> Kernel:
 
 def _matrices(segment: Segment, day: Array, fraction: Array) -> Array:
     node, tilt, spin = segment.series.compute(day, fraction, derivative=False)
-    base = erfa.rx(_OBLIQUITY_RAD, np.eye(3)) if segment.frame == _ECLIPTIC else np.eye(3)
+    base = TO_ECLIPTIC if segment.frame == ECLIPTIC else np.eye(3)
     return np.asarray(erfa.rz(spin, erfa.rx(tilt, erfa.rz(node, base))))

@@ -29,6 +29,13 @@ def fit_series(values: Array, terms: int) -> Array:
     return series
 
 
+def derivative_series(values: Array, terms: int, orders: int) -> list[Array]:
+    """Return the series of values at a segment's nodes and of their time derivatives, `orders` in all."""
+    series = fit_series(values - values[0], terms)
+    series[0] += values[0]
+    return [np.pad(chebyshev.chebder(series, order, 2.0 / SEGMENT_S), ((0, order), (0, 0))) for order in range(orders)]
+
+
 def fit_span(values_at: Callable[[Array], Array], span_s: float, tolerance: float) -> Series:
     """Fit a function of time from 0 to at least `span_s`, in the longest segments that keep a relative `tolerance`.
 

@@ -1,9 +1,21 @@
-"""The Sun and the bodies from an SPK kernel, their axes, and the Chebyshev tables that are made of them."""
+"""The Sun and the bodies from SPK kernels or from elements, their axes, and the Chebyshev tables made of them."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from groundsim.environment.axes import ICRF, KernelAxes, builtin_kernel, check_segments, open_kernel
-from groundsim.environment.bodies import BODIES, EARTH
+from groundsim.environment.axes import (
+    ECLIPTIC,
+    ICRF,
+    TO_ECLIPTIC,
+    KernelAxes,
+    builtin_kernel,
+    check_segments,
+    open_kernel,
+)
+from groundsim.environment.bodies import BODIES, EARTH, SUN, Body
 from groundsim.environment.chebyshev import SEGMENT_NS, SEGMENT_S, fit_series, node_times_s
 from groundsim.errors import InputError
 from groundsim.formats.kernels import Kernel, Segment, day_text, evaluate
@@ -12,25 +24,44 @@ from interfaces.arrays import Array
 from interfaces.messages import EphemerisSegment
 from interfaces.messages.uplink import TERMS
 
-_SUN, _SUN_NAIF_ID = "sun", 10
+_SUN_NAIF_ID = 10
+_SPK_TYPES = (1, 2, 3, 21)
 _MARGIN_DAYS = 1.0
 _AHEAD_S = 3 * SEGMENT_S
 """The tables are made this far beyond a run's end, at most."""
+_TO_SI = np.repeat([1e3, 1e3 / DAY_S], 3)
 
 
-def _chain(kernel: Kernel, code: int) -> list[list[Segment]]:
-    """Return the segments of each link from the kernel's root down to a body."""
-    links: list[list[Segment]] = []
+class _Link(NamedTuple):
+    """One body's motion about another."""
+
+    body: int | str
+    state_km: Callable[[tuple[Array, Array]], Array]
+
+
+def _chain(kernel: Kernel, code: int, until: frozenset[int] = frozenset()) -> tuple[int, list[_Link]]:
+    """Follow a body up to the kernel's root, or to one among `until`. Return that, and the links down from it."""
+    links: list[_Link] = []
     while (found := [s for s in kernel.segments if s.body == code]) and len(links) < 8:
-        code = found[-1].centre or 0
-        links.insert(0, [segment for segment in found if segment.centre == code])
-        check_segments(kernel, links[0], (2, 3), (ICRF,))
-    return links
+        body, code = code, found[-1].centre or 0
+        segments = [segment for segment in found if segment.centre == code]
+        check_segments(kernel, segments, _SPK_TYPES, (ICRF, ECLIPTIC))
+        links.insert(0, _Link(body, partial(evaluate, kernel.path, segments, value=_state_km)))
+        if code in until:
+            break
+    return code, links
 
 
 def _state_km(segment: Segment, day: Array, fraction: Array) -> Array:
     position, rate = segment.series.compute_and_differentiate(day, fraction)
-    return np.vstack([position[:3], rate[:3]]).T
+    states = np.vstack([position[:3], rate[:3]]).T
+    if segment.frame == ECLIPTIC:
+        return np.asarray(np.einsum("tki,ij->tkj", states.reshape(-1, 2, 3), TO_ECLIPTIC).reshape(-1, 6))
+    return states
+
+
+def _sum_km(chain: list[_Link], dates: tuple[Array, Array]) -> Array:
+    return sum((link.state_km(dates) for link in chain), np.zeros((len(dates[0]), 6)))
 
 
 class Ephemerides:
@@ -39,31 +70,48 @@ class Ephemerides:
     def __init__(self, body: str, epoch: Epoch, spk: str | None = None, pck: str | None = None) -> None:
         self.body, self.epoch, self.spk, self.pck = BODIES[body], epoch, spk, pck
         self._planets = open_kernel(spk, "SPK") if spk else builtin_kernel("de440s.bsp", "SPK")
-        self._chains = {_SUN: _chain(self._planets, _SUN_NAIF_ID)}
-        self._root = self._chains[_SUN][0][0].centre if self._chains[_SUN] else _SUN_NAIF_ID
+        self._root, sun = _chain(self._planets, _SUN_NAIF_ID)
+        self._chains = {SUN: sun}
         for name in (EARTH.name, body, self.body.third_body):
-            self._chain_of(name)
+            if not BODIES[name].spk:  # a run's folder opens without that file
+                self._chain_of(name)
         codes = self.body.naif_id, *self.body.pck_codes
-        self._own_axes = {body: KernelAxes(open_kernel(pck, "PCK"), body, codes)} if pck else {}
+        self._own_axes = {body: KernelAxes(open_kernel(pck, "PCK"), self.body.title, codes)} if pck else {}
 
-    def _chain_of(self, name: str) -> list[list[Segment]]:
+    def _body_named(self, name: str) -> Body:
+        return self.body if name == self.body.name else BODIES[name]
+
+    def _chain_of(self, name: str) -> list[_Link]:
         if name not in self._chains:
-            chain = _chain(self._planets, code := BODIES[name].naif_id)
-            if (chain[0][0].centre if chain else code) != self._root:
-                cause = f"it must link the Sun ({_SUN_NAIF_ID}) and the {name.capitalize()} ({code})"
-                raise InputError(f"{self._planets.path}: {cause}; see `navloop inspect`")
-            self._chains[name] = chain
+            if orbit := (body := self._body_named(name)).orbit:
+                self._chains[name] = [*self._chain_of(orbit.centre), _Link(name, orbit.state_km)]
+            else:
+                self._chains[name] = self._chain_in_kernels(body)
         return self._chains[name]
+
+    def _chain_in_kernels(self, body: Body) -> list[_Link]:
+        """A body's own kernel leads only as far as a body of the planets' kernel, so that all share one Sun."""
+        kernel, code, own = self._planets, body.naif_id, list[_Link]()
+        present = frozenset(segment.body for segment in kernel.segments)
+        if body.spk:
+            code, own = _chain(kernel := open_kernel(body.spk, "SPK"), code, present)
+        elif body.barycentre_id and code not in present:
+            code = body.barycentre_id
+        root, chain = _chain(self._planets, code)
+        if root != self._root or (body.spk and not own):
+            cause = f"it must link the Sun ({_SUN_NAIF_ID}) and {body.title} ({body.naif_id})"
+            raise InputError(f"{kernel.path}: {cause}; see `navloop inspect`")
+        return chain + own
 
     def require(self, duration_s: float) -> None:
         """Raise `InputError` unless the kernels cover a run of this length."""
         if not self.spk:
-            [[segment]] = self._chains[_SUN]
+            [segment] = [segment for segment in self._planets.segments if segment.body == _SUN_NAIF_ID]
             first, last = segment.first_jd + _MARGIN_DAYS, segment.last_jd - _MARGIN_DAYS
             if not first <= sum(self.epoch) <= last - duration_s / DAY_S:
                 span = f"keep it between {day_text(first)} and {day_text(last)}"
                 raise InputError(f"epoch: the run is outside the ephemeris DE440; {span}")
-        if self.spk or self.pck:
+        if self.spk or self.pck or self.body.is_from_scenario:
             times_s = np.linspace(0.0, duration_s + _AHEAD_S, 200)
             self.orbit_of(self.body.third_body, times_s)
             self.sun_m(times_s)
@@ -71,29 +119,28 @@ class Ephemerides:
 
     def orbit_of(self, name: str, times_s: Array) -> Array:
         """Return the position (m) and velocity (m/s) of a registered body, or of the Sun."""
-        dates, other, central = self.epoch.tdb(times_s), self._chain_of(name), self._chains[self.body.name]
-        while other and central and other[0][0].body == central[0][0].body:
+        dates, other, central = self.epoch.tdb(times_s), self._chain_of(name), self._chain_of(self.body.name)
+        while other and central and other[0].body == central[0].body:
             other, central = other[1:], central[1:]
-        other_km, central_km = (
-            sum((evaluate(self._planets.path, link, dates, _state_km) for link in chain), np.zeros((len(times_s), 6)))
-            for chain in (other, central)
-        )
-        return np.asarray((other_km - central_km) * np.repeat([1e3, 1e3 / DAY_S], 3))
+        return np.asarray((_sum_km(other, dates) - _sum_km(central, dates)) * _TO_SI)
+
+    def barycentric(self, name: str, times_s: Array) -> Array:
+        """Return the same from the root of the ephemeris, which in DE440 is the solar system's barycentre."""
+        return np.asarray(_sum_km(self._chain_of(name), self.epoch.tdb(times_s)) * _TO_SI)
 
     def sun_m(self, times_s: Array) -> Array:
-        return self.orbit_of(_SUN, times_s)[:, :3]
+        return self.orbit_of(SUN, times_s)[:, :3]
 
     def planet_m(self, naif_id: int, times_s: Array) -> Array:
         """Return a planet's barycentre from the Sun, in DE440. Outside that, its first or last place holds."""
         kernel, (day, fraction) = builtin_kernel("de440s.bsp", "SPK"), self.epoch.tdb(times_s)
-        [[planet]], [[sun]] = _chain(kernel, naif_id), _chain(kernel, _SUN_NAIF_ID)
-        dates = day, np.clip(fraction, sun.first_jd - day, sun.last_jd - day)
-        planet_km, sun_km = (evaluate(kernel.path, [segment], dates, _state_km) for segment in (planet, sun))
+        dates = day, np.clip(fraction, kernel.segments[0].first_jd - day, kernel.segments[0].last_jd - day)
+        planet_km, sun_km = (_sum_km(_chain(kernel, code)[1], dates) for code in (naif_id, _SUN_NAIF_ID))
         return np.asarray(1e3 * (planet_km - sun_km)[:, :3])
 
     def axes_of(self, name: str, times_s: Array) -> Array:
         """Return the matrices that rotate a vector from ICRF to a body-fixed frame, such as ITRF."""
-        return self._own_axes.get(name, BODIES[name].axes)(self.epoch, times_s)
+        return self._own_axes.get(name, self._body_named(name).axes)(self.epoch, times_s)
 
     def to_body(self, times_s: Array) -> Array:
         return self.axes_of(self.body.name, times_s)

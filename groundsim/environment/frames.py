@@ -7,19 +7,20 @@ import erfa
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from groundsim.environment.bodies import EARTH, MOON
+from groundsim.environment.bodies import EARTH, MARS, MOON
 from groundsim.environment.chebyshev import SEGMENT_S, fit_series, node_times_s
 from groundsim.environment.ephemerides import Ephemerides
 from interfaces.arrays import Array
 
-FRAMES = ("ICRF", "GCRF", "EME2000", "ITRF", "MOON_PA")
-BODY_FIXED = {"ITRF": EARTH.name, "MOON_PA": MOON.name}
+FRAMES = ("ICRF", "GCRF", "EME2000", "ITRF", "MOON_PA", "IAU_MARS")
+BODY_FIXED = {"ITRF": EARTH.name, "MOON_PA": MOON.name, "IAU_MARS": MARS.name}
 _SPELLINGS = {
     "ICRF": r"ICRF[-_ ]?[123]?|ICRS",
     "GCRF": r"GCRF|GCRS",
     "EME2000": r"EME2000|J2000",
     "ITRF": r"ITRF[-_ ]?(\d\d|\d{4})?",
     "MOON_PA": r"MOON[-_ ]PA([-_ ]?DE\d{3})?",
+    "IAU_MARS": r"IAU[-_ ]MARS",
 }
 _TERMS = 14
 

@@ -60,12 +60,16 @@ class FieldModel(NamedTuple):
     read: Callable[[int], GravityField]
 
 
-@lru_cache(maxsize=4)
 def builtin_field(body: str, degree: int) -> GravityField:
     """Return a registered body's own field, or that of a point mass if it has none."""
     own = BODIES[body]
+    return _field_of(own.field, own.gm_m3ps2, own.radius_m, degree)
+
+
+@lru_cache(maxsize=4)
+def _field_of(model: FieldModel | None, gm_m3ps2: float, radius_m: float, degree: int) -> GravityField:
     zeros = np.zeros((2, degree + 1, degree + 1))
-    field: GravityField = own.field.read(degree) if own.field else GravityField(own.gm_m3ps2, own.radius_m, *zeros)
+    field = model.read(degree) if model else GravityField(gm_m3ps2, radius_m, *zeros)
     field.cosine[0, 0] = 1.0
     field.cosine.flags.writeable = field.sine.flags.writeable = False
     return field

@@ -7,6 +7,10 @@ class Planet(NamedTuple):
     naif_id: int
     gm_m3ps2: float
 
+    def is_body(self, naif_id: int) -> bool:
+        """Say whether a number is that of its barycentre or of the planet itself."""
+        return naif_id in (self.naif_id, 100 * self.naif_id + 99)
+
 
 # Park and others, "The JPL Planetary and Lunar Ephemerides DE440 and DE441" (2021), table 2.
 PLANETS = {
@@ -19,8 +23,3 @@ PLANETS = {
     "uranus": Planet(7, 5.7945564e15),
     "neptune": Planet(8, 6.83652710058e15),
 }
-
-
-def system_of(naif_id: int) -> int:
-    """Return the number of the barycentre that a planet or a moon belongs to. Any other body keeps its own."""
-    return naif_id // 100 if 100 < naif_id < 1000 else naif_id

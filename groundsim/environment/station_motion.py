@@ -5,10 +5,9 @@ from functools import lru_cache
 
 import erfa
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from groundsim.environment.bodies import BODIES, EARTH
-from groundsim.environment.chebyshev import SEGMENT_NS, SEGMENT_S, fit_series, node_times_s
+from groundsim.environment.chebyshev import SEGMENT_NS, derivative_series, node_times_s
 from groundsim.environment.ephemerides import Ephemerides
 from groundsim.environment.geometry import angle_between, is_blocked, length
 from groundsim.environment.stations import Station
@@ -65,10 +64,5 @@ class StationTrack:
         axes, centre_m = _earth_at_nodes(self._ephemerides, index)
         vertical = erfa.s2c(*erfa.gc2gd(_WGS84, self._place_m)[:2])
         track_m = erfa.trxp(axes, self._place_m) + centre_m
-        columns = []
-        for values, orders in ((track_m, 4), (erfa.trxp(axes, vertical), 2)):
-            series = fit_series(values - values[0], _TERMS)
-            series[0] += values[0]
-            for order in range(orders):
-                columns.append(np.pad(chebyshev.chebder(series, order, 2.0 / SEGMENT_S), ((0, order), (0, 0))))
-        return np.hstack(columns)
+        zenith = erfa.trxp(axes, vertical)
+        return np.hstack([*derivative_series(track_m, _TERMS, 4), *derivative_series(zenith, _TERMS, 2)])

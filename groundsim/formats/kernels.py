@@ -13,6 +13,7 @@ from jplephem.pck import PCK
 from jplephem.spk import SPK
 
 from groundsim.errors import InputError
+from groundsim.formats.difference_lines import DifferenceLines
 from groundsim.formats.source import open_data
 from interfaces.arrays import Array
 
@@ -71,7 +72,9 @@ def _parse(path: Path, file: Any, size: int) -> Kernel:
             raise InputError(f"{path}: it has more than the limit of {_MOST_SEGMENTS:,} segments")
         if daf.ni == 6:
             parts = SPK(daf).segments
-            segments = [Segment(s.target, s.center, s.frame, s.data_type, s.start_jd, s.end_jd, s) for s in parts]
+            segments = [
+                Segment(s.target, s.center, s.frame, s.data_type, s.start_jd, s.end_jd, _series(s)) for s in parts
+            ]
         else:
             parts = PCK(daf).segments
             segments = [Segment(s.body, None, s.frame, s.data_type, s.initial_jd, s.final_jd, s) for s in parts]
@@ -83,6 +86,10 @@ def _parse(path: Path, file: Any, size: int) -> Kernel:
     if not (parts and is_dated) or 8 * max(part.end_i for part in parts) > size:
         raise _damaged(path)
     return Kernel(path, "SPK" if daf.ni == 6 else "PCK", segments)
+
+
+def _series(segment: Any) -> Any:
+    return DifferenceLines(segment) if segment.data_type in (1, 21) else segment
 
 
 def _damaged(path: Path) -> InputError:

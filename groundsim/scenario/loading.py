@@ -9,11 +9,13 @@ from typing import Any, TypeAlias
 import tomli_w
 from pydantic import ValidationError
 
+from groundsim.environment.bodies import BODIES
+from groundsim.environment.own_field import file_degree
 from groundsim.errors import InputError, suggest
 from groundsim.formats.text import read_text
 from groundsim.scenario.catalogue import builtin_paths, find_scenario
 from groundsim.scenario.checks import check_references, check_sources
-from groundsim.scenario.files import complete
+from groundsim.scenario.files import complete, under_key
 from groundsim.scenario.letter_case import SCENARIO, Shape, as_released, lower_keys
 from groundsim.scenario.requirements import Requirements
 from groundsim.scenario.schema import SCENARIO_FORMAT, Scenario
@@ -32,7 +34,7 @@ _PATH_KEYS: tuple[str, ...] = (
     "spacecraft.*.oem",
     "sensors.*.tdm",
 )
-_PATH_KEYS += ("truth.third_body_gravity",)
+_PATH_KEYS += ("truth.third_body_gravity", "bodies.*.gravity", "bodies.*.spk", "bodies.*.pck")
 
 
 def load_scenario(source: str | Path, overrides: Overrides = (), data: str | Path | None = None) -> Scenario:
@@ -63,6 +65,7 @@ def resolve_scenario(tree: dict[str, Any], overrides: Overrides, folder: Path, s
             _resolve_path(tree, key.split("."), folder)
         _load_plugins(tree)
         scenario = _validate_with_files(tree, existing)
+        scenario = _with_default_degree(scenario)
         check_references(scenario)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
@@ -207,6 +210,19 @@ def _validate_with_files(tree: dict[str, Any], existing: dict[str, list[str]]) -
         check_sources(scenario)
         return complete(scenario, automatic)
     return scenario
+
+
+def _with_default_degree(scenario: Scenario) -> Scenario:
+    """Lower a degree that is not given to that at which the field ends."""
+    truth, body = scenario.truth, BODIES[scenario.body]
+    if "degree" in truth.model_fields_set or truth.power_law:
+        return scenario
+    if path := truth.gravity or body.gravity_file:
+        with under_key("truth.gravity" if truth.gravity else f"bodies.{body.name}.gravity"):
+            degree = file_degree(Path(path), truth.degree)
+    else:
+        degree = min(truth.degree, body.field.degree if body.field else 0)
+    return scenario.model_copy(update={"truth": truth.model_copy(update={"degree": degree})})
 
 
 def _validate(tree: dict[str, Any], existing: dict[str, list[str]]) -> Scenario:

@@ -3,15 +3,17 @@
 from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
+from groundsim.environment.bodies import BODIES
 from groundsim.environment.stations import STATIONS, Station
 from groundsim.errors import InputError, suggest
+from groundsim.scenario.body import BodyTable, define_bodies, known_bodies
 from groundsim.scenario.clock import ClockTable
 from groundsim.scenario.disturbances import Fault, Link
 from groundsim.scenario.force import ForceTable
 from groundsim.scenario.ground import Ground
-from groundsim.scenario.kinds import AnyForce, AnySensor, BodyName
+from groundsim.scenario.kinds import AnyForce, AnySensor
 from groundsim.scenario.log import LogTable
 from groundsim.scenario.navigator import NavigatorTable
 from groundsim.scenario.recorded import RecordedTable
@@ -61,8 +63,9 @@ class Scenario(Table):
     """One line for `navloop scenarios`."""
     plugins: list[FilePath] | None = None
     """Python modules, or files that end in `.py`, which register further models. They are run as code."""
-    body: BodyName = "moon"
-    """`moon`, `earth` or a plug-in's; or `auto`, the centre of the first OEM, which is the default if there is one."""
+    bodies: dict[Name, BodyTable] | None = None
+    body: Annotated[str, AnyCase] = "moon"
+    """`moon`, `earth`, `mars`, one of `bodies` or a plug-in's; or `auto`, the default with an OEM, for its centre."""
     epoch: Annotated[str, BeforeValidator(_epoch_text)] = "2024-03-01T00:00:00"
     """The start, in UTC; or `auto`, the first time that the data files share, which is the default with an OEM."""
     duration_ns: Period = 86_400 * NS_PER_S
@@ -100,6 +103,29 @@ class Scenario(Table):
     @classmethod
     def _drop_disabled(cls, entries: dict[str, Any] | None) -> dict[str, Any] | None:
         return entries and {name: entry for name, entry in entries.items() if entry.enabled}
+
+    @field_validator("bodies")
+    @classmethod
+    def _define_bodies(cls, entries: dict[str, BodyTable] | None) -> dict[str, BodyTable] | None:
+        define_bodies(kept := {name: entry for name, entry in (entries or {}).items() if entry.enabled})
+        return kept or None
+
+    @field_validator("body")
+    @classmethod
+    def _check_body(cls, name: str, info: ValidationInfo) -> str:
+        own = info.data.get("bodies")
+        if (name not in BODIES or BODIES[name].is_from_scenario) and name not in (known := known_bodies(own)):
+            advice = suggest(name, known)
+            more = "For another, define it under [bodies], or name its plug-in in 'plugins'"
+            raise ValueError(f"{advice}{'' if advice.endswith('?') else '.'} {more}")
+        return name
+
+    @property
+    def body_files(self) -> list[str]:
+        """The data files of all the bodies."""
+        paths = [self.truth.gravity, self.truth.third_body_gravity, self.truth.spk, self.truth.pck]
+        paths += [path for body in (self.bodies or {}).values() for path in (body.gravity, body.spk, body.pck)]
+        return [path for path in paths if path]
 
     @property
     def frames(self) -> int:
@@ -141,6 +167,10 @@ class Scenario(Table):
     def data_origin(self) -> str:
         are_recorded = {origin == "recorded" for group in self.origins.values() for origin in group.values()}
         return "recorded and simulated" if len(are_recorded) > 1 else "recorded" if any(are_recorded) else "simulated"
+
+    def is_distant(self, source: SensorTable | PassTable) -> bool:
+        """Say whether a source is a station's signal over minutes of light time."""
+        return BODIES[self.body].is_distant and getattr(source, "distant_kind", None) is not None
 
     def period_of(self, source: str) -> int:
         return (self.sensors.get(source) or self.passes[source]).period_ns or self.step_ns

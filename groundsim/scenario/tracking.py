@@ -68,9 +68,9 @@ class Service(Calibration):
     range_sigma_m: Sigma = 1.0
     """White noise on the range."""
     elevation_mask_deg: Annotated[float, Field(ge=-90.0, lt=90.0)] = 10.0
-    """No point is made below this elevation, or while the Moon is in the way."""
+    """No point is made below this elevation, or while a body is in the way."""
     relativity: bool | None = None
-    """The two-way signals are [relativistic](clocks-and-signals.md#relativity-in-ground-ranges). Default: false."""
+    """Signals are [relativistic](clocks-and-signals.md#relativity-in-ground-ranges). Default: at a distant body."""
 
     @model_validator(mode="after")
     def _check_service(self) -> Self:
@@ -127,6 +127,10 @@ class PassTable(Service, Entry):
         return "station" if self.observables else "doppler"
 
     @property
+    def distant_kind(self) -> str | None:
+        return "distant_station" if self.observables else None
+
+    @property
     def tdm_message(self) -> type[Sample]:
         return Tracking if self.observables else Doppler
 
@@ -152,6 +156,10 @@ class PassTable(Service, Entry):
         """Return how many points come before the one with this tag."""
         number = max(0, self._begun(time_ns) - 1)
         return number * self.points + (time_ns - self._start_of(number)) // self.period_ns
+
+    def start_before(self, time_ns: int) -> int:
+        """Return the start of the latest pass that has begun, or else of the first."""
+        return self._start_of(max(0, self._begun(time_ns) - 1))
 
     def _begun(self, time_ns: int) -> int:
         if self.start_ns is None:

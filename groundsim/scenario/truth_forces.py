@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from groundsim.scenario.table import FilePath, Table
+from groundsim.scenario.table import AnyCase, FilePath, Name, Table
 
 
 class PowerLaw(Table):
@@ -24,13 +24,13 @@ class TruthForces(Table):
     known: bool = True
     """With `false` there is no truth: the orbits are only first estimates, and every source must be recorded."""
     gravity: FilePath | None = None
-    """A gravity file, for the navigators too. Default: GRGM1200A for the Moon, EGM2008 for the Earth."""
+    """A gravity file, for the navigators too. Default: [the body's own](bodies.md#built-in-bodies)."""
     spk: FilePath | None = None
     """An SPK kernel of the Sun, the Earth and the Moon. Default: DE440."""
     pck: FilePath | None = None
     """A binary PCK kernel of the body's axes. Default: DE440's for the Moon, the IERS's for the Earth."""
     degree: Annotated[int, Field(ge=0)] = 200
-    """Degree and order of the body's field. Along an OEM, it is the highest degree that counts as omitted gravity."""
+    """Degree and order of the field; by default no more than it has. Along an OEM, it bounds the omitted gravity."""
     order: Annotated[int, Field(ge=0)] | None = None
     """Leave out the orders above this, on board too. Degree 2 and order 0 is J2 alone."""
     power_law: PowerLaw | None = None
@@ -39,7 +39,7 @@ class TruthForces(Table):
     drag: bool = False
     """Drag in the atmosphere, on board too."""
     third_body: bool = True
-    """Third-body gravity: the Earth's on a lunar orbit, or the Moon's on an Earth orbit."""
+    """Third-body gravity: the Moon's on an Earth orbit, and the Earth's at the Moon or at Mars."""
     third_body_degree: Annotated[int, Field(ge=0)] | None = None
     """That of the third body's own field. Default: `degree` in [a run that goes far](bodies.md#far-orbits), else 0."""
     third_body_gravity: FilePath | None = None
@@ -48,6 +48,8 @@ class TruthForces(Table):
     """The third body eclipses the Sun too. Default: true in a run that goes far."""
     planets: bool | None = None
     """The planets' gravity, on board too. Default: true in a run that goes far, if the Sun's is on."""
+    perturbers: Annotated[list[Annotated[Name, AnyCase]], Field(max_length=32)] | None = None
+    """What `planets` stands for: planets, and the scenario's `bodies`. Default: the body's list, or all the planets."""
     sun: bool = True
     """The Sun's gravity."""
     radiation_pressure: bool = True

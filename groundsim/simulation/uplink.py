@@ -10,6 +10,7 @@ from fsw.estimation.acquisition import acquisition_span
 from fsw.estimation.model import Model, SetupError
 from fsw.estimation.timeline import memory_bytes, reach_frames
 from groundsim.environment.chebyshev import SEGMENT_NS
+from groundsim.environment.deep_space import light_times_s
 from groundsim.errors import InputError, suggest
 from groundsim.scenario.loading import Overrides, load_scenario
 from groundsim.scenario.navigator import ParameterTable
@@ -53,6 +54,7 @@ class Uplink:
 
     def check(self) -> None:
         """Raise `InputError` if the navigator would refuse this uplink, or would need too much memory."""
+        self._check_light_time()
         orbits = np.array([first_orbit(self._world, name) for name in self._world.scenario.spacecraft])
         try:
             model = Model(self.setup, self.gravity, self._first_estimate(0, orbits))
@@ -63,6 +65,18 @@ class Uplink:
         if needed > MEMORY_LIMIT_BYTES:
             size = f"its rewind ring would take {needed / 2**30:.1f} GB, and the limit is {MEMORY_LIMIT_BYTES >> 30} GB"
             raise InputError(f"navigators.{self._name}: {size}; lower 'rewind_frames' or 'snapshots'")
+
+    def _check_light_time(self) -> None:
+        """A distant pass's point is known one light time after the time that it tells of."""
+        scenario, table = self._world.scenario, self._table
+        for name in scenario.sources_of(self._name):
+            if name in scenario.passes and scenario.is_distant(service := scenario.passes[name]) and not table.external:
+                times_s = np.linspace(0.0, scenario.end_ns / NS_PER_S, 20)
+                late_s = light_times_s(self._world.ephemerides, times_s).max() + service.counted_ns / 2 / NS_PER_S
+                frames = math.ceil((late_s + 1.0) * NS_PER_S / scenario.step_ns) + 1 - table.lag_frames
+                if frames > table.rewind_frames:
+                    cause = f"the points of {name!r} come {late_s:.0f} s late, for the light time"
+                    raise InputError(f"navigators.{self._name}.rewind_frames: {cause}; set it to at least {frames}")
 
     def opening(self, time_ns: int, true_orbits: Array) -> list[Message]:
         """Return all that a navigator needs to start at `time_ns`."""
@@ -200,7 +214,7 @@ def _source(scenario: Scenario, navigator: str, name: str) -> Source:
         parameters["relativity"] = float(relativity)
     return Source(
         name=name,
-        kind=table.kind,
+        kind=getattr(table, "distant_kind", "") if scenario.is_distant(table) else table.kind,
         spacecraft=table.spacecraft,
         target="".join(table.involved[1:]),
         period_ns=scenario.period_of(name),

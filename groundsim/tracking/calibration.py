@@ -20,7 +20,10 @@ def calibration_of(scenario: Scenario, table: SensorTable | PassTable) -> dict[s
 
 
 def relativity_of(scenario: Scenario, table: SensorTable | PassTable) -> int:
-    return BODIES[scenario.body].relativistic_frame if getattr(table, "relativity", None) else NEWTONIAN
+    is_on = getattr(table, "relativity", None)
+    if is_on is None:
+        is_on = scenario.is_distant(table)
+    return BODIES[scenario.body].relativistic_frame if is_on else NEWTONIAN
 
 
 def true_calibration(scenario: Scenario, name: str) -> dict[str, float]:

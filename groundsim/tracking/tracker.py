@@ -1,6 +1,7 @@
 """A station's measurements: two-way range and integrated Doppler (half the round trip), or instantaneous range rate."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from groundsim.environment.station_motion import StationTrack, place_of
 from groundsim.environment.stations import GEOCENTRE
 from groundsim.seeds import stream
 from groundsim.tracking.calibration import relativity_of, true_calibration
+from groundsim.tracking.distant import DistantPass, distant_value
 from groundsim.truth.propagator import Propagator
 from groundsim.truth.world import World
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 from interfaces.constants import LIGHT_SPEED_MPS
 from interfaces.messages import OK, Doppler, Sample
+from interfaces.messages.distant import DistantTracking
 from interfaces.messages.samples import Tracking
 
 
@@ -38,28 +41,35 @@ class Tracker:
         )
         self._relativity = relativity_of(scenario, table)
         self._impulses_ns = [m.time_ns for m in scenario.manoeuvres.values() if m.spacecraft == table.spacecraft]
+        self._distant = DistantPass(world, table, bool(self._relativity)) if scenario.is_distant(table) else None
         for observable in table.observables or ():  # so that no kernel is loaded in flight
-            self._predict(Tracking(observable=observable), np.ones(6))
+            point = self._distant.sight(0, np.ones(6))[0] if self._distant else Tracking(observable="")
+            self._predict(replace(point, observable=observable, legs=2 * bool(self._distant)), np.ones(6))
 
     def sight(self, time_ns: int, orbit: Array) -> list[Tracking]:
         """Return one time's measurements with their geometry and status, but no values. `orbit` is at that time."""
-        table, (motion, status) = self._table, self._view(time_ns, orbit)
-        if status == OK and self._impulses_ns:
-            light_time_s = length(orbit[:3] - motion[:3]) / LIGHT_SPEED_MPS
-            margin_ns = table.counted_ns / 2 + (light_time_s + abs(self._delays[0])) * NS_PER_S
-            if any(abs(impulse_ns - time_ns) <= margin_ns for impulse_ns in self._impulses_ns):
-                status = "manoeuvring"
+        table, (seen, apart_s) = self._table, (self._distant.sight if self._distant else self._sight)(time_ns, orbit)
+        margin_ns = table.counted_ns / 2 + (apart_s + abs(self._delays[0])) * NS_PER_S
+        if seen.status == OK and any(abs(impulse_ns - time_ns) <= margin_ns for impulse_ns in self._impulses_ns):
+            seen.status, seen.legs = "manoeuvring", 0
+        if seen.status != OK:
+            seen.station_orbit = seen.station_change = seen.station_zenith = None
         points, observables = [], table.observables or ()
         for place, observable in enumerate(observables):
-            point = Tracking(source=self._name, sample_ns=time_ns, publish_ns=time_ns, observable=observable)
-            point.seq, point.status = len(observables) * table.number_of(time_ns) + place, status
-            if status == OK:
-                point.legs, point.station_orbit, point.station_change = 2, motion[:6], motion[6:12]
-                point.station_zenith = None if self._station == GEOCENTRE else motion[12:]
-                if observable == "doppler":
-                    point.count_s, point.publish_ns = table.counted_ns / NS_PER_S, time_ns + table.counted_ns // 2
+            seq = len(observables) * table.number_of(time_ns) + place
+            point = replace(seen, source=self._name, seq=seq, sample_ns=time_ns, observable=observable)
+            if seen.status == OK and observable == "doppler":
+                point.count_s, point.publish_ns = table.counted_ns / NS_PER_S, seen.publish_ns + table.counted_ns // 2
             points.append(point)
         return points
+
+    def _sight(self, time_ns: int, orbit: Array) -> tuple[Tracking, float]:
+        """Return a point with its geometry and status, and its light time."""
+        motion, status = self._view(time_ns, orbit)
+        point = Tracking(observable="", status=status, publish_ns=time_ns, legs=2 * (status == OK))
+        point.station_orbit, point.station_change = motion[:6], motion[6:12]
+        point.station_zenith = None if self._station == GEOCENTRE else motion[12:]
+        return point, length(orbit[:3] - motion[:3]) / LIGHT_SPEED_MPS
 
     def measure(self, time_ns: int, orbit: Array) -> Sequence[Sample]:
         """Return the measurements of a true `orbit`. The truth must have just been propagated to `time_ns`."""
@@ -93,6 +103,8 @@ class Tracker:
 
     def _predict(self, point: Tracking, orbit: Array) -> float:
         ends = Ends(0, -1, point.sample_ns / NS_PER_S, self._shape, self._shape, self._delays, self._relativity)
+        if isinstance(point, DistantTracking):
+            return distant_value(self._gravity, ends, point, orbit)
         values = np.array(values_of(point))
         if point.observable == "range":
             return path(self._gravity, ends, (0.0, 1.0), values, orbit, np.zeros(6))[0]

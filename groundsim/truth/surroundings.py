@@ -8,12 +8,14 @@ from pathlib import Path
 import erfa
 import numpy as np
 
+from groundsim.environment.bodies import BODIES
 from groundsim.environment.chebyshev import fit_span
 from groundsim.environment.gravity import MAX_DEGREE, GravityField, builtin_field
 from groundsim.environment.own_field import field_from
-from groundsim.environment.planets import PLANETS, system_of
-from groundsim.errors import InputError
+from groundsim.environment.planets import PLANETS
+from groundsim.errors import InputError, suggest
 from groundsim.formats.timescales import DAY_S
+from groundsim.scenario.body import known_bodies
 from groundsim.scenario.files import under_key
 from groundsim.truth.reach import goes_far, meets_third_body
 from groundsim.truth.world import World
@@ -30,11 +32,11 @@ _PLACE_TOLERANCE, _AXES_TOLERANCE = 1e-7, 1e-8
 def true_surroundings(world: World) -> Surroundings | None:
     """Return None if the central body, the Sun and a point mass for the third body are all that there is."""
     truth, is_far = world.scenario.truth, goes_far(world)
-    has_planets = (is_far and truth.sun) if truth.planets is None else truth.planets
+    has_planets = bool(truth.perturbers or (is_far and truth.sun)) if truth.planets is None else truth.planets
     has_shadow = is_far if truth.third_body_shadow is None else truth.third_body_shadow
     perturbers, field = _perturbers(world) if has_planets else [], _third_body_field(world, is_far)
     if truth.drag and not (world.body.atmosphere or (field and field.atmosphere)):
-        raise InputError(f"truth.drag: the {world.body.name.capitalize()} has no atmosphere here; set it to false")
+        raise InputError(f"truth.drag: {world.body.title} has no atmosphere here; set it to false")
     if not (is_far or perturbers or field or has_shadow):
         return None
     radius_m = world.third_body.radius_m * has_shadow
@@ -58,12 +60,24 @@ def _span_s(world: World) -> float:
 
 
 def _perturbers(world: World) -> list[Perturber]:
-    present, found = {system_of(body.naif_id) for body in (world.body, world.third_body)}, []
-    for name, planet in PLANETS.items():
-        if planet.naif_id not in present:
-            series = fit_span(partial(world.ephemerides.planet_m, planet.naif_id), _span_s(world), _PLACE_TOLERANCE)
-            found.append(Perturber(name=name, gm_m3ps2=planet.gm_m3ps2, is_heliocentric=True, position_m=series))
+    listed, pair = world.scenario.truth.perturbers, (world.body, world.third_body)
+    names = world.body.perturbers if listed is None else listed
+    found, known = [], known_bodies(world.scenario.bodies)
+    for name in PLANETS if names is None else dict.fromkeys(names):
+        planet = None if name in known and BODIES[name].is_from_scenario else PLANETS.get(name)
+        if not planet and name not in known:
+            mend = suggest(name, dict.fromkeys([*PLANETS, *known]))
+            raise InputError(f"truth.perturbers: there is no planet or body named {name!r}; {mend}")
+        if any(name == body.name or (planet and planet.is_body(body.naif_id)) for body in pair):
+            continue
+        place_m = partial(world.ephemerides.planet_m, planet.naif_id) if planet else partial(_place_m, world, name)
+        series, gm_m3ps2 = fit_span(place_m, _span_s(world), _PLACE_TOLERANCE), (planet or BODIES[name]).gm_m3ps2
+        found.append(Perturber(name=name, gm_m3ps2=gm_m3ps2, is_heliocentric=bool(planet), position_m=series))
     return found
+
+
+def _place_m(world: World, name: str, times_s: Array) -> Array:
+    return world.ephemerides.orbit_of(name, times_s)[:, :3]
 
 
 def _third_body_field(world: World, is_far: bool) -> ThirdBodyField | None:
@@ -101,12 +115,12 @@ def _read_field(world: World) -> GravityField:
     truth, third = world.scenario.truth, world.third_body
     if (degree := truth.third_body_degree or truth.degree) > MAX_DEGREE:
         raise InputError(f"truth.third_body_degree: {degree} is above the limit; use at most {MAX_DEGREE}")
-    if truth.third_body_gravity:
-        with under_key("truth.third_body_gravity"):
-            field = field_from(Path(truth.third_body_gravity), degree, third, world.ephemerides.epoch, truth.tides)
+    if path := truth.third_body_gravity or third.gravity_file:
+        with under_key("truth.third_body_gravity" if truth.third_body_gravity else f"bodies.{third.name}.gravity"):
+            field = field_from(Path(path), degree, third, world.ephemerides.epoch, truth.tides)
     else:
         field = builtin_field(third.name, min(degree, third.field.degree if third.field else 0))
     if (truth.third_body_degree or 0) > field.degree:
-        top = f"the field of the {third.name.capitalize()} ends at degree {field.degree}"
+        top = f"the field of {third.title} ends at degree {field.degree}"
         raise InputError(f"truth.third_body_degree: {degree} is above the file's; {top}")
     return field

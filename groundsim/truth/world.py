@@ -12,6 +12,7 @@ from groundsim.environment.own_field import field_from
 from groundsim.environment.trajectory import Trajectory
 from groundsim.errors import InputError
 from groundsim.formats.timescales import parse_epoch
+from groundsim.scenario.body import define_bodies
 from groundsim.scenario.files import ephemerides_of, under_key
 from groundsim.scenario.schema import Scenario
 from groundsim.seeds import stream
@@ -24,6 +25,7 @@ class World:
     """Building one raises `InputError` if the scenario asks for more than the data files hold."""
 
     def __init__(self, scenario: Scenario) -> None:
+        define_bodies(scenario.bodies)  # another scenario may have taken their names since it was loaded
         self.scenario, self.body = scenario, BODIES[scenario.body]
         self.ephemerides = Ephemerides(
             scenario.body, parse_epoch(scenario.epoch), scenario.truth.spk, scenario.truth.pck
@@ -35,12 +37,17 @@ class World:
         for key, degree in degrees.items():
             if (model := self.body.field) and degree > model.degree and not scenario.truth.gravity:
                 top = f"{model.name} ends at degree {model.degree}"
-                raise InputError(f"{key}: {degree} is above the file's; {top}, and at most {MAX_DEGREE} can be used")
+                if model.degree >= MAX_DEGREE:
+                    raise InputError(
+                        f"{key}: {degree} is above the file's; {top}, and at most {MAX_DEGREE} can be used"
+                    )
+                if not scenario.truth.power_law:
+                    raise InputError(f"{key}: {degree} is too high; {top}, so for more name a file in truth.gravity")
             if degree > MAX_DEGREE:
                 raise InputError(f"{key}: {degree} is above the limit; use at most {MAX_DEGREE}")
         self.third_body = BODIES[self.body.third_body]
         if scenario.truth.drag and not (self.body.atmosphere or self.third_body.atmosphere):
-            raise InputError(f"truth.drag: the {self.body.name.capitalize()} has no atmosphere here; set it to false")
+            raise InputError(f"truth.drag: {self.body.title} has no atmosphere here; set it to false")
         self.field = _study_field(scenario, self._read_field(degrees))
         self.love_number = self.body.love_number * scenario.truth.tides
         self.third_body_gm_m3ps2 = self.third_body.gm_m3ps2 * scenario.truth.third_body
@@ -57,14 +64,12 @@ class World:
 
     def _read_field(self, degrees: dict[str, int]) -> GravityField:
         truth = self.scenario.truth
-        if not truth.gravity:
+        if not (path := truth.gravity or self.body.gravity_file):
             return builtin_field(self.scenario.body, max(degrees.values()))
-        with under_key("truth.gravity"):
-            field = field_from(
-                Path(truth.gravity), max(degrees.values()), self.body, self.ephemerides.epoch, truth.tides
-            )
+        with under_key("truth.gravity" if truth.gravity else f"bodies.{self.body.name}.gravity"):
+            field = field_from(Path(path), max(degrees.values()), self.body, self.ephemerides.epoch, truth.tides)
         if above := [key for key, degree in degrees.items() if degree > field.degree]:
-            top = f"{truth.gravity} ends at degree {field.degree}, so set {' and '.join(above)} to at most that"
+            top = f"{path} ends at degree {field.degree}, so set {' and '.join(above)} to at most that"
             raise InputError(f"{above[0]}: {degrees[above[0]]} is above the file's; {top}")
         return field
 

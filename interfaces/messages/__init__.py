@@ -18,6 +18,7 @@ from interfaces.messages.control import (
     Timing,
     Welcome,
 )
+from interfaces.messages.distant import DistantTracking
 from interfaces.messages.gnss import GnssFix, GnssObservations
 from interfaces.messages.handshake import Attached, Detached, Dropped, Session
 from interfaces.messages.samples import OK, Bearing, Crosslink, Doppler, Gradient, Sample, Truth
@@ -50,6 +51,7 @@ __all__ = [
     "Consumed",
     "Crosslink",
     "Detached",
+    "DistantTracking",
     "Doppler",
     "Dropped",
     "EphemerisSegment",

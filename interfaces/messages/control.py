@@ -106,10 +106,11 @@ class SensorSetup(Message):
     TYPE = "sensor_setup"
 
     seed: Annotated[int, "The run's seed."]
-    body: Annotated[str, "`moon` or `earth`."]
+    body: Annotated[str, "The name of the central body."]
     settings: Annotated[dict[str, Any], "The sensor's table in the scenario, with every default filled in."]
     links: Annotated[dict[str, Any], "By navigator, the scenario's table for that link. It is empty for a perfect one."]
     faults: Annotated[dict[str, Any], "For the feature `faults`: by name, the scenario's tables for this sensor."]
+    bodies: Annotated[dict[str, Any] | None, "By name, the tables of the bodies that the scenario defines."] = None
 
 
 @record
