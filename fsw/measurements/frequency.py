@@ -16,7 +16,7 @@ from fsw.dynamics.harmonics import GM
 from fsw.dynamics.total_gravity import Gravity
 from fsw.kernel import inline_kernel, kernel
 from fsw.measurements.channel import Channel, InvalidSampleError, Measurement, within
-from fsw.measurements.signal import STATION, side_step
+from fsw.measurements.signal import STATION, VALUES, side_step
 from fsw.measurements.tracking import Signal, StationRate, linearise_signal, values_of
 from fsw.routines import Bound
 from fsw.state.layout import ABSENT, Layout, Parameter, State, value_of
@@ -26,6 +26,8 @@ from interfaces.constants import LIGHT_SPEED_MPS
 from interfaces.messages import Source
 from interfaces.messages.samples import LONGEST_COUNT_S, Tracking
 
+_SHIFT = VALUES - 1
+"""Where the received frequency, less the nominal one, is among the values. The lock follows it."""
 _LEAST_STATION_RADIUS_M = 6.35e6
 """A station at the geocentre keeps the time of the surface."""
 
@@ -74,7 +76,7 @@ def linearise_frequency(model: Downlink, measurement: Measurement) -> None:
     clocks = _clock_shift(model.signal, measurement)
     error_hz = value_of(model.offset, state) + value_of(model.wander, state)
     sent_hz, shift = model.nominal_hz + error_hz, doppler + clocks + doppler * clocks
-    rows.residual[0] = values[len(values) - 1] - error_hz - sent_hz * shift
+    rows.residual[0] = values[_SHIFT] - error_hz - sent_hz * shift
     rows.noise[0, 0] = model.sigma_hz**2
     partials = rows.partials[0]
     for column in range(len(partials)):
@@ -86,9 +88,12 @@ def linearise_frequency(model: Downlink, measurement: Measurement) -> None:
 
 
 class ReceivedFrequency(Channel):
-    """The offset is a random walk from a wide prior, and the wander a Gauss-Markov process."""
+    """The offset is a random walk from a wide prior, and the wander a Gauss-Markov process.
 
-    NAME, MESSAGE, ROWS, VALUES, CONTINUOUS = "frequency", Tracking, 1, StationRate.VALUES, False
+    The offset is the channel's ambiguity, so a jump of the frequency starts it afresh, as a cycle slip would.
+    """
+
+    NAME, MESSAGE, ROWS, VALUES, CONTINUOUS = "frequency", Tracking, 1, VALUES + 1, False
 
     def __init__(self, source: Source, world: Environment, layout: Layout) -> None:
         super().__init__(source, world, layout)
@@ -100,7 +105,9 @@ class ReceivedFrequency(Channel):
         sigma_hz, time_s = given["wander_sigma_hz"], given["wander_time_s"]
         walk = sigma_hz * math.sqrt(2.0 / time_s)
         wander = State(f"{source.name}.frequency_wander_hz", sigma_hz, time_s=time_s, walk=walk)
-        self._offset, self._wander = layout.parameter(offset), layout.parameter(wander)
+        self.ambiguity = layout.add(offset) if offset.sigma else None
+        self._offset = layout.handle(self.ambiguity) if self.ambiguity else Parameter()
+        self._wander = layout.parameter(wander)
 
     def read(self, message: Tracking) -> Sequence[float] | None:
         if message.observable != self.NAME or message.value is None:
@@ -110,9 +117,9 @@ class ReceivedFrequency(Channel):
             raise InvalidSampleError
         values = within(values_of(message), 1e14)
         # Equal first values mark a stuck sensor, but a frequency that is read off a spectrum repeats while it changes
-        # slowly. So the first value has the station's motion in it, and the frequency takes the place of the lock.
+        # slowly. So the first value has the station's motion in it.
         shift_hz = values[0] - self._nominal_hz
-        return shift_hz + values[STATION + 3], *values[1:], shift_hz
+        return shift_hz + values[STATION + 3], *values[1:], shift_hz, message.lock % (2**53 - 1)
 
     def bind(self) -> Bound:
         model = Downlink(
