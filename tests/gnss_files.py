@@ -1,11 +1,29 @@
 """Small writers of RINEX observations and SP3 orbits, for tests. Times are instants, and are written as GPS time."""
 
+import re
+
 import hatanaka
+import ncompress
 import numpy as np
 
 from groundsim.formats.dates import dates_of
+from tests.samples import SAVINGS
 
 WAVELENGTHS_M = 299_792_458.0 / np.array([1575.42e6, 1227.60e6])
+
+
+def _with_tab_stops(line):
+    return "".join(re.sub("  +$", "\t", part) if len(part) == 8 else part for part in re.findall(".{1,8}", line))
+
+
+COLUMN_SAVINGS = {how: save for how, save in SAVINGS.items() if how not in ("tabs", "indented", "blank lines")} | {
+    "tab stops": lambda text: "\n".join(map(_with_tab_stops, text.split("\n"))),
+    "indented": lambda text: "   " + text.replace("\n", "\n   "),
+    "padded": lambda text: "".join(f"{line:80}\n" for line in text.splitlines()),
+    "blank lines at the ends": lambda text: f"\n\n{text}\n \n",
+    "compress": lambda text: ncompress.compress(text.encode()),
+}
+"""The ways of saving a text that keep its columns."""
 
 
 def _calendar(instants):

@@ -3,9 +3,11 @@
 import re
 import subprocess
 import tempfile
+from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 
+from groundsim.errors import InputError
 from groundsim.formats.source import problem, too_large
 
 
@@ -14,7 +16,15 @@ def is_compact(text: str) -> bool:
 
 
 def expand(path: Path, text: str, limit_bytes: int) -> str:
-    """Return plain RINEX. The library's own function would hold all of the output, however large that grows."""
+    """Return plain RINEX. Blank lines at the end are an editor's, unless the last epoch needs them."""
+    if "\n" in text[len(trimmed := text.rstrip()) :].removesuffix("\n"):
+        with suppress(InputError):
+            return _run(path, trimmed, limit_bytes)
+    return _run(path, text, limit_bytes)
+
+
+def _run(path: Path, text: str, limit_bytes: int) -> str:
+    """The library's own function would hold all of the output, however large that grows."""
     program = resources.files("hatanaka.bin") / "crx2rnx"
     with tempfile.TemporaryFile() as source, tempfile.TemporaryFile() as complaints:
         # One byte for each character keeps the columns. A last line with no end would be dropped.

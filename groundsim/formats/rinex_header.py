@@ -43,7 +43,7 @@ class Header:
     types: dict[str, list[str]] = field(default_factory=dict)
     """By the constellation's letter."""
     _stated_types: dict[str, int] = field(default_factory=dict)
-    _scales: dict[tuple[str, str], int] = field(default_factory=dict)
+    _scales: dict[str, dict[str, int]] = field(default_factory=dict)
     """By constellation and type, which is "" for all."""
     _listing: str | None = None
     _scaling: tuple[str, int] | None = None
@@ -68,12 +68,13 @@ class Header:
 
     def scale(self, system: str, name: str) -> int:
         """Return what a stored value must be divided by."""
-        return self._scales.get((system, name)) or self._scales.get((system, ""), 1)
+        scales = self._scales.get(system, {})
+        return scales.get(name) or scales.get("", 1)
 
     def take(self, line: str, is_among_data: bool = False) -> str:
         """Apply a record, and return its label."""
         content, label = split_label(line)
-        words = content.upper().split()
+        words = content[:80].upper().split()
         if label == _TYPE_LABELS[not self.is_version_2]:
             self._take_types(words)
         elif label in _SCALE_LABELS:
@@ -86,7 +87,7 @@ class Header:
             if is_among_data and stated != self.time_system:
                 raise ValueError(f"the time system changes from {self.time_system} to {stated}; split the file here")
             self.time_system = stated
-        elif not label and not line[60:].strip()[:1].isalpha() and "#" not in line[60:62]:
+        elif not label and not re.search("[A-Za-z]{2}", line[60:80]):
             raise ValueError(f"{line!r:.60} has no label in columns 61 to 80, as a header's record must")
         return label
 
@@ -124,9 +125,8 @@ class Header:
             self._scaling = lead
             count = int(words.pop(0)) if words and words[0].isdecimal() else 0
             if not count and not words:
-                self._scales = {key: scale for key, scale in self._scales.items() if key[0] != lead[0]}
-                words = [""]
+                self._scales[lead[0]], words = {}, [""]
         if self._scaling is None or not 0 < self._scaling[1] <= 10**6:
             raise ValueError("a scale factor must be a whole number, such as 10 or 100")
         system, scale = self._scaling
-        self._scales |= {(system, word): scale for word in words}
+        self._scales.setdefault(system, {}).update(dict.fromkeys(words, scale))

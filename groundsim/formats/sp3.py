@@ -114,6 +114,8 @@ class _Reader:
     def __init__(self) -> None:
         self.version = self.frame = self.agency = self.time_system = ""
         self.stated_epochs, self.stated_satellites = 0, -1
+        self.kinds = 1
+        """The records that a satellite has in an epoch: 2 with velocities."""
         self.columns: dict[str, int] = {}
         self.epochs = Epochs()
         self.table = array("d")
@@ -152,6 +154,7 @@ class _Reader:
         if not line[32:39].strip().isdecimal() or line[39:40].strip():
             raise ValueError("columns 33 to 39 must hold the number of epochs; SP3 has fixed columns")
         self.version, self.stated_epochs = match[1].strip().lower() or "a", int(line[32:39])
+        self.kinds = 2 if match[2] == "V" else 1
         self.frame, self.agency = line[46:51].strip(), line[56:60].strip()
 
     def _take_satellites(self, line: str) -> None:
@@ -185,7 +188,7 @@ class _Reader:
         self.seen.add((line[0], satellite))
         (*vector, clock_us), flags = _numbers(line)
         if not any(vector):
-            vector = [math.nan] * 3
+            vector, clock_us = [math.nan] * 3, clock_us or _NO_CLOCK_US
         at = len(self.table) - _WIDTH * (len(self.columns) - self.columns[satellite])
         if line[0] == "V":
             self.table[at + _VELOCITY.start : at + _VELOCITY.stop] = array("d", vector)
@@ -197,7 +200,8 @@ class _Reader:
     def check_end(self) -> None:
         if not self.epochs.lines:
             raise ValueError("the file ends before its first epoch; it may be cut off")
-        if not self.has_ended:
+        is_whole = len(self.epochs.lines) == self.stated_epochs and len(self.seen) >= self.kinds * len(self.columns)
+        if not (self.has_ended or is_whole):
             place = f"epoch {len(self.epochs.lines)} of {self.stated_epochs}"
             raise ValueError(f"the file ends without EOF, in {place}; it may be cut off")
 

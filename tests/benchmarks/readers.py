@@ -10,11 +10,12 @@ import numpy as np
 from groundsim import InputError
 from groundsim.display.describe import describe
 from groundsim.environment.gravity import builtin_field
-from groundsim.formats import ccsds, gravity, kernels
+from groundsim.formats import ccsds, gravity, kernels, rinex, sp3
 from groundsim.formats.ccsds_writer import Heading, Observations, States, oem_lines, tdm_lines
 from groundsim.scenario import loading
 from groundsim.scenario.catalogue import builtin_paths
 from tests.figures import Figure
+from tests.gnss_files import write_rinex, write_sp3
 from tests.peers import spice
 from tests.samples import circle, date, gravity_text
 
@@ -36,6 +37,18 @@ def message(kind, is_xml, path, scale):
 
 def field(form, path, scale):
     path.write_text(gravity_text(form, builtin_field("moon", round(150 * scale**0.5))))
+
+
+def observations(path, scale, **keys):
+    epochs = DAY_OF_SAMPLES // 3 * scale
+    ranges_m = 2e7 + np.random.default_rng(1).normal(size=(8 * epochs, 2))
+    rows = np.arange(8 * epochs + 1)
+    write_rinex(path, 30 * 10**9 * np.arange(epochs), rows[::8], rows % 8 + 1, ranges_m, ranges_m, **keys)
+
+
+def constellation(path, scale):
+    instants, satellites = 300 * 10**9 * np.arange(288 * scale), [f"G{prn:02}" for prn in range(1, 33)]
+    write_sp3(path, instants, satellites, np.full((len(instants), 32, 3), 1.5e7), np.full((len(instants), 32), 1e-4))
 
 
 def scenario(path, scale):
@@ -60,6 +73,9 @@ READERS = {
         name: (partial(field, form), partial(gravity.read_gravity, degree=1200), gravity)
         for name, form in (("ICGEM", "icgem"), ("SHADR", "shadr"), ("SHADR with spaces", "spaced"), ("GMAT", "cof"))
     },
+    "RINEX 2": (partial(observations, version=2.11), describe, rinex),
+    "RINEX 3, Hatanaka": (partial(observations, is_compact=True), describe, rinex),
+    "SP3": (constellation, describe, sp3),
     "Scenario": (scenario, loading.load_scenario, loading),
     "SPK": (kernel, describe, kernels),
 }
