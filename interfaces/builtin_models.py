@@ -28,6 +28,11 @@ register_sensor(
 register_sensor("doppler", emulator=None, channels=[f"{_MEASUREMENTS}.doppler:RangeRate"])
 register_sensor("station", emulator=None, channels=[f"{_TRACKING}:StationRange", f"{_TRACKING}:StationRate"])
 register_sensor(
+    "distant_station",
+    emulator=None,
+    channels=[f"{_MEASUREMENTS}.distant_tracking:Distant{name}" for name in ("Range", "Carrier", "Rate")],
+)
+register_sensor(
     "recorded_crosslink",
     emulator=f"{_SENSORS}.recorded:CrosslinkPlayer",
     channels=[f"{_TRACKING}:TrackedRange", f"{_TRACKING}:TrackedCarrier", f"{_TRACKING}:TrackedRate"],
@@ -60,3 +65,4 @@ register_state_block("vasicek", "fsw.state.processes:Vasicek")
 
 register_body("moon", "groundsim.environment.bodies:MOON")
 register_body("earth", "groundsim.environment.bodies:EARTH")
+register_body("mars", "groundsim.environment.bodies:MARS")

@@ -47,7 +47,7 @@ def recordings_of(scenario: Scenario) -> dict[str, Recording]:
 
 def file_digests(scenario: Scenario) -> dict[str, str]:
     """Return the SHA-256 of each of the scenario's own data and plug-in files that can be read, by its path."""
-    digests, paths = {}, [scenario.truth.gravity, scenario.truth.spk, scenario.truth.pck]
+    digests, paths = {}, list[str | None](scenario.body_files)
     paths += [craft.oem for craft in scenario.spacecraft.values()] + [t.tdm for t in scenario.recorded.values()]
     paths += [name for name in scenario.plugins or () if name.endswith(".py")]
     for path in filter(None, paths):

@@ -5,6 +5,7 @@ import time
 from typing import Any
 
 from groundsim.environment.bodies import BODIES
+from groundsim.scenario.body import define_bodies_from
 from groundsim.scenario.disturbances import Fault, Link
 from groundsim.seeds import stream
 from groundsim.sensors import EMULATORS
@@ -26,6 +27,7 @@ class SensorNode:
         self._context, setup, welcome = context, context.find(SensorSetup), context.welcome
         owner = setup.seed, "sensor", context.author.name
         life = welcome.frame  # a restarted sensor must not repeat its noise
+        define_bodies_from(setup.bodies)
         for name, registry in ((setup.settings["kind"], EMULATORS), (setup.body, BODIES)):
             if name not in registry:
                 raise PluginError(f"{name!r} is not registered here; install its plug-in, or name it with --plugin")

@@ -106,6 +106,7 @@ class Simulation:
         setup = SensorSetup(
             seed=scenario.seed,
             body=scenario.body,
+            bodies={name: table.to_data() for name, table in scenario.bodies.items()} if scenario.bodies else None,
             settings=scenario.sensors[node].to_data(),
             links={user: links[user].to_data() if user in links else {} for user in scenario.users_of(node)},
             faults={name: f.to_data() for name, f in faults if f.node == node and f.kind not in NODE_FAULTS},

@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 from interfaces.messages import MESSAGE_TYPES, EphemerisSegment, Sample, Truth
+from interfaces.messages.distant import DistantTracking
 from interfaces.messages.gnss import GnssFix, GnssObservations
 from interfaces.messages.samples import Bearing, Crosslink, Doppler, Gradient, RadioCrosslink, Tracking
 from interfaces.messages.tables import TableSegment
@@ -25,6 +26,7 @@ APIDS: dict[Any, int] = {
     RadioCrosslink: 0x015,
     GnssObservations: 0x016,
     GnssFix: 0x017,
+    DistantTracking: 0x018,
     navigator.FirstOrbit: 0x100,
     navigator.Start: 0x101,
     EphemerisSegment: 0x102,
