@@ -1,11 +1,10 @@
 """The tables of sensors that play measurements from a CCSDS TDM."""
 
-from abc import abstractmethod
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field
 
-from groundsim.scenario.sensor import PairSensorTable, SensorTable
+from groundsim.scenario.sensor import PairSensorTable, PlayerTable
 from groundsim.scenario.table import AnyCase, FilePath, Name, Period, Sigma, Size, Triple
 from groundsim.scenario.tracking import CALIBRATION_KEYS, Calibration
 from interfaces.clock import NS_PER_S
@@ -27,11 +26,11 @@ def _on_the_surface(place_m: list[float]) -> list[float]:
 Place = Annotated[Triple, AfterValidator(_on_the_surface)]
 
 
-class TdmTable(SensorTable):
+class TdmTable(PlayerTable):
     """Measurements from a TDM, at the file's times. `period` is their usual spacing, and is worked out."""
 
-    SETS_SPAN: ClassVar[bool] = True
-    """Whether a run that takes its span from the files lasts only as long as these measurements."""
+    RECORDING: ClassVar[str] = "groundsim.scenario.recording:Recording"
+    PATH_PATTERNS: ClassVar[tuple[str, ...]] = ("tdm",)
 
     tdm: FilePath
     """The file, in KVN or XML."""
@@ -40,20 +39,9 @@ class TdmTable(SensorTable):
     skip: list[str] = Field(default_factory=list)
     """Other types of observation to ignore, such as `ANGLE_1`. One that is not listed is refused."""
 
-    @model_validator(mode="after")
-    def _check_phase(self) -> Self:
-        if self.phase_ns:
-            raise ValueError("recorded samples come at the file's times; remove 'phase'")
-        return self
-
     @property
     def tdm_message(self) -> type[Tracking]:
         return Tracking
-
-    @property
-    @abstractmethod
-    def is_complete(self) -> bool:
-        """Whether it leaves no key to its file."""
 
 
 class RecordedTable(TdmTable):

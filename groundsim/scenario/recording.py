@@ -13,9 +13,10 @@ from groundsim.environment.station_motion import StationTrack, place_of
 from groundsim.environment.stations import Station
 from groundsim.errors import InputError, suggest
 from groundsim.formats.ccsds_writer import plain
-from groundsim.formats.dates import Instants, utc_of
+from groundsim.formats.dates import Instants
 from groundsim.formats.source import problem, stamp
 from groundsim.formats.tdm import TdmSegment, read_tdm, simplified
+from groundsim.scenario.playback import Playback
 from groundsim.scenario.recorded import (
     FREQUENCY,
     OBSERVABLES,
@@ -42,9 +43,11 @@ def _segments(path: Path, _: object) -> list[TdmSegment]:
     return read_tdm(path)
 
 
-class Recording:
+class Recording(Playback):
     def __init__(self, scenario: Scenario, name: str) -> None:
-        self._scenario, self._name, self._table = scenario, name, scenario.recorded[name]
+        table = scenario.sensors[name]
+        assert isinstance(table, TdmTable)
+        self._scenario, self._name, self._table = scenario, name, table
         self.path = Path(self._table.tdm)
         self._station: StationTrack | None = None
         self._place_m: Array | None = None
@@ -100,11 +103,7 @@ class Recording:
     def check(self, origin: int) -> None:
         """Raise `InputError` if a navigator could not use the measurements."""
         scenario = self._scenario
-        if not self.between(origin - 1, origin + scenario.end_ns):
-            spans = (
-                f"{utc_of(self.instants[0])} to {utc_of(self.instants[-1])} UTC, and the run starts at {utc_of(origin)}"
-            )
-            raise InputError(f"no measurement of {self.path} falls in the run; they are of {spans}")
+        self.require_some(origin, scenario.end_ns)
         if not self._fits(origin, scenario.period_of(self._name)):
             raise InputError(f"period: {self.path} has {self._fullest(origin)} samples in one frame; remove this key")
         tables = [scenario.navigators[user] for user in scenario.users_of(self._name)]
@@ -115,9 +114,6 @@ class Recording:
                     f"it must be {_MODULUS_SIGMAS:g} times the first estimate's sigma of {sigma_m:g} m, to be resolved"
                 )
                 raise track.block.refusal("RANGE_MODULUS", cause)
-
-    def between(self, after: int, up_to: int) -> range:
-        return range(*self.instants.searchsorted([after, up_to], "right").tolist())
 
     def message(self, row: int, ephemerides: Ephemerides, time_ns: int) -> Tracking:
         place_m, spec = self._place_m, self._tracks[self._track[row]].spec
