@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 from fsw.dynamics.ephemeris import Ephemeris, bodies_at
 from fsw.dynamics.force import Environment, Force, ForcePoint
+from fsw.dynamics.step_size import UNDIVIDED_STEP_S, safe_step_s
+from fsw.dynamics.total_gravity import Gravity
 from fsw.kernel import background_kernel, inline_kernel, kernel
 from fsw.math.lanes import LANES, aligned_zeros, load, store
 from fsw.math.srif import clear
@@ -31,6 +33,7 @@ class Spacecraft(Struct):
 
 class Integrator(Struct):
     ephemeris: Ephemeris
+    gravity: Gravity
     point: ForcePoint
     spacecraft: Sequence[Spacecraft]
     by_orbit: Array2
@@ -84,28 +87,37 @@ def new_integrator(world: Environment, forces: Sequence[Force], layout: Layout, 
         for number, name in enumerate(world.spacecraft)
     ]
     work = {"by_orbit": aligned_zeros(24, 3), "by_state": aligned_zeros(4, 3, width)}
-    return Integrator(ephemeris=world.gravity.ephemeris, point=point, spacecraft=spacecraft, **work)
+    return Integrator(
+        ephemeris=world.gravity.ephemeris, gravity=world.gravity, point=point, spacecraft=spacecraft, **work
+    )
+
+
+@inline_kernel
+def sum_forces(integrator: Integrator, craft: int, stage: int, position_m: Vector, velocity_mps: Vector) -> None:
+    """Leave the acceleration and its partials in the integrator's point, which must hold the time and the bodies."""
+    point, forces = integrator.point, integrator.spacecraft[craft].forces
+    point.stage, point.position_m, point.velocity_mps, point.acceleration_mps2 = stage, position_m, velocity_mps, ZERO
+    point.by_position = point.by_velocity = diagonal(0.0)
+    point.by_state = integrator.by_state[stage]
+    clear(point.by_state)
+    for index in range(len(forces)):
+        run(forces[index])
 
 
 @kernel
 def step_orbit(integrator: Integrator, craft: int, state: Array, time_s: float, since_s: float, step_s: float) -> None:
     """Propagate one orbit of `state` by `step_s`. It has been propagated by `since_s` since `time_s` already."""
-    point, orbit, forces = integrator.point, integrator.spacecraft[craft].orbit, integrator.spacecraft[craft].forces
+    point, orbit = integrator.point, integrator.spacecraft[craft].orbit
     point.spacecraft, point.state = integrator.spacecraft[craft].number, state
     start_m, start_mps = vector_at(state, orbit), vector_at(state, orbit + 3)
     velocity = acceleration = mean_velocity = mean_acceleration = ZERO
     for stage in range(4):
         ahead_s = _NODES[stage] * step_s
         position, velocity = add_scaled(start_m, ahead_s, velocity), add_scaled(start_mps, ahead_s, acceleration)
-        point.stage, point.time_s, point.elapsed_s = stage, time_s + since_s + ahead_s, since_s + ahead_s
+        point.time_s, point.elapsed_s = time_s + since_s + ahead_s, since_s + ahead_s
         if stage != 2:  # the two middle stages are at one time
             point.bodies = bodies_at(integrator.ephemeris, point.time_s)
-        point.position_m, point.velocity_mps, point.acceleration_mps2 = position, velocity, ZERO
-        point.by_position = point.by_velocity = diagonal(0.0)
-        point.by_state = integrator.by_state[stage]
-        clear(point.by_state)
-        for index in range(len(forces)):
-            run(forces[index])
+        sum_forces(integrator, craft, stage, position, velocity)
         for axis in range(3):
             put(integrator.by_orbit[6 * stage + axis], 0, point.by_position[axis])
             put(integrator.by_orbit[6 * stage + 3 + axis], 0, point.by_velocity[axis])
@@ -169,7 +181,7 @@ def _step_partials(integrator: Integrator, partials: Array, row: int, step_s: fl
 def propagate_orbit(integrator: Integrator, craft: int, state: Array, times_s: Vector, partials: Array) -> None:
     """Propagate one orbit of `state`, and write its rows of the state transition matrix into `partials`.
 
-    `times_s` has the start, the span and the longest step.
+    `times_s` has the start, the span and the longest step. A step is divided further where the orbit bends quickly.
     """
     (time_s, span_s, longest_s), orbit = times_s, integrator.spacecraft[craft].orbit
     clear(partials[orbit : orbit + 6])
@@ -177,5 +189,11 @@ def propagate_orbit(integrator: Integrator, craft: int, state: Array, times_s: V
         partials[row, row] = 1.0
     steps = math.ceil(abs(span_s) / longest_s)
     for step in range(steps):
-        step_orbit(integrator, craft, state, time_s, step * span_s / steps, span_s / steps)
-        _step_partials(integrator, partials, orbit, span_s / steps)
+        since_s, left_s = step * span_s / steps, span_s / steps
+        while left_s:
+            step_s = left_s
+            if abs(span_s) / steps > UNDIVIDED_STEP_S:
+                step_s /= math.ceil(abs(left_s) / safe_step_s(integrator.gravity, time_s + since_s, state[orbit:]))
+            step_orbit(integrator, craft, state, time_s, since_s, step_s)
+            _step_partials(integrator, partials, orbit, step_s)
+            since_s, left_s = since_s + step_s, left_s - step_s

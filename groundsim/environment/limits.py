@@ -12,7 +12,7 @@ FASTEST_MPS = 620e3
 
 def bodies_near(ephemerides: Ephemerides) -> list[Body]:
     """Return the bodies that a spacecraft may come close to: the central one, and then its third body."""
-    return [ephemerides.body, *filter(None, [BODIES.get(ephemerides.body.third_body)])]
+    return [ephemerides.body, BODIES[ephemerides.body.third_body]]
 
 
 def first_impossible(ephemerides: Ephemerides, times_s: Array, orbits: Array) -> tuple[int, str] | None:

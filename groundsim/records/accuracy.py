@@ -11,6 +11,7 @@ import numpy as np
 
 from groundsim.environment.bodies import BODIES
 from groundsim.records.estimates import ValidEstimates, fits
+from groundsim.records.far_orbits import time_scales
 from groundsim.scenario.schema import Scenario
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
@@ -18,6 +19,7 @@ from interfaces.messages import FUSED, TOO_LATE, Estimate, Innovation
 
 LEVEL_SHARE, LEVEL_ORBITS = 0.1, 4
 """A sigma is level when, after this many orbits, it peaks within this share in the last two quarters of the run."""
+_SAMPLED_FRAMES = 64
 _LARGEST_FIGURE = 1e100
 """A NEES or NIS beyond this is taken as this, so that it fails its test and does not overflow."""
 _MOST_NAMES, _MOST_CHANNELS = 32, 4096
@@ -57,6 +59,8 @@ class Accuracy:
         self._squares: dict[str, list[float]] = {}
         self._sums, self._scored = np.zeros((len(self._names), 7)), 0
         self._peak_variances_m2, self._last_orbits = np.zeros((2, len(self._names))), np.zeros((len(self._names), 6))
+        self._scenario, self._stride = scenario, max(1, last_frame // _SAMPLED_FRAMES)
+        self._sampled: dict[int, Array] = {}
         self._verdicts: dict[str, Counter[str]] = {}
         self._nis: dict[str, list[float]] = {}
         self._modes: Counter[str] = Counter()
@@ -75,6 +79,8 @@ class Accuracy:
         quarters, self._last_orbits = np.minimum(4 * batch.frames // max(1, self._last_frame), 3), batch.orbits[-1]
         for peaks_m2, quarter in zip(self._peak_variances_m2, (2, 3), strict=True):
             peaks_m2[:] = np.vstack([peaks_m2, variances[quarters == quarter, :, :3].sum(axis=-1)]).max(axis=0)
+        is_sampled = batch.frames % self._stride == 0
+        self._sampled |= zip(batch.frames[is_sampled].tolist(), batch.orbits[is_sampled], strict=True)
         can_be_scored = np.array([truth is not None or not self._has_truth for truth in batch.truths])
         if not (rows := np.flatnonzero(can_be_scored & (batch.frames >= self._first_scored)).tolist()):
             return
@@ -94,13 +100,19 @@ class Accuracy:
     def convergence_figures(self) -> dict[str, Any]:
         """`level` lists the spacecraft whose sigma has levelled off.
 
-        A first estimate may be better than the sensors can keep up, and its sigma then rises to a level.
+        A first estimate may be better than the sensors can keep up, and its sigma then rises to a level. `drift_s`
+        has, for each spacecraft that goes far, how long a first error of velocity would add to that of position.
         """
         periods_s = math.tau * np.sqrt(np.linalg.norm(self._last_orbits[:, :3], axis=1) ** 3 / self._gm_m3ps2)
+        far = time_scales(self._scenario, self._names, self._sampled)
+        for name, scales in far.items():
+            periods_s[self._names.index(name)] = scales.period_s
+        drifts_s = {name: min(scales.radian_s, self._first_scored_ns / NS_PER_S) for name, scales in far.items()}
         third_m, last_m = np.sqrt(self._peak_variances_m2)
         are_level = (self._end_s >= LEVEL_ORBITS * periods_s) & (np.abs(last_m - third_m) < LEVEL_SHARE * third_m)
         scalars = round(sum(sums[1] for sums in self._nis.values()))
-        return {"level": list(compress(self._names, are_level)), "scored_scalars": scalars}
+        figures = {"level": list(compress(self._names, are_level)), "scored_scalars": scalars}
+        return figures | {"drift_s": drifts_s} if drifts_s else figures
 
     def add_innovation(self, entry: Innovation) -> None:
         if (verdicts := self._verdicts.get(channel := f"{entry.source}.{entry.channel}")) is None:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from groundsim.formats.log import Record, read_log
 from groundsim.records.envelope import Envelope
+from groundsim.records.paths import Paths
 from groundsim.records.timing import TimingRecord
 from groundsim.records.tracks import MOST_PARAMETERS, NEES, Tracks
 from groundsim.scenario.schema import Scenario
@@ -15,6 +16,7 @@ from interfaces.messages.telemetry import Arrivals
 
 _POINTS = 120_000
 """The bins of all a run's plotted lines together. This is what bounds a report's size."""
+_PATH_POINTS = 6000
 _MOST_BINS, _FEWEST_BINS, _NIS_BINS = 720, 16, 128
 _MOST_LANES = 16
 """A node may invent statuses and channels, so each source has room for this many of each."""
@@ -53,6 +55,7 @@ class ReportData:
         )
         self._bins = max(_FEWEST_BINS, min(_MOST_BINS, int(share * _POINTS / lines)))
         self.tracks, self.timings = Tracks(scenario, self._bins), TimingRecord(scenario)
+        self.paths = Paths(scenario, int(share * _PATH_POINTS))
         self.channels: dict[tuple[str, str], dict[str, ChannelData]] = {
             (source, name): {} for name in scenario.navigators for source in scenario.sources_of(name)
         }
@@ -84,6 +87,7 @@ class ReportData:
             self.timings.add_command(message)
         else:
             self.tracks.add(sender, message)
+            self.paths.add(sender, message)
 
     def _time_s(self, time_ns: int) -> float:
         return min(max(time_ns, 0), self._scenario.duration_ns) / NS_PER_S

@@ -26,6 +26,7 @@ from groundsim.scenario.schema import Scenario
 from groundsim.scenario.table import parse_duration
 from groundsim.simulation.partials import plugin_warnings
 from groundsim.simulation.simulation import Simulation
+from groundsim.truth.discontinuities import oem_warnings
 from interfaces.checkpoint import CheckpointError, pack_state, write_atomically
 from interfaces.codec import decode
 from interfaces.messages import GROUND, Event, Hello
@@ -121,7 +122,7 @@ def _prepare(
         host = InlineHost(scenario) if scenario.mode == "inline" else ProcessHost(scenario)
         stack.callback(host.close)
         simulation = compiled_simulation(scenario, observer.tell)
-        warnings = [*warnings_of(scenario), *plugin_warnings(scenario)]
+        warnings = [*warnings_of(scenario), *plugin_warnings(scenario), *oem_warnings(simulation.world)]
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     for warning in warnings:

@@ -15,6 +15,10 @@ Altitude = Annotated[float, Field(le=1e7)]
 Delay = Annotated[float, Field(ge=0.0, le=0.01)]
 Speed = Annotated[float, Field(ge=0.0, le=1e4)]
 
+_SYNODIC_MONTH_S = 29.530589 * 86_400.0
+_SIZES = ("periapsis_km", "apoapsis_km", "semi_major_axis_km", "eccentricity")
+_ANGLES = ("inclination_deg", "node_deg", "periapsis_argument_deg", "mean_anomaly_deg", "true_anomaly_deg", "lead_ns")
+
 
 class Plate(Table):
     """One flat face that sunlight falls on. A sheet that is lit from both sides is two plates."""
@@ -66,29 +70,68 @@ class ManoeuvreTable(Entry):
         return self
 
 
+class HaloTable(Table):
+    """A periodic orbit of the Earth and the Moon, corrected into the truth's forces for the length of the run."""
+
+    family: Annotated[Literal["l1-north", "l1-south", "l2-north", "l2-south", "dro"], AnyCase]
+    """`L1-north`, `L1-south`, `L2-north`, `L2-south`; or `DRO`, the distant retrograde orbits."""
+    period_ns: Period | None = None
+    """The time of one revolution."""
+    resonance: Annotated[str, Field(pattern=r"^[1-9][0-9]{0,2}:[1-9][0-9]{0,2}$")] | None = None
+    """In place of `period`: `"9:2"` is 9 revolutions in 2 synodic months."""
+    phase_deg: Angle = 180.0
+    """The time since the perilune, as a share of 360. For a DRO, since it was between the Earth and the Moon."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.period_ns is None) == (self.resonance is None):
+            raise ValueError("give either 'period' or 'resonance'")
+        return self
+
+    @property
+    def period_s(self) -> float:
+        revolutions, _, months = (self.resonance or "").partition(":")
+        return self.period_ns / NS_PER_S if self.period_ns else _SYNODIC_MONTH_S * int(months) / int(revolutions)
+
+
 class Spacecraft(Entry):
-    """An orbit at the epoch: osculating elements on the body's equator, an inertial state, or a file."""
+    """An orbit at the epoch: osculating elements, a state, a halo orbit, or a file. See [the ways](trajectories.md)."""
 
     periapsis_km: Altitude | None = None
     """The lowest altitude above the body's mean radius."""
     apoapsis_km: Altitude | None = None
     """The highest. Default: a circle."""
+    semi_major_axis_km: Annotated[float, Field(ge=-1e9, le=1e9)] | None = None
+    """In place of the two altitudes. A hyperbola's may have either sign."""
+    eccentricity: Annotated[float, Field(ge=0.0, le=1e6)] | None = None
+    """Goes with `semi_major_axis_km` or with `periapsis_km`. Above 1, it is a hyperbola. Default: 0."""
     inclination_deg: Annotated[float, Field(ge=0.0, le=180.0)] = 0.0
-    """To the body's equator at the epoch."""
+    """To the body's equator at the epoch, or to that of `frame`."""
     node_deg: Angle = 0.0
-    """The ascending node's longitude on the body at the epoch."""
+    """The ascending node's longitude on the body at the epoch, or its angle from the x axis of `frame`."""
     periapsis_argument_deg: Angle = 0.0
     """From the node to the periapsis."""
     mean_anomaly_deg: Angle = 0.0
     """From the periapsis."""
+    true_anomaly_deg: Angle | None = None
+    """In place of the mean anomaly."""
     lead_ns: Offset = 0
-    """Start this much further along the orbit."""
+    """Start this much further along the conic. With no anomaly, `"-2h"` is two hours before the periapsis."""
     position_m: Triple | None = None
-    """In place of the elements: from the body's centre, in ICRF axes."""
+    """In place of the elements: from the body's centre, in ICRF axes or those of `frame`."""
     velocity_mps: Triple | None = None
     """Goes with `position_m`."""
+    frame: Annotated[Literal["equator", "icrf", "rotating"], AnyCase] | None = None
+    """`equator` (the default for elements), `icrf` (for a state), or `rotating`, the Earth-Moon frame."""
+    centre: Annotated[Name, AnyCase] | None = None
+    """The body that the elements or the state are about: the run's, which is the default, or its third body."""
+    cr3bp_state: Annotated[list[Annotated[float, Field(ge=-1e3, le=1e3)]], Field(min_length=6, max_length=6)] | None = (
+        None
+    )
+    """In place of those: a state of the restricted three-body problem, barycentric and without units."""
+    halo: HaloTable | None = None
     oem: FilePath | None = None
-    """In place of either: a CCSDS OEM. The truth is then interpolated in it, and not propagated."""
+    """In place of all those: a CCSDS OEM. The truth is then interpolated in it, and not propagated."""
     oem_object: str | None = None
     """The OBJECT_NAME or OBJECT_ID to take, if the file has several."""
     srp_m2pkg: Annotated[float, Field(ge=0.0, le=100.0)] = 0.02
@@ -124,30 +167,54 @@ class Spacecraft(Entry):
     def _check_orbit(self) -> Self:
         if (self.position_m is None) != (self.velocity_mps is None):
             raise ValueError("give both 'position_m' and 'velocity_mps'")
-        angles = self.inclination_deg, self.node_deg, self.periapsis_argument_deg, self.mean_anomaly_deg, self.lead_ns
-        has_elements = self.periapsis_km is not None or self.apoapsis_km is not None or any(angles)
         if self.oem_object is not None and self.oem is None:
             raise ValueError("'oem_object' goes with 'oem'")
-        if self.oem is not None:
-            if has_elements or self.position_m is not None:
-                raise ValueError("give either 'oem' or an orbit of its own, not both")
-        elif self.position_m is not None:
-            if has_elements:
-                raise ValueError("give either elements or 'position_m' and 'velocity_mps', not both")
-        elif self.periapsis_km is None:
-            raise ValueError("it has no orbit; give 'periapsis_km', or 'position_m' and 'velocity_mps', or 'oem'")
-        elif self.periapsis_km <= 0.0:
-            raise ValueError(f"impossible orbit: periapsis_km = {self.periapsis_km:g} is not above the surface")
-        elif self.apoapsis_km is not None and self.apoapsis_km < self.periapsis_km:
-            raise ValueError(f"impossible orbit: apoapsis_km must be at least periapsis_km, {self.periapsis_km:g}")
+        has_elements = any(getattr(self, key) is not None for key in _SIZES) or any(getattr(self, k) for k in _ANGLES)
+        ways = {
+            "'oem'": self.oem,
+            "'halo'": self.halo,
+            "'cr3bp_state'": self.cr3bp_state,
+            "elements": has_elements or self.true_anomaly_deg is not None,
+            "'position_m' and 'velocity_mps'": self.position_m,
+        }
+        if len(given := [way for way, value in ways.items() if value]) > 1:
+            raise ValueError(f"give either {given[0]} or {'an orbit of its own' if self.oem else given[1]}, not both")
+        if self.oem or self.halo or self.cr3bp_state:
+            if self.frame or self.centre:
+                raise ValueError(f"'frame' and 'centre' go with elements or with 'position_m', and not with {given[0]}")
+        elif self.position_m is None:
+            self._check_elements()
         return self
+
+    def _check_elements(self) -> None:
+        low_km, high_km, axis_km, eccentricity = (getattr(self, key) for key in _SIZES)
+        if low_km is None and axis_km is None:
+            ways = "'periapsis_km', 'semi_major_axis_km', 'position_m' and 'velocity_mps', 'halo' or 'oem'"
+            raise ValueError(f"it has no orbit; give {ways}")
+        if axis_km is not None and (low_km is not None or high_km is not None):
+            raise ValueError("give either 'semi_major_axis_km' or the altitudes, not both")
+        if high_km is not None and eccentricity is not None:
+            raise ValueError("give either 'apoapsis_km' or 'eccentricity', not both")
+        if self.true_anomaly_deg is not None and self.mean_anomaly_deg:
+            raise ValueError("give either 'true_anomaly_deg' or 'mean_anomaly_deg', not both")
+        if low_km is not None and low_km <= 0.0:
+            raise ValueError(f"impossible orbit: periapsis_km = {low_km:g} is not above the surface")
+        if high_km is not None and high_km < low_km:
+            raise ValueError(f"impossible orbit: apoapsis_km must be at least periapsis_km, {low_km:g}")
+        if eccentricity == 1.0 and (axis_km is not None or self.mean_anomaly_deg):
+            raise ValueError("a parabola has no semi-major axis and no mean anomaly; use 'periapsis_km' and 'lead'")
+        if axis_km is not None and (abs(axis_km) < 1e-6 or (axis_km < 0.0 and (eccentricity or 0.0) < 1.0)):
+            raise ValueError("impossible orbit: 'semi_major_axis_km' must be above 0, unless 'eccentricity' is above 1")
+        if 1.0 + (eccentricity or 0.0) * math.cos(math.radians(self.true_anomaly_deg or 0.0)) < 1e-9:
+            limit = f"within {math.degrees(math.acos(-1.0 / max(eccentricity, 1.0))):.2f} degrees of the periapsis"
+            raise ValueError(f"impossible orbit: 'true_anomaly_deg' is beyond the asymptote; keep it {limit}")
 
 
 class TruthTable(TruthForces):
     """The forces on the real spacecraft."""
 
     integrator_step_ns: Period = 5 * NS_PER_S
-    """The Runge-Kutta step. It does not depend on the frame's length or the sample times."""
+    """The longest Runge-Kutta step of a low orbit. [Every other orbit's](trajectories.md#steps) follows its error."""
 
     @model_validator(mode="after")
     def _check_step(self) -> Self:

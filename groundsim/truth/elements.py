@@ -1,14 +1,14 @@
-"""A spacecraft's position and velocity at the epoch."""
+"""A spacecraft's position and velocity at the epoch, checked for whether they can be flown."""
 
 import math
 
-import erfa
 import numpy as np
 
 from groundsim.environment.geometry import cross, length
 from groundsim.environment.limits import first_impossible
 from groundsim.errors import InputError
-from groundsim.scenario.spacecraft import Spacecraft
+from groundsim.truth.placement import stated_orbit
+from groundsim.truth.reference import reference_orbit
 from groundsim.truth.world import World
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
@@ -20,14 +20,10 @@ _NEAR_RADII = 10.0
 def first_orbit(world: World, name: str) -> Array:
     """Return the inertial state of a spacecraft, or raise `InputError` if it cannot be flown."""
     craft = world.scenario.spacecraft[name]
-    if craft.oem:
-        orbit = world.trajectories[name].orbit_at(0)
-    elif craft.position_m is not None and craft.velocity_mps is not None:
-        orbit = np.array(craft.position_m + craft.velocity_mps)
-    else:
-        orbit = _from_elements(world, craft)
+    orbit = reference_orbit(world, name).first if craft.halo else stated_orbit(world, name)
     if found := first_impossible(world.ephemerides, np.zeros(1), orbit[None]):
         units = "position_m is in metres from the centre, and velocity_mps in m/s"
+        units = units if craft.position_m else "a semi-major axis is from the centre, and an altitude from the surface"
         raise InputError(f"spacecraft.{name}: impossible orbit: it starts {found[1]}; {units}")
     if not craft.oem:
         _check_fall(world, name, orbit)
@@ -48,21 +44,3 @@ def _check_fall(world: World, name: str, orbit: Array) -> None:
     if depth_m > 0.0 and periapsis_ns < min([world.scenario.end_ns, *burns_ns]):
         cause = f"its periapsis, at {periapsis_ns / NS_PER_S:.0f} s, is {depth_m / 1e3:.1f} km below the surface"
         raise InputError(f"spacecraft.{name}: impossible orbit: {cause}; raise it, or end the run before it hits")
-
-
-def _from_elements(world: World, craft: Spacecraft) -> Array:
-    assert craft.periapsis_km is not None
-    low_m, high_m = (
-        world.body.radius_m + 1e3 * km for km in (craft.periapsis_km, craft.apoapsis_km or craft.periapsis_km)
-    )
-    axis_m, eccentricity = (high_m + low_m) / 2.0, (high_m - low_m) / (high_m + low_m)
-    rate = math.sqrt(world.field.gm_m3ps2 / axis_m**3)
-    mean, anomaly = (math.radians(craft.mean_anomaly_deg) + rate * craft.lead_ns / NS_PER_S) % math.tau, math.pi
-    for _ in range(50):  # Newton's method on Kepler's equation converges from pi at any eccentricity
-        anomaly -= (anomaly - eccentricity * math.sin(anomaly) - mean) / (1.0 - eccentricity * math.cos(anomaly))
-    cosine, sine, squash = math.cos(anomaly), math.sin(anomaly), math.sqrt(1.0 - eccentricity**2)
-    position_m = axis_m * np.array([cosine - eccentricity, squash * sine, 0.0])
-    velocity_mps = axis_m * rate / (1.0 - eccentricity * cosine) * np.array([-sine, squash * cosine, 0.0])
-    node, tilt, argument = np.radians([craft.node_deg, craft.inclination_deg, craft.periapsis_argument_deg])
-    to_plane = erfa.rz(argument, erfa.rx(tilt, erfa.rz(node, world.ephemerides.to_body(np.zeros(1))[0])))
-    return np.concatenate([erfa.trxp(to_plane, position_m), erfa.trxp(to_plane, velocity_mps)])

@@ -21,9 +21,8 @@ _BATCH_STEPS = 256
 class Lookahead:
     """`dynamics` is for the thread alone. `kernel` takes each step that has not been foreseen."""
 
-    def __init__(self, world: World, dynamics: TrueDynamics, kernel: Kernel) -> None:
-        self._world, self._dynamics, self._kernel = world, dynamics, kernel
-        self._step_ns = world.scenario.truth.integrator_step_ns
+    def __init__(self, world: World, dynamics: TrueDynamics, kernel: Kernel, step_ns: int) -> None:
+        self._world, self._dynamics, self._kernel, self._step_ns = world, dynamics, kernel, step_ns
         self._worker = ThreadPoolExecutor(max_workers=1)
         self._first_ns, self._known = 0, np.zeros((0, 0, 6))
         self._next: Future[Array] | None = None

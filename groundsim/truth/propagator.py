@@ -1,10 +1,10 @@
-"""True orbits, integrated on a grid of their own or read from files.
+"""True orbits: low ones integrated on a grid of their own, others with steps that follow the error, or read from files.
 
 A time between two grid points is reached by a side step that is then thrown away, so the truth does not depend on
 the frame's length or on when sensors sample it. Very short frames interpolate a few side steps, to rounding.
 """
 
-from bisect import bisect_right
+from bisect import bisect_right, insort
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from typing import Any
@@ -13,14 +13,19 @@ import numpy as np
 
 from fsw.dynamics.ephemeris import bodies_at
 from fsw.dynamics.total_gravity import write_gravity_gradient
+from groundsim.environment.bodies import Body
 from groundsim.environment.chebyshev import SEGMENT_NS
 from groundsim.environment.geometry import orbit_axes
+from groundsim.environment.limits import bodies_near
 from groundsim.errors import InputError, RunError
+from groundsim.truth.controlled import ControlledOrbit, ImpactError
 from groundsim.truth.dense_output import NODES, DenseOutput
 from groundsim.truth.dynamics import TrueDynamics
 from groundsim.truth.elements import first_orbit
+from groundsim.truth.grid import grid_step_ns, stays_low
 from groundsim.truth.lookahead import Lookahead
-from groundsim.truth.stepping import CheckedSteps, Impact
+from groundsim.truth.rates import TrueRates
+from groundsim.truth.stepping import CheckedSteps
 from groundsim.truth.vehicle import executed
 from groundsim.truth.world import World
 from interfaces.arrays import Array
@@ -37,15 +42,22 @@ class Propagator:
 
     def __init__(self, world: World) -> None:
         scenario = world.scenario
-        self._world, self._step_ns = world, scenario.truth.integrator_step_ns
+        self._world = world
         self._grid_ns, self._on_grid = 0, np.array([first_orbit(world, name) for name in scenario.spacecraft])
         read = world.trajectories if scenario.truth.known else {}
         self._read = {row: read[name] for row, name in enumerate(scenario.spacecraft) if name in read}
-        self._flown = np.array([row for row in range(len(self._on_grid)) if row not in self._read], int)
+        free = {row: name for row, name in enumerate(scenario.spacecraft) if name not in read}
+        self._flown = np.array([row for row, name in free.items() if stays_low(world, name, self._on_grid[row])], int)
+        """The rows that are on the grid."""
+        self._step_ns = grid_step_ns(world, self._on_grid[self._flown])
+        self._controlled: dict[int, ControlledOrbit] = {}
+        if others := [row for row in free if row not in self._flown]:
+            rates, bodies = TrueRates(world), bodies_near(world.ephemerides)
+            self._controlled = {row: ControlledOrbit(rates, row, bodies, 0.0, self._on_grid[row]) for row in others}
         dynamics = TrueDynamics(world, self._flown.tolist())
         self.environment, self.coefficients_m2pkg = dynamics.environment, dynamics.coefficients_m2pkg
         self._gravity, self._ephemeris = self.environment.gravity, self.environment.gravity.ephemeris
-        self._rows = self._flown if self._read else slice(None)
+        self._rows = self._flown if self._read or self._controlled else slice(None)
         has_drag = (self.coefficients_m2pkg[self._rows, 1] > 0.0).tolist()
         self._steps = CheckedSteps(dynamics.integrate, world.field.gm_m3ps2, world.body.radius_m, has_drag)
         self._loaded_ns, self._segments = -1, range(0)
@@ -53,16 +65,23 @@ class Propagator:
         self._has_short_frames = len(self._flown) > 0 and 4 * NODES * scenario.step_ns <= self._step_ns
         self._dense: tuple[int, DenseOutput | None] = -1, None
         self._impulses: dict[int, list[tuple[int, Array]]] = {}
+        self._impulse_times_ns: list[int] = []
         for name, table in scenario.manoeuvres.items():
             row = list(scenario.spacecraft).index(table.spacecraft)
             # Release 0.1 read these names in lower case, and a scenario keeps its draws.
             owner = name if name.lower() in scenario.manoeuvres else name.lower()
-            self._impulses.setdefault(table.time_ns, []).append((row, executed(scenario.seed, owner, table)))
-        self._impulse_times_ns = sorted(self._impulses)
+            self.add_impulse(row, table.time_ns, executed(scenario.seed, owner, table))
         for name, source in scenario.sources.items():
             places = {tuple(first_orbit(world, craft)[:3].round()) for craft in source.involved}
             if len(places) < len(source.involved):
                 raise InputError(f"sensors.{name}: its two spacecraft start at the same place; give one a 'lead'")
+
+    def add_impulse(self, row: int, time_ns: int, change_rtn_mps: Array) -> None:
+        """Schedule an impulse, for a time later than any that has been asked for. `save` does not keep it."""
+        assert time_ns > self._grid_ns
+        if time_ns not in self._impulses:
+            insort(self._impulse_times_ns, time_ns)
+        self._impulses.setdefault(time_ns, []).append((row, change_rtn_mps))
 
     @contextmanager
     def looking_ahead(self) -> Iterator[None]:
@@ -71,7 +90,8 @@ class Propagator:
         if scenario.forces or not len(self._flown) or scenario.truth.degree < _DEGREE_WORTH_A_THREAD:
             yield
             return
-        with closing(Lookahead(self._world, TrueDynamics(self._world, self._flown.tolist()), kernel)) as lookahead:
+        dynamics = TrueDynamics(self._world, self._flown.tolist())
+        with closing(Lookahead(self._world, dynamics, kernel, self._step_ns)) as lookahead:
             self._steps.kernel = lookahead.integrate
             try:
                 yield
@@ -84,11 +104,13 @@ class Propagator:
             self._step(self._on_grid, stop_ns)
             self._grid_ns = stop_ns
             for row, change_rtn_mps in self._impulses.get(stop_ns, ()):
-                self._on_grid[row, 3:] += change_rtn_mps @ orbit_axes(self._on_grid[row])
+                self._apply_impulse(row, change_rtn_mps)
         dense = self._dense_output() if self._has_short_frames and time_ns != self._grid_ns else None
         orbits = dense.orbits_at(time_ns) if dense else self._side_step(time_ns)
         for row, trajectory in self._read.items():
             orbits[row] = trajectory.orbit_at(time_ns)
+        for row in self._controlled:
+            orbits[row] = self._controlled_at(row, time_ns)
         return orbits
 
     def bodies_at(self, time_ns: int) -> tuple[Array, Array]:
@@ -102,11 +124,26 @@ class Propagator:
         return gradient_ps2
 
     def save(self) -> list[Any]:
-        return [self._grid_ns, self._on_grid]
+        return [self._grid_ns, self._on_grid, *(orbit.save() for orbit in self._controlled.values())]
 
     def restore(self, saved: list[Any]) -> None:
-        self._grid_ns, self._on_grid[:] = saved
+        """Take what `save` gave, or only a time and the orbits then."""
+        self._grid_ns, self._on_grid[:], *starts = saved
         self._dense = -1, None
+        for index, (row, orbit) in enumerate(self._controlled.items()):
+            orbit.restart(*(starts[index] if starts else (self._grid_ns / NS_PER_S, self._on_grid[row])))
+
+    def _apply_impulse(self, row: int, change_rtn_mps: Array) -> None:
+        orbit = self._controlled_at(row, self._grid_ns) if row in self._controlled else self._on_grid[row]
+        orbit[3:] += change_rtn_mps @ orbit_axes(orbit)
+        if row in self._controlled:
+            self._controlled[row].restart(self._grid_ns / NS_PER_S, orbit)
+
+    def _controlled_at(self, row: int, time_ns: int) -> Array:
+        try:
+            return self._controlled[row].orbit_at(time_ns / NS_PER_S)
+        except ImpactError as impact:
+            raise RunError(self._in_words(row, impact.body, impact.time_s)) from None
 
     def _side_step(self, time_ns: int) -> Array:
         orbits = self._on_grid.copy()
@@ -144,15 +181,13 @@ class Propagator:
             return
         step_ns, moved = min(span_ns, self._step_ns) or 1, orbits[self._rows]
         if impact := self._steps.move(moved, start_ns, step_ns, span_ns // step_ns):
-            raise RunError(self._in_words(impact))
+            row, time_s = self._flown[impact.row], impact.time_ns / NS_PER_S
+            raise RunError(self._in_words(row, self._world.body, time_s, impact.altitude_m))
         orbits[self._rows] = moved
 
-    def _in_words(self, impact: Impact) -> str:
-        name, body = list(self._world.scenario.spacecraft)[self._flown[impact.row]], self._world.body.name.capitalize()
-        words, when = (
-            f"spacecraft {name!r} hit the surface of the {body}",
-            f"{impact.time_ns / NS_PER_S:.0f} s after the epoch",
-        )
-        if impact.altitude_m:
-            return f"{words}: it re-entered, and was falling from a height of {impact.altitude_m / 1e3:.0f} km {when}"
+    def _in_words(self, row: int, body: Body, time_s: float, altitude_m: float = 0.0) -> str:
+        name, when = list(self._world.scenario.spacecraft)[row], f"{time_s:.0f} s after the epoch"
+        words = f"spacecraft {name!r} hit the surface of the {body.name.capitalize()}"
+        if altitude_m:
+            return f"{words}: it re-entered, and was falling from a height of {altitude_m / 1e3:.0f} km {when}"
         return f"{words} {when}"

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from groundsim.environment.geometry import cross, length
-from groundsim.truth.elements import first_orbit
+from groundsim.truth.placement import stated_orbit
 from groundsim.truth.world import World
 from interfaces.arrays import Array
 
@@ -21,17 +21,21 @@ def meets_third_body(world: World) -> bool:
     """Say whether the third body is a moon or the parent of the central one, or a spacecraft starts close to it."""
     third, place_m = world.third_body, world.ephemerides.orbit_of(world.third_body.name, np.zeros(1))[0, :3]
     return length(place_m) < max(world.body.influence_m, third.influence_m) or any(
-        length(first_orbit(world, name)[:3] - place_m) < third.influence_m for name in world.scenario.spacecraft
+        length(stated_orbit(world, name)[:3] - place_m) < third.influence_m
+        for name, craft in world.scenario.spacecraft.items()
+        if not craft.halo
     )
 
 
 def _reach_m(world: World, name: str) -> float:
     scenario, gm_m3ps2 = world.scenario, world.field.gm_m3ps2
+    if scenario.spacecraft[name].halo:  # its first state is found with the forces that are being chosen here
+        return math.inf
     if scenario.spacecraft[name].oem and scenario.truth.known:
         times_ns = np.linspace(0, scenario.end_ns, _PROBES, dtype=np.int64).tolist()
         return max(_apoapsis_m(world.trajectories[name].orbit_at(time_ns), gm_m3ps2, 0.0) for time_ns in times_ns)
     burns_mps = sum(math.hypot(*m.delta_v_rtn_mps) for m in scenario.manoeuvres.values() if m.spacecraft == name)
-    return _apoapsis_m(first_orbit(world, name), gm_m3ps2, burns_mps)
+    return _apoapsis_m(stated_orbit(world, name), gm_m3ps2, burns_mps)
 
 
 def _apoapsis_m(orbit: Array, gm_m3ps2: float, burn_mps: float) -> float:

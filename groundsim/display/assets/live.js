@@ -1,7 +1,7 @@
 // The live page: it asks for the run's state, draws it, and asks again. Users' text goes in as text, never as markup.
 "use strict";
 
-const LOOK_EVERY_MS = 400, ANSWER_SHOWN_MS = 8000;
+const LOOK_EVERY_MS = 400, ANSWER_SHOWN_MS = 8000, ROTATING_TILT_DEG = 55;
 const byId = (id) => document.getElementById(id);
 const token = () => location.hash.slice(1);
 let state = null;
@@ -25,10 +25,30 @@ function fillTable(id, rows, firstNumber = Infinity) {
   }
 }
 
-function orbitFigure({ body, spacecraft, links }) {
+// The bodies and libration points of the rotating frame, and a view that holds them and the paths.
+function rotatingLayout({ title, marks }, points) {
+  const range = (values) => {
+    const [low, high] = [Math.min(...values), Math.max(...values)], margin = 0.12 * (high - low);
+    return [low - margin, high + margin];
+  };
+  const axis = (text, values) => ({ title: { text }, range: range(values), zeroline: false, showgrid: false, exponentformat: "SI" });
+  const discs = marks.map(({ x_km, radius_km }) => ({
+    type: "circle", layer: "below", fillcolor: "#9aa5b1", line: { width: 0 },
+    ...(radius_km ? { x0: x_km - radius_km, x1: x_km + radius_km, y0: -radius_km, y1: radius_km }
+      : { xsizemode: "pixel", ysizemode: "pixel", xanchor: x_km, yanchor: 0, x0: -2, x1: 2, y0: -2, y1: 2 }),
+  }));
+  return {
+    xaxis: axis(title, [...points.map((p) => p[0]), ...marks.flatMap((mark) => [mark.x_km - mark.radius_km, mark.x_km + mark.radius_km])]),
+    yaxis: { ...axis("up the view (km)", [...points.map((p) => p[1]), ...marks.flatMap((mark) => [-mark.radius_km, mark.radius_km])]), scaleanchor: "x" },
+    shapes: discs,
+    annotations: marks.map(({ name, x_km, radius_km }) => ({ text: name, x: x_km, y: radius_km, yanchor: "bottom", yshift: 4, showarrow: false })),
+  };
+}
+
+function orbitFigure({ body, spacecraft, links, rotating }) {
   const tilt = (byId("tilt").value * Math.PI) / 180, [sine, cosine] = [Math.sin(tilt), Math.cos(tilt)];
   const project = ([x, y, z]) => [x, y * cosine + z * sine, z * cosine - y * sine];
-  const isHidden = ([x, y, depth]) => depth < 0 && Math.hypot(x, y) < body.radius;
+  const isHidden = ([x, y, depth]) => !rotating && depth < 0 && Math.hypot(x, y) < body.radius;
   const trace = (points, style) => ({ x: points.map((p) => p?.[0] ?? null), y: points.map((p) => p?.[1] ?? null), ...style });
   const reach = 1.08 * Math.max(body.radius, ...spacecraft.flatMap((craft) => craft.path.map((p) => Math.hypot(...p))));
   const quiet = { showlegend: false, hoverinfo: "skip" };
@@ -42,16 +62,22 @@ function orbitFigure({ body, spacecraft, links }) {
     const symbol = ["circle", "square", "diamond"][k % 3] + (isHidden(project(at)) ? "-open" : "");
     return trace([project(at)], { name, mode: "markers", marker: { color: colour, size: 9, symbol }, hoverinfo: "name" });
   });
+  const data = [...paths, ...beams, ...markers];
+  if (rotating) return { data, layout: rotatingLayout(rotating, spacecraft.flatMap(({ at, path }) => [at, ...path]).map(project)) };
   const r = body.radius, axis = (text) => ({ title: { text }, range: [-reach, reach], zeroline: false, showgrid: false });
   const layout = {
     xaxis: axis("across the view (km)"),
     yaxis: { ...axis("up the view (km)"), scaleanchor: "x" },
     shapes: [{ type: "circle", layer: "below", x0: -r, y0: -r, x1: r, y1: r, fillcolor: "#d9dde3", line: { width: 0 }, label: { text: body.name } }],
   };
-  return { data: [...paths, ...beams, ...markers], layout };
+  return { data, layout };
 }
 
 function drawPlots() {
+  if (state.orbits.rotating && !byId("frame").textContent) {
+    byId("frame").textContent = "rotating frame,";
+    byId("tilt").value = ROTATING_TILT_DEG;
+  }
   byId("score").textContent = state.scores[byId("navigator").selectedIndex];
   return Promise.all([draw(byId("orbits"), orbitFigure(state.orbits)), draw(byId("errors"), state.errors[byId("navigator").selectedIndex])]);
 }

@@ -5,15 +5,17 @@ from typing import Any
 import numpy as np
 
 from groundsim.display.charts import colour, plain
+from groundsim.display.rotating_view import rotating_view
 from groundsim.environment.bodies import BODIES
 from groundsim.records.accuracy import to_rtn
+from groundsim.records.paths import Paths
 from groundsim.records.tracks import Tracks
 from groundsim.scenario.schema import Scenario
 from interfaces.arrays import Array
 from interfaces.messages import GROUND, Doppler, Message, Orbits
 from interfaces.messages.samples import Tracking
 
-_PATH_POINTS = 121
+_PATH_POINTS, _TRAIL_POINTS = 121, 1500
 
 
 class OrbitView:
@@ -24,30 +26,36 @@ class OrbitView:
         self._truth: Array | None = None
         self._stations_m: dict[str, Array] = {}
         self._axes: Array | None = None
+        self._paths = Paths(scenario, _TRAIL_POINTS)
 
     def add(self, sender: str, message: Message) -> None:
+        self._paths.add(sender, message)
         if isinstance(message, Orbits) and sender == GROUND:
             self._truth = message.orbits
         elif isinstance(message, Doppler | Tracking) and message.station_orbit is not None:
             self._stations_m[sender] = message.station_orbit[:3]
 
     def scene(self, tracks: Tracks, links_up: list[str]) -> dict[str, Any]:
-        """The axes are fixed in space: radial, along the track and across it for the first orbit that was seen."""
+        """Cislunar orbits are shown as they were flown, in the rotating frame. Others are shown as conics, in axes
+        that are fixed in space: radial, along the track and across it for the first orbit that was seen.
+        """
         orbits = self._orbits(tracks)
         if self._axes is None and orbits:
             self._axes = to_rtn(next(iter(orbits.values())))
+        view = rotating_view(self._paths)
 
         def in_view_km(points_m: Array) -> Any:
             assert self._axes is not None
-            return np.round(points_m @ self._axes.T / 1e3, 3).tolist()
+            points_km = view.latest_km(points_m) if view else points_m @ self._axes.T / 1e3
+            return np.round(points_km, 3).tolist()
+
+        def path_km(name: str) -> Any:
+            if view:
+                return np.round(view.paths_km.get(name, np.zeros((0, 3))), 1).tolist()
+            return in_view_km(self._path_m(orbits[name]))
 
         crafts = [
-            {
-                "name": plain(name),
-                "colour": colour(k),
-                "at": in_view_km(orbit[:3]),
-                "path": in_view_km(self._path_m(orbit)),
-            }
+            {"name": plain(name), "colour": colour(k), "at": in_view_km(orbit[None, :3])[0], "path": path_km(name)}
             for k, (name, orbit) in enumerate(orbits.items())
         ]
         links = []
@@ -57,7 +65,10 @@ class OrbitView:
             if len(ends_m) == 2:
                 links.append({"name": plain(name), "ends": in_view_km(np.array(ends_m))})
         body = {"name": self._body.name.title(), "radius": self._body.radius_m / 1e3}
-        return {"body": body, "spacecraft": crafts, "links": links}
+        scene: dict[str, Any] = {"body": body, "spacecraft": crafts, "links": links}
+        if view:
+            scene["rotating"] = {"title": plain(view.x_title), "marks": [mark._asdict() for mark in view.marks]}
+        return scene
 
     def _orbits(self, tracks: Tracks) -> dict[str, Array]:
         orbits: dict[str, Array] = {}

@@ -5,7 +5,7 @@ from typing import Any
 
 from groundsim.display.charts import TimeAxis, clock
 from groundsim.display.page import Grid, Section, check_destination, write_page
-from groundsim.display.report import accuracy, clocks, gravity, measurements, studies, timing
+from groundsim.display.report import accuracy, clocks, gravity, measurements, orbits, studies, timing
 from groundsim.display.report.verdict import verdict_section
 from groundsim.records.folder import RunFolder
 from groundsim.records.report_data import ReportData
@@ -49,6 +49,7 @@ def _sections(run: Run, gathered: ReportData, extras: list[Section]) -> list[Sec
     time = TimeAxis.over(max(1, summary["frames"] - 1) * scenario.step_ns / NS_PER_S)
     return [
         verdict_section(run.verdict, _scores(summary)),
+        orbits.section(gathered.paths),
         accuracy.overview(gathered.tracks, time),
         accuracy.components(gathered.tracks, time),
         clocks.section(gathered.tracks, time),

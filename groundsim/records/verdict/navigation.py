@@ -44,10 +44,15 @@ def convergence(summary: dict[str, Any], scenario: Scenario) -> Finding:
             unknown.append(f"{name} has no scored estimate of {craft}.")
             continue
         has_fallen = max(error_m or 0.0, sigma_m) < CONVERGED_SHARE * first_m
+        origin = f"from {rounded(first_m)} m"
+        if not has_fallen and (drift_s := summary["estimates"][name].get("drift_s", {}).get(craft)):
+            drift_m = math.sqrt(3.0) * (table.velocity_sigma_mps or table.velocity_error_mps) * drift_s
+            has_fallen = max(error_m or 0.0, sigma_m) < CONVERGED_SHARE * (coasted_m := math.hypot(first_m, drift_m))
+            origin += f", which a coast would have taken to {rounded(coasted_m)} m"
         is_level = not has_fallen and (error_m or 0.0) < 3.0 * sigma_m and craft in summary["estimates"][name]["level"]
         sizes = "no truth to compare with" if error_m is None else f"an error of {rounded(error_m)} m"
         words = f"The worst orbit is {craft} by {name}, with {sizes}. Its sigma "
-        words += f"{'has levelled off at' if is_level else 'is'} {rounded(sigma_m)} m, from {rounded(first_m)} m."
+        words += f"{'has levelled off at' if is_level else 'is'} {rounded(sigma_m)} m, {origin}."
         judged.append((not (has_fallen or is_level), error_m or sigma_m, words))
     has_failed, _, words = max(judged, default=(False, 0.0, ""))
     if has_failed:
