@@ -35,6 +35,8 @@ _LONE_JUMP_SHARE = 0.01
 """Of the distance from the body. Artemis I's orbit, as published, jumps by 0.3%."""
 _UNEVEN = 2.1
 """Where one spacing is more than this many times another, a polynomial through many states may ring."""
+_COARSE_RAD = 0.2
+"""In a file that needs coasts anywhere, they also join states that are further apart than this, and do so better."""
 _BEFORE_NS = NS_PER_S // 10
 
 
@@ -76,6 +78,9 @@ class _Arc:
         if len(times_s) > 1:
             self._coasts.fit_flattening()
             self._breaks = find_breaks(self._coasts)
+        spans_ns = np.diff(piece.instants)
+        is_plain = len(spans_ns) < 2 or spans_ns[:-1].max() <= _UNEVEN * spans_ns[:-1].min()
+        self._is_coarse = (self._coasts.angles_rad > _COARSE_RAD) & (not is_plain or bool(self._breaks))
         self._bridge = lru_cache(maxsize=4)(lambda row: Bridge(self._coasts, row, self._breaks.get(row)))
 
     def _check_steps(self) -> None:
@@ -105,7 +110,7 @@ class _Arc:
             return np.array(self._orbits[after])
         first = max(0, min(after - self.piece.points // 2, count - self.piece.points))
         near = slice(first, first + self.piece.points)
-        if 0 < after < count and not self._is_smooth(near):
+        if 0 < after < count and (self._is_coarse[after - 1] or not self._is_smooth(near)):
             return self._bridge(after - 1).orbit_at((time_ns - int(self._times_ns[after - 1])) / NS_PER_S)
         rule = hermite if self.piece.is_hermite or count < self.piece.points else lagrange
         return rule((self._times_ns[near] - time_ns) / NS_PER_S, self._orbits[near])
