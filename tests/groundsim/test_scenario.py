@@ -32,7 +32,7 @@ BAD = [
     ("step=0", "step: it must be longer than zero"),
     ("duration=1s", "duration: it must be at least one step"),
     ("seed", "dotted.key=value"),
-    ("body=mars", "choose from moon, earth"),
+    ("body=pluto", "choose from moon, earth"),
     ("spacecraft.a.periapsis_km=-5", "spacecraft.a: impossible orbit"),
     ("spacecraft.a.apoapsis_km=20", "impossible orbit: apoapsis_km must be at least"),
     ("spacecraft.c={position_m=[2e3,0,0], velocity_mps=[0,1.6,0]}", "inside the body"),

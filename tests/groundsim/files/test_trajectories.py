@@ -115,7 +115,7 @@ def test_no_interpolation_crosses_a_manoeuvre_between_segments(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"CENTER_NAME": "MARS"}, "only EARTH and MOON"),
+        ({"CENTER_NAME": "PLUTO"}, "only EARTH and "),
         ({"REF_FRAME": "TEME"}, "this frame cannot be used"),
         ({"REF_FRAME": "MOON_PA"}, "turn with another body"),
         ({"REF_FRAME_EPOCH": date(0)}, "frozen at a date"),

@@ -1,6 +1,7 @@
 """An OEM with burns, jumps and changes of spacing inside one segment, and OEMs of orbits that are not low."""
 
 import json
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -27,7 +28,7 @@ def flattened(thrust=(0, 0, 0.0), kick=(1830, 0.0), jump_m=0.0):
         return np.append(orbit[3:], -GM_M3PS2 * orbit[:3] / r**3 * (1 + bulge) + push * along)
 
     edges, state, arcs = sorted({0, *thrust[:2], kick[0], 4000}), circle(0.0), {}
-    for start, end in zip(edges, edges[1:], strict=False):
+    for start, end in pairwise(edges):
         if start == kick[0]:
             state = state + np.append([jump_m, 0, 0], kick[1] * state[3:] / np.linalg.norm(state[3:]))
         push = thrust[2] * (thrust[0] <= start < thrust[1])
