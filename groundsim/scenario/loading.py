@@ -26,15 +26,20 @@ Overrides: TypeAlias = Mapping[str, Any] | Iterable[str | tuple[str, Any]]
 
 SIZE_LIMIT_BYTES = 2**20
 _DEEPEST_EXTENDS = 16
-_PATH_KEYS: tuple[str, ...] = (
+_PATH_KEYS = (
     "ground.keys",
     "truth.gravity",
     "truth.spk",
     "truth.pck",
     "spacecraft.*.oem",
     "sensors.*.tdm",
+    "sensors.*.rinex",
+    "sensors.*.sp3",
+    "truth.third_body_gravity",
+    "bodies.*.gravity",
+    "bodies.*.spk",
+    "bodies.*.pck",
 )
-_PATH_KEYS += ("truth.third_body_gravity", "bodies.*.gravity", "bodies.*.spk", "bodies.*.pck")
 
 
 def load_scenario(source: str | Path, overrides: Overrides = (), data: str | Path | None = None) -> Scenario:
@@ -206,7 +211,7 @@ def _validate_with_files(tree: dict[str, Any], existing: dict[str, list[str]]) -
     scenario = _validate({key: value for key, value in tree.items() if key not in automatic}, existing)
     if any(craft.oem for craft in scenario.spacecraft.values()):
         automatic += [key for key in keys if key not in tree]
-    if automatic or not all(table.period_ns and table.observables for table in scenario.recorded.values()):
+    if automatic or not all(table.is_complete for table in scenario.recorded.values()):
         check_sources(scenario)
         return complete(scenario, automatic)
     return scenario

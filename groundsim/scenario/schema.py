@@ -16,9 +16,8 @@ from groundsim.scenario.ground import Ground
 from groundsim.scenario.kinds import AnyForce, AnySensor
 from groundsim.scenario.log import LogTable
 from groundsim.scenario.navigator import NavigatorTable
-from groundsim.scenario.recorded import RecordedTable
 from groundsim.scenario.requirements import Requirements
-from groundsim.scenario.sensor import SensorTable
+from groundsim.scenario.sensor import PlayerTable, SensorTable
 from groundsim.scenario.spacecraft import ManoeuvreTable, Spacecraft, TruthTable
 from groundsim.scenario.table import AnyCase, FilePath, Name, NodeTable, Period, Table
 from groundsim.scenario.tracking import PassTable, PlanningTable, StationTable
@@ -151,8 +150,8 @@ class Scenario(Table):
         return STATIONS | own
 
     @property
-    def recorded(self) -> dict[str, RecordedTable]:
-        return {name: table for name, table in self.sensors.items() if isinstance(table, RecordedTable)}
+    def recorded(self) -> dict[str, PlayerTable]:
+        return {name: table for name, table in self.sensors.items() if isinstance(table, PlayerTable)}
 
     @property
     def origins(self) -> dict[str, dict[str, str]]:

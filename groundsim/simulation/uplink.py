@@ -17,14 +17,17 @@ from groundsim.scenario.navigator import ParameterTable
 from groundsim.scenario.schema import Scenario
 from groundsim.seeds import stream
 from groundsim.simulation.clock_setup import clock_setups, estimated_clock_of
+from groundsim.simulation.cold_start import first_sigmas, placeholder_orbits
 from groundsim.tracking.calibration import calibration_of, relativity_of
+from groundsim.tracking.service import service_of
 from groundsim.truth.elements import first_orbit
 from groundsim.truth.surroundings import onboard_surroundings
 from groundsim.truth.vehicle import force_of, manoeuvre_of, vehicle_of
 from groundsim.truth.world import World
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
-from interfaces.messages import EphemerisSegment, FirstEstimate, GravityTable, Message, NavigatorSetup, Source, Tuning
+from interfaces.messages import FirstEstimate, GravityTable, Message, NavigatorSetup, Source, Tuning
+from interfaces.messages.tables import Segment, TableSegment
 from interfaces.messages.uplink import Process
 from interfaces.node import INBOX_PACKETS
 from interfaces.plugins import PluginError, blaming
@@ -51,6 +54,7 @@ class Uplink:
     def __init__(self, world: World, name: str) -> None:
         self._world, self._name, self._table = world, name, world.scenario.navigators[name]
         self.setup, self.gravity = _setup(world, name), _gravity_table(world, name)
+        self._services = [service_of(world, source.name) for source in self.setup.sources]
 
     def check(self) -> None:
         """Raise `InputError` if the navigator would refuse this uplink, or would need too much memory."""
@@ -82,20 +86,32 @@ class Uplink:
         """Return all that a navigator needs to start at `time_ns`."""
         return [self.setup, self.gravity, self._first_estimate(time_ns, true_orbits), *self.segments_at(time_ns)]
 
-    def segments_at(self, time_ns: int) -> list[EphemerisSegment]:
+    def segments_at(self, time_ns: int) -> list[Segment]:
         last = self._last_segment(time_ns)
-        return [*map(self._world.segment, range(max(0, last + 1 - self.setup.segments), last + 1))]
+        return self.segments(range(max(0, last + 1 - self.setup.segments), last + 1))
 
-    def refresh(self, time_ns: int) -> list[EphemerisSegment]:
+    def segments(self, indices: range) -> list[Segment]:
+        """Return those of the ephemeris, and then those of the sources' own tables."""
+        rows = [
+            TableSegment(sample_ns=index * SEGMENT_NS, table=number, index=index, row=row, values=values)
+            for index in indices
+            for number, service in enumerate(self._services)
+            for row, values in (service.table(index) if service else {}).items()
+        ]
+        return [*map(self._world.segment, indices), *rows]
+
+    def refresh(self, time_ns: int) -> list[Segment]:
         """Return the segments that fall due in the frame that ends at `time_ns`."""
         before, last = self._last_segment(max(0, time_ns - self.setup.step_ns)), self._last_segment(time_ns)
-        return [] if before == last else [*map(self._world.segment, range(before + 1, last + 1))]
+        return [] if before == last else self.segments(range(before + 1, last + 1))
 
     def _last_segment(self, time_ns: int) -> int:
         return (time_ns + self.setup.step_ns + _AHEAD_NS) // SEGMENT_NS
 
     def _first_estimate(self, time_ns: int, true_orbits: Array) -> FirstEstimate:
         scenario, names = self._world.scenario, self.setup.spacecraft
+        if self._table.first_estimate is False:
+            return self.estimate_of(time_ns, placeholder_orbits(self._world, len(names)))
         table, orbits = self._table, true_orbits[[list(scenario.spacecraft).index(name) for name in names]]
         sigmas = np.hypot(np.repeat([table.position_error_m, table.velocity_error_mps], 3), table.error_share * orbits)
         errors = [stream(scenario.seed, "navigator", self._name, name, time_ns).normal(size=6) for name in names]
@@ -129,7 +145,7 @@ def first_uplink(scenario: str | Path, navigator: str | None = None, overrides: 
     uplink = Uplink(world, name)
     uplink.setup.segments = world.scenario.end_ns // SEGMENT_NS + 2
     orbits = np.array([first_orbit(world, craft) for craft in world.scenario.spacecraft])
-    return [*uplink.opening(0, orbits)[:3], *map(world.segment, range(uplink.setup.segments))]
+    return [*uplink.opening(0, orbits)[:3], *uplink.segments(range(uplink.setup.segments))]
 
 
 def _setup(world: World, name: str) -> NavigatorSetup:
@@ -145,7 +161,7 @@ def _setup(world: World, name: str) -> NavigatorSetup:
     return NavigatorSetup(
         step_ns=scenario.step_ns,
         spacecraft=crafts,
-        sources=[_source(scenario, name, source) for source in scenario.sources_of(name)],
+        sources=[_source(world, name, source) for source in scenario.sources_of(name)],
         tuning=tuning,
         surface_radius_m=world.body.radius_m,
         third_body_gm_m3ps2=world.third_body_gm_m3ps2,
@@ -164,9 +180,10 @@ def _setup(world: World, name: str) -> NavigatorSetup:
 
 def _tuning(scenario: Scenario, name: str) -> Tuning:
     table = scenario.navigators[name]
+    position_sigma_m, velocity_sigma_mps = first_sigmas(scenario, name)
     return Tuning(
-        position_sigma_m=table.position_sigma_m or table.position_error_m,
-        velocity_sigma_mps=table.velocity_sigma_mps or table.velocity_error_mps,
+        position_sigma_m=position_sigma_m,
+        velocity_sigma_mps=velocity_sigma_mps,
         srp_sigma_m2pkg=table.srp_sigma_m2pkg * scenario.truth.radiation_pressure,
         srp_walk_m2pkg_rts=table.srp_walk_m2pkg_rts,
         markov_sigma_mps2=table.markov_sigma_mps2,
@@ -206,7 +223,8 @@ def _process(table: ParameterTable) -> Process:
     )
 
 
-def _source(scenario: Scenario, navigator: str, name: str) -> Source:
+def _source(world: World, navigator: str, name: str) -> Source:
+    scenario, service = world.scenario, service_of(world, name)
     table = scenario.assumed_by(navigator, name)
     with blaming(type(table)):
         parameters = {key: float(value) for key, value in table.parameters().items()}
@@ -218,7 +236,7 @@ def _source(scenario: Scenario, navigator: str, name: str) -> Source:
         spacecraft=table.spacecraft,
         target="".join(table.involved[1:]),
         period_ns=scenario.period_of(name),
-        parameters=parameters | calibration_of(scenario, table),
+        parameters=parameters | calibration_of(scenario, table) | (service.parameters() if service else {}),
         clock=estimated_clock_of(scenario, navigator, name),
     )
 
