@@ -6,6 +6,7 @@ from fsw.dynamics.ephemeris import require_span
 from fsw.dynamics.force import Environment, Force
 from fsw.dynamics.integrator import Integrator, new_integrator, propagate_orbit
 from fsw.dynamics.manoeuvres import count_up_to, impulse_times
+from fsw.dynamics.step_size import longest_span_ns
 from fsw.kernel import inline_kernel, kernel
 from fsw.math import srif
 from fsw.routines import Bound, Routine, link, run
@@ -29,6 +30,8 @@ class Dynamics(Struct):
     step: Step
     take_step: Routine
     frame_ns: int
+    span_ns: int
+    """A longer frame is taken in parts of this length."""
     impulse_times_ns: Integers1
 
 
@@ -44,7 +47,11 @@ def new_dynamics(setup: NavigatorSetup, world: Environment, forces: Sequence[For
     )
     times_ns = impulse_times(setup.manoeuvres or ())
     return Dynamics(
-        step=step, take_step=link(Bound(_take_step, stepper), step), frame_ns=setup.step_ns, impulse_times_ns=times_ns
+        step=step,
+        take_step=link(Bound(_take_step, stepper), step),
+        frame_ns=setup.step_ns,
+        span_ns=longest_span_ns(setup, world),
+        impulse_times_ns=times_ns,
     )
 
 
@@ -70,8 +77,10 @@ def _take_step(stepper: Stepper, step: Step) -> None:
 
 @kernel
 def step_end(dynamics: Dynamics, start_ns: int, to_ns: int) -> int:
-    """Return where a step towards `to_ns` has to end: there, at the end of its frame, or at a manoeuvre."""
-    end_ns, times_ns = min(to_ns, (start_ns // dynamics.frame_ns + 1) * dynamics.frame_ns), dynamics.impulse_times_ns
+    """Return where a step towards `to_ns` has to end: there, at the end of its part of a frame, or at a burn."""
+    into_ns, times_ns = start_ns % dynamics.frame_ns, dynamics.impulse_times_ns
+    until_ns = min(dynamics.frame_ns, (into_ns // dynamics.span_ns + 1) * dynamics.span_ns)
+    end_ns = min(to_ns, start_ns - into_ns + until_ns)
     later = count_up_to(times_ns, start_ns)
     return min(end_ns, int(times_ns[later])) if later < len(times_ns) else end_ns
 

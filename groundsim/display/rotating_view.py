@@ -38,7 +38,7 @@ class RotatingView:
         elif reach_km > hill * distance_km / 3.0:
             for name, side in (("L1", -1.0), ("L2", 1.0)):
                 self.marks.append(Mark(name, distance_km * hill * (side + hill / 3.0 - side * hill**2 / 9.0), 0.0))
-        self.x_title = f"x, away from the {primary.name.title()} (km)"
+        self.x_title = f"x, away from {primary.title} (km)"
 
     def latest_km(self, positions_m: Array) -> Array:
         """Return where inertial positions are at the latest time of the paths."""

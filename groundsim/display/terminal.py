@@ -10,6 +10,7 @@ from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextC
 from rich.table import Table
 from rich.text import Text
 
+from groundsim.environment.bodies import title_of
 from groundsim.records.verdict.finding import overall
 from groundsim.runtime.observer import Observer
 from groundsim.scenario.schema import Scenario
@@ -83,7 +84,7 @@ class ProgressBar(Observer):
 def print_summary(summary: dict[str, Any], folder: Path) -> None:
     console, timing = _console(), summary["timing"]
     mode = "replay" if summary["replay_of"] else summary["mode"]
-    facts = f"around the {summary['body'].capitalize()}, seed {summary['seed']}, {mode}, {_pace(summary)}"
+    facts = f"around {title_of(summary['body'])}, seed {summary['seed']}, {mode}, {_pace(summary)}"
     console.print(f"{summary['scenario']} {summary['status']}: {facts}", style="bold", soft_wrap=True)
     console.print(_accuracy_table(summary))
     if mode == "realtime":

@@ -20,7 +20,7 @@ def first_impossible(ephemerides: Ephemerides, times_s: Array, orbits: Array) ->
     for body in bodies_near(ephemerides):
         radii_m = np.linalg.norm((orbits - ephemerides.orbit_of(body.name, times_s))[:, :3], axis=1)
         for row in np.flatnonzero(radii_m <= body.radius_m).tolist():
-            return row, f"inside the body, {radii_m[row] / 1e3:.6g} km from the centre of the {body.name.capitalize()}"
+            return row, f"inside the body, {radii_m[row] / 1e3:.6g} km from the centre of {body.title}"
     speeds_mps = np.linalg.norm(orbits[:, 3:], axis=1)
     for row in np.flatnonzero(speeds_mps > FASTEST_MPS).tolist():
         return row, f"at {speeds_mps[row] / 1e3:.6g} km/s, faster than anything in the solar system"

@@ -27,7 +27,7 @@ class RotatingFrame:
 
     def __init__(self, ephemerides: Ephemerides, times_s: Array) -> None:
         if not (pair := pair_of(ephemerides)):
-            raise InputError(f"there is no rotating frame at {ephemerides.body.name.capitalize()}; use another way")
+            raise InputError(f"there is no rotating frame at {ephemerides.body.title}; use another way")
         self.primary, self.secondary = pair
         self.mass_share = self.secondary.gm_m3ps2 / (self.primary.gm_m3ps2 + self.secondary.gm_m3ps2)
         around_s = (times_s + np.array([[-_HALF_STEP_S], [0.0], [_HALF_STEP_S]])).ravel()

@@ -4,6 +4,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from groundsim.environment.bodies import title_of
 from groundsim.errors import InputError
 from groundsim.formats.junit import write_junit
 from groundsim.records.results import Run, load_finished
@@ -44,7 +45,7 @@ def _examine_run(run: Run, overrides: Overrides) -> Checked:
     flown = run.scenario.requirements
     verdict = run.verdict_under(changed_requirements(flown.to_data() if flown else {}, overrides))
     status = run.summary["status"]
-    facts = f"{status}, seed {run.scenario.seed}, around the {run.scenario.body.capitalize()}"
+    facts = f"{status}, seed {run.scenario.seed}, around {title_of(run.scenario.body)}"
     return Checked(verdict, run.scenario.name, facts, status == "failed")
 
 

@@ -187,7 +187,7 @@ class Propagator:
 
     def _in_words(self, row: int, body: Body, time_s: float, altitude_m: float = 0.0) -> str:
         name, when = list(self._world.scenario.spacecraft)[row], f"{time_s:.0f} s after the epoch"
-        words = f"spacecraft {name!r} hit the surface of the {body.name.capitalize()}"
+        words = f"spacecraft {name!r} hit the surface of {body.title}"
         if altitude_m:
             return f"{words}: it re-entered, and was falling from a height of {altitude_m / 1e3:.0f} km {when}"
         return f"{words} {when}"

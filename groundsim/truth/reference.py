@@ -46,7 +46,7 @@ class ReferenceOrbit:
         try:
             self._refine(self._converge())
         except ImpactError as impact:
-            raise InputError(f"in the real ephemeris it hits the {impact.body.name.capitalize()}") from None
+            raise InputError(f"in the real ephemeris it hits {impact.body.title}") from None
         self.first = self.orbit_at(0.0)
 
     def orbit_at(self, time_s: float) -> Array:

@@ -7,6 +7,7 @@ from groundsim.display.charts import TimeAxis, clock
 from groundsim.display.page import Grid, Section, check_destination, write_page
 from groundsim.display.report import accuracy, clocks, gravity, measurements, orbits, studies, timing
 from groundsim.display.report.verdict import verdict_section
+from groundsim.environment.bodies import title_of
 from groundsim.records.folder import RunFolder
 from groundsim.records.report_data import ReportData
 from groundsim.records.results import Run, load_finished, summary_errors
@@ -39,7 +40,7 @@ def _facts(run: Run) -> str:
     mode = f"replay of {summary['replay_of']}" if summary["replay_of"] else summary["mode"]
     frames = f"{summary['frames']:,} frames of {scenario.step_ns / NS_PER_S:g} s from {scenario.epoch} UTC"
     return (
-        f"{run.folder.absolute().name}: {summary['status']}, around the {scenario.body.capitalize()}, "
+        f"{run.folder.absolute().name}: {summary['status']}, around {title_of(scenario.body)}, "
         f"on {summary['data']} data. {frames}, seed {summary['seed']}, {mode}, digest {summary['digest'][:12]}."
     )
 
