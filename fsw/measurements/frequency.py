@@ -69,22 +69,25 @@ def _clock_shift(signal: Signal, measurement: Measurement) -> float:
 
 @kernel
 def linearise_frequency(model: Downlink, measurement: Measurement) -> None:
-    """The clock rates' partials are left out: they are v/c of the others."""
+    """The residual is in the transmitter's hertz, so that its partial by the offset is 1, as an ambiguity's must be.
+
+    The clock rates' partials are left out: they are v/c of the others.
+    """
     values, state, rows = measurement.values, measurement.state, measurement.rows
     linearise_signal(model.signal, measurement)
     doppler = (rows.residual[0] - values[0]) / LIGHT_SPEED_MPS
     clocks = _clock_shift(model.signal, measurement)
-    error_hz = value_of(model.offset, state) + value_of(model.wander, state)
-    sent_hz, shift = model.nominal_hz + error_hz, doppler + clocks + doppler * clocks
-    rows.residual[0] = values[_SHIFT] - error_hz - sent_hz * shift
+    shift = doppler + clocks + doppler * clocks
+    error_hz = (values[_SHIFT] - model.nominal_hz * shift) / (1.0 + shift)
+    rows.residual[0] = error_hz - value_of(model.offset, state) - value_of(model.wander, state)
     rows.noise[0, 0] = model.sigma_hz**2
     partials = rows.partials[0]
     for column in range(len(partials)):
-        partials[column] *= -sent_hz / LIGHT_SPEED_MPS
+        partials[column] *= -(model.nominal_hz + error_hz) / (LIGHT_SPEED_MPS * (1.0 + doppler))
     if model.offset.index != ABSENT:
-        partials[model.offset.index] = 1.0 + shift
+        partials[model.offset.index] = 1.0
     if model.wander.index != ABSENT:
-        partials[model.wander.index] = 1.0 + shift
+        partials[model.wander.index] = 1.0
 
 
 class ReceivedFrequency(Channel):

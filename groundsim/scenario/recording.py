@@ -7,6 +7,7 @@ from typing import Any
 import erfa
 import numpy as np
 
+from groundsim.environment.bodies import BODIES
 from groundsim.environment.ephemerides import Ephemerides
 from groundsim.environment.pieces import read_pieces
 from groundsim.environment.station_motion import StationTrack, place_of
@@ -77,6 +78,8 @@ class Recording(Playback):
         if isinstance(table, RecordedTable):
             return _find_tracks(self._scenario, table)
         assert isinstance(table, RecordedFrequencyTable)
+        if BODIES[self._scenario.body].is_distant:
+            raise InputError("one-way Doppler is modelled only at the Earth and the Moon, within seconds of light time")
         names = set(map(simplified, _names_of_ends(self._scenario, table)[0]))
         link = Downlink(_segments(self.path, stamp(self.path)), table, names)
         station = link.station(self._scenario.sites)
