@@ -50,10 +50,18 @@ def _is_active(filter_: Filter, index: int) -> bool:
 
 @kernel
 def is_outvoted(filter_: Filter, index: int) -> bool:
-    channels = filter_.tables.channels
-    for other in range(len(channels) if filter_.health[index].alarms >= _MOST_ALARMS else 0):
-        is_content = _is_active(filter_, other) and not filter_.health[other].isolated_for
-        if is_content and channels[other].source != channels[index].source:
+    """A pool that is content has checked its own orbit, so a sensor of that orbit alone is outvoted at once."""
+    channels, own = filter_.tables.channels, filter_.tables.channels[index]
+    for other in range(len(channels)):
+        channel, health = channels[other], filter_.health[other]
+        is_pool = channel.pool != ABSENT
+        is_content = _is_active(filter_, other) and not (health.wild if is_pool else health.isolated_for)
+        has_checked = is_pool and channel.own == own.own and own.target == ABSENT
+        if (
+            is_content
+            and channel.source != own.source
+            and (has_checked or filter_.health[index].alarms >= _MOST_ALARMS)
+        ):
             return True
     return False
 

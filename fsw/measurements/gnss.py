@@ -22,7 +22,21 @@ from fsw.state.clock import Clock, ClockStates, add_tag_partials, tag_error
 from fsw.state.layout import ABSENT, Block, Layout, Parameter, SetupError, State, value_of
 from fsw.state.pinned_walk import Pinned, PinnedWalks, bridge_variance_s
 from fsw.structs import Array2, Struct
-from fsw.vectors import add, add_scaled, apply, dot, norm, normals, put, scale, subtract, transpose, unit, vector_at
+from fsw.vectors import (
+    add,
+    add_scaled,
+    apply,
+    cross,
+    dot,
+    norm,
+    normals,
+    put,
+    scale,
+    subtract,
+    transpose,
+    unit,
+    vector_at,
+)
 from interfaces.arrays import Array
 from interfaces.constants import LIGHT_SPEED_MPS
 from interfaces.messages import Source
@@ -32,8 +46,10 @@ from interfaces.messages.gnss import (
     CLOCK_WALK,
     HORIZON_GAIN,
     L2_DELAY,
+    MULTIPATH_TIME_S,
     PLACES,
     SATELLITES,
+    SUNWARD_SHARE,
     GnssObservations,
 )
 from interfaces.messages.uplink import ClockSetup
@@ -58,7 +74,7 @@ class ReceiverModel(Struct):
     faces_earth: bool
     clock: Clock
     satellite_antennas: Parameter
-    """The first of them."""
+    """The first of them. Each satellite has an offset towards the Earth, and one towards the Sun's side."""
     vertical_delay: Parameter
     pinned: Pinned
 
@@ -70,6 +86,7 @@ class Observable(Struct):
     range_error: Parameter
     slant_delay: Parameter
     clock_bridge: Parameter
+    multipath: Parameter
     ambiguity: Parameter
 
 
@@ -130,14 +147,19 @@ def linearise_gnss(model: Observable, measurement: Measurement) -> None:
     add_tag_partials(receiver.clock, LIGHT_SPEED_MPS - rate_mps, state, partials)
     predicted = signal.pseudorange_m + LIGHT_SPEED_MPS * late_s
     if receiver.satellite_antennas.index != ABSENT:
-        partials[receiver.satellite_antennas.index + satellite] = -signal.nadir_cosine
-        predicted -= signal.nadir_cosine * state[receiver.satellite_antennas.index + satellite]
+        sunward = unit(cross(cross(signal.zenith, bodies.sun_m), signal.zenith))  # a satellite steers its yaw so
+        for offset, axis in enumerate((scale(-1.0, signal.zenith), sunward)):
+            index = receiver.satellite_antennas.index + 2 * satellite + offset
+            partials[index] = dot(axis, signal.direction)
+            predicted += partials[index] * state[index]
     upward = dot(unit(antenna_m), signal.direction)
     slant = model.ionosphere_sign * obliquity(upward)
     predicted += _term(receiver.vertical_delay, slant, state, partials)
     predicted += _term(model.slant_delay, slant, state, partials)
     predicted += _term(model.range_error, 1.0, state, partials) + _term(model.ambiguity, 1.0, state, partials)
     predicted += _term(model.clock_bridge, row[CLOCK_WALK], state, partials)
+    if model.ambiguity.index == ABSENT:
+        predicted += _term(model.multipath, 1.0, state, partials)
     rows.residual[0] = measurement.values[0] - predicted
 
     elevation_sine = -upward if receiver.faces_earth else dot(unit(position), signal.direction)
@@ -170,6 +192,8 @@ class _Receiver:
             raise SetupError(f"{name!r} needs from 1 to {PLACES} channels")
         self.places, self.has_carrier = int(given["channels"]), "carrier_sigma_m" in given
         self.is_dual = given["frequencies"] == 2
+        self.gain = math.hypot(_L1_WEIGHT, _L2_WEIGHT) if self.is_dual else 1.0
+        """What combining the frequencies does to the noise."""
         places = [f"{name}.place{place + 1}" for place in range(self.places)]
         own_clock = ClockSetup(name=name, **_UNSTATED_CLOCK)
         clock = world.clocks[source.clock] if source.clock else ClockStates(own_clock, 0.0, layout).clock
@@ -186,19 +210,24 @@ class _Receiver:
         if pinned.spacing_s and self.has_carrier:
             names = [f"{place}.clock_bridge_rts" for place in places]
             bridges = PinnedWalks(names, pinned.node_s, pinned.spacing_s, layout).block
-        blocks = {
-            "range_error": block_of([markov_state(f"{place}.range_error_m", *range_error) for place in places]),
-            "slant_delay": block_of(
-                [markov_state(f"{place}.ionosphere_m", _SLANT_SHARE * delay_m, _SLANT_TIME_S) for place in places]
-            ),
-            "clock_bridge": bridges,
+        markovs = {
+            "range_error": range_error,
+            "slant_delay": (_SLANT_SHARE * delay_m, _SLANT_TIME_S),
+            "multipath": (self.gain * given["multipath_m"], MULTIPATH_TIME_S),
         }
+        blocks = {
+            key: block_of([markov_state(f"{place}.{key}_m", *markov) for place in places])
+            for key, markov in markovs.items()
+        } | {"clock_bridge": bridges}
         self.handles = [
             {key: layout.handle(block, place) if block else Parameter() for key, block in blocks.items()}
             for place in range(self.places)
         ]
         sigma_m = given["satellite_antenna_sigma_m"]
-        antennas = block_of([State(f"{name}.G{row + 1:02}.antenna_m", sigma_m) for row in range(SATELLITES)])
+        offsets = (("down", sigma_m), ("sunward", SUNWARD_SHARE * sigma_m))
+        antennas = block_of(
+            [State(f"{name}.G{row + 1:02}.{axis}_m", sigma) for row in range(SATELLITES) for axis, sigma in offsets]
+        )
         self.model = ReceiverModel(
             ephemeris=world.gravity.ephemeris,
             table=UplinkedTable(world.gravity.ephemeris, SATELLITES),
@@ -249,10 +278,9 @@ class GnssCode(Channel):
 
     def bind(self) -> Bound:
         receiver = self._receiver
-        gain = math.hypot(_L1_WEIGHT, _L2_WEIGHT) if receiver.is_dual else 1.0
         model = Observable(
             receiver=receiver.model,
-            sigma_m=gain * self.source.parameters[f"{self.NAME}_sigma_m"],
+            sigma_m=receiver.gain * self.source.parameters[f"{self.NAME}_sigma_m"],
             ionosphere_sign=self._IONOSPHERE_SIGN,
             ambiguity=self._bias,
             **receiver.handles[self.place],

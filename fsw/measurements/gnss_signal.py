@@ -23,8 +23,8 @@ class Signal(NamedTuple):
     """The factor that light time puts on the partials."""
     receding_mps: float
     """The satellite's speed along `direction`."""
-    nadir_cosine: float
-    """Of the angle at the satellite between the Earth's centre and the receiver."""
+    zenith: Vector
+    """The satellite's."""
 
 
 @inline_kernel
@@ -65,5 +65,5 @@ def signal_at(row: Array, interval: int, segment: tuple[float, float], time_s: f
     shapiro_m = 2.0 * EARTH_GM_M3PS2 / LIGHT_SPEED_MPS**2 * math.log((radii_m + range_m) / max(1.0, radii_m - range_m))
     receding_mps = dot(direction, velocity)
     retardation = 1.0 / (1.0 + receding_mps / LIGHT_SPEED_MPS)
-    nadir_cosine = dot(direction, position) / radius_m
-    return Signal(range_m + shapiro_m - clock_m, range_m, direction, retardation, receding_mps, nadir_cosine)
+    zenith = scale(1.0 / radius_m, position)
+    return Signal(range_m + shapiro_m - clock_m, range_m, direction, retardation, receding_mps, zenith)

@@ -38,7 +38,14 @@ from interfaces.messages.tables import Segment
 from interfaces.node import Context, Input
 
 _OPENING = ("navigator_setup", "gravity_table", "first_estimate", "ephemeris_segment", "table_segment", "saved")
-_NOT_TUNING = ("position_error_m", "velocity_error_mps", "clock_offset_ns", "clock_drift_ppm", "cpu_slowdown")
+_NOT_TUNING = (
+    "first_estimate",
+    "position_error_m",
+    "velocity_error_mps",
+    "clock_offset_ns",
+    "clock_drift_ppm",
+    "cpu_slowdown",
+)
 
 
 def replay(run: str | Path, *, out: str | Path | None = None, overrides: Overrides = ()) -> Run:

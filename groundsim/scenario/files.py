@@ -4,9 +4,10 @@ All of it is written into the resolved scenario, so a run's folder can be opened
 """
 
 import hashlib
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
+from pkgutil import resolve_name
 
 from groundsim.environment.bodies import BODIES
 from groundsim.environment.pieces import Piece, read_pieces
@@ -14,18 +15,10 @@ from groundsim.environment.trajectory import SLACK_NS
 from groundsim.errors import InputError
 from groundsim.formats.dates import instant_of, utc_of
 from groundsim.formats.timescales import parse_epoch
-from groundsim.scenario.recording import Recording
+from groundsim.scenario.patterns import files_matching
+from groundsim.scenario.patterns import under_key as under_key
+from groundsim.scenario.playback import Playback
 from groundsim.scenario.schema import Scenario
-
-
-@contextmanager
-def under_key(key: str) -> Iterator[None]:
-    """Add to a file's problem the key that names the file."""
-    try:
-        yield
-    except InputError as error:
-        hint = "; relative paths start from --data" if "No such file" in str(error) else ""
-        raise InputError(f"{key}: {error}{hint}") from None
 
 
 def ephemerides_of(scenario: Scenario) -> dict[str, list[Piece]]:
@@ -37,18 +30,24 @@ def ephemerides_of(scenario: Scenario) -> dict[str, list[Piece]]:
     return found
 
 
-def recordings_of(scenario: Scenario) -> dict[str, Recording]:
+def recordings_of(scenario: Scenario) -> dict[str, Playback]:
     found = {}
-    for name in scenario.recorded:
-        with under_key(f"sensors.{name}.tdm"):
-            found[name] = Recording(scenario, name)
+    for name, table in scenario.recorded.items():
+        for key in table.PATH_PATTERNS[1:]:
+            with under_key(f"sensors.{name}.{key}"):
+                files_matching(getattr(table, key))
+        with under_key(f"sensors.{name}.{table.PATH_PATTERNS[0]}"):
+            found[name] = resolve_name(table.RECORDING)(scenario, name)
     return found
 
 
 def file_digests(scenario: Scenario) -> dict[str, str]:
     """Return the SHA-256 of each of the scenario's own data and plug-in files that can be read, by its path."""
     digests, paths = {}, list[str | None](scenario.body_files)
-    paths += [craft.oem for craft in scenario.spacecraft.values()] + [t.tdm for t in scenario.recorded.values()]
+    paths += [craft.oem for craft in scenario.spacecraft.values()]
+    for pattern in (getattr(table, key) for table in scenario.sensors.values() for key in table.PATH_PATTERNS):
+        with suppress(InputError):
+            paths += map(str, files_matching(pattern) if pattern else ())
     paths += [name for name in scenario.plugins or () if name.endswith(".py")]
     for path in filter(None, paths):
         with suppress(OSError), open(path, "rb") as file:
@@ -84,7 +83,7 @@ def complete(scenario: Scenario, automatic: Collection[str]) -> Scenario:
 
 
 def _common_span(
-    scenario: Scenario, ephemerides: dict[str, list[Piece]], recordings: dict[str, Recording]
+    scenario: Scenario, ephemerides: dict[str, list[Piece]], recordings: dict[str, Playback]
 ) -> tuple[int, int]:
     """Return the time that all the orbits cover and in which a sensor that `SETS_SPAN` is heard."""
     spans = {str(p[0].block.path): (p[0].first, max(piece.last for piece in p)) for p in ephemerides.values()}
@@ -96,6 +95,7 @@ def _common_span(
             first = min([first, *(end for _, end in spans.values())])
             spans = {path: (start, last) for path, (start, _) in spans.items()}
         spans[" and ".join(str(r.path) for r in heard)] = first, last
+    spans |= {path: span for recording in heard for path, span in recording.needs.items()}
     first, last = max(start for start, _ in spans.values()), min(end for _, end in spans.values())
     if first > last:
         listed = "; ".join(f"{path} covers {utc_of(start)} to {utc_of(end)}" for path, (start, end) in spans.items())

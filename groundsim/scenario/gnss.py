@@ -42,7 +42,7 @@ class GnssTable(SensorTable):
     """Its phase centre, from the centre of mass, in the spacecraft's axes."""
     antenna_sigma_m: Error = 0.0
     """How well that is known, on each axis. Unless it is 0, the navigator estimates it."""
-    code_sigma_m: Sigma = 0.15
+    code_sigma_m: Sigma = 0.06
     """White noise on the code of each frequency, on the boresight. It is 6.7 times as large at 90° from that."""
     ionosphere_m: Error = 2.0
     """The vertical delay on L1 above 400 km, at the equator by day."""
@@ -59,16 +59,18 @@ class GnssTable(SensorTable):
 
 
 class ObservationsTable(GnssTable):
-    NOISE_KEYS: ClassVar[tuple[str, ...]] = (*GnssTable.NOISE_KEYS, "carrier_sigma_m", "use_carrier")
+    NOISE_KEYS: ClassVar[tuple[str, ...]] = (*GnssTable.NOISE_KEYS, "carrier_sigma_m", "multipath_m", "use_carrier")
 
     use_carrier: bool = True
     """With `false`, it has only the code."""
     carrier_sigma_m: Sigma = 0.001
     """White noise on the carrier phase, as on the code."""
+    multipath_m: Error = 0.1
+    """The error of the code on each frequency that lasts for about ten minutes."""
 
     def parameters(self) -> dict[str, float]:
         keys = ["frequencies", "channels", "code_sigma_m", "ionosphere_m", "orbit_error_m", "clock_error_m"]
-        keys += ["satellite_antenna_sigma_m", *(["carrier_sigma_m"] if self.use_carrier else [])]
+        keys += ["multipath_m", "satellite_antenna_sigma_m", *(["carrier_sigma_m"] if self.use_carrier else [])]
         given = {key: getattr(self, key) for key in keys} | {"faces_earth": self.boresight == "earth"}
         return given | self._antenna_parameters()
 

@@ -8,6 +8,7 @@ from groundsim.scenario.kinds import ProcessName
 from groundsim.scenario.table import AnyCase, Entry, Name, NodeTable, Period, Share, Sigma, Size
 from interfaces.clock import NS_PER_S
 
+_ANYWHERE = 1e8, 2e4
 _NEEDED = {"random_walk": ["walk_rts"], "gauss_markov": ["half_life"], "vasicek": ["half_life", "short_sigma"]}
 
 
@@ -138,6 +139,13 @@ class NavigatorTable(NodeTable):
     clock_mhz: Annotated[float, Field(ge=0.001, le=100_000.0)] | None = None
     """The clock rate at which its load is given. Default: 1200 for `aarch64`, 667 for `armv7`, and else 400."""
     parameters: dict[Name, ParameterTable] = Field(default_factory=dict)
+
+    @property
+    def first_sigmas(self) -> tuple[float, float]:
+        """Those of the first position (m) and velocity (m/s), on each axis."""
+        if self.first_estimate is False:
+            return _ANYWHERE
+        return self.position_sigma_m or self.position_error_m, self.velocity_sigma_mps or self.velocity_error_mps
 
     @property
     def stated_clock_mhz(self) -> float:

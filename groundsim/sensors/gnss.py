@@ -8,6 +8,7 @@ import numpy as np
 from groundsim.scenario.gnss import EmulatedTable, FixTable, ReceiverTable, RecordedGnssTable
 from groundsim.sensors.emulator import Emulator, Reading, SensorTable
 from interfaces.arrays import Array
+from interfaces.clock import NS_PER_S
 from interfaces.codec import decode
 from interfaces.constants import LIGHT_SPEED_MPS
 from interfaces.messages import Truth
@@ -20,6 +21,7 @@ from interfaces.messages.gnss import (
     L2_DELAY,
     L2_HZ,
     LINE,
+    MULTIPATH_TIME_S,
     PLACES,
     PRN,
     PSEUDORANGE,
@@ -74,24 +76,37 @@ class ReceiverEmulator(_Tracking[ReceiverTable, GnssObservations]):
     TABLE = ReceiverTable
 
     def calibrate(self, hardware: np.random.Generator) -> dict[str, Any]:
-        carriers = {"locks": [0] * PLACES, "biases_m": [0.0] * (2 * PLACES), "sampled_ns": None}
+        carriers = {"locks": [0] * PLACES, "biases_m": [0.0] * (2 * PLACES), "multipath": None, "sampled_ns": None}
         return super().calibrate(hardware) | carriers
 
     def measure(self, truth: Truth) -> GnssObservations:
-        table, (code, carrier, cycles, chances) = self.table, self.noise.normal(size=(4, PLACES, 2))
+        table, (code, carrier, cycles, chances, echoes) = self.table, self.noise.normal(size=(5, PLACES, 2))
         places, signals, risen = self.track(truth)
+        multipath_m = table.multipath_m * self._multipath(truth.sample_ns, risen, echoes)[places]
         biases_m = self._biases_m(truth.sample_ns, risen, cycles, chances)
+        self.memory["sampled_ns"] = truth.sample_ns
         if not places:
             return GnssObservations(status="no_satellites")
         bands, weakness, delays_m = slice(table.frequencies), _weakness(signals), signals[:, IONOSPHERE, None] * _DELAYS
         ranges_m, (code_m, carrier_m) = signals[:, PSEUDORANGE, None], np.zeros((2, PLACES, 2))
-        code_m[places, bands] = (ranges_m + delays_m + table.code_sigma_m * weakness * code[places])[:, bands]
+        errors_m = multipath_m + table.code_sigma_m * weakness * code[places]
+        code_m[places, bands] = (ranges_m + delays_m + errors_m)[:, bands]
         sample = GnssObservations(prns=np.array(self.memory["prns"], float), code_m=code_m.ravel())
         if table.use_carrier:
             errors_m = biases_m[places] + table.carrier_sigma_m * weakness * carrier[places]
             carrier_m[places, bands] = (ranges_m - delays_m + errors_m)[:, bands]
             sample.carrier_m, sample.locks = carrier_m.ravel(), np.array(self.memory["locks"], float)
         return sample
+
+    def _multipath(self, time_ns: int, risen: list[int], draws: Array) -> Array:
+        """Return for each place and frequency a Gauss-Markov process with a sigma of 1."""
+        memory, values = self.memory, draws
+        if memory["multipath"] is not None:
+            kept = math.exp((memory["sampled_ns"] - time_ns) / NS_PER_S / MULTIPATH_TIME_S)
+            values = kept * np.reshape(memory["multipath"], (PLACES, 2)) + math.sqrt(1.0 - kept**2) * draws
+            values[risen] = draws[risen]
+        memory["multipath"] = values.ravel().tolist()
+        return values
 
     def _biases_m(self, time_ns: int, risen: list[int], cycles: Array, chances: Array) -> Array:
         """Lock on to the satellites that have risen, and let the others slip."""
@@ -105,7 +120,7 @@ class ReceiverEmulator(_Tracking[ReceiverTable, GnssObservations]):
                     memory["locks"][place] = lock
         for place in risen:
             biases_m[place], memory["locks"][place] = _WAVELENGTHS_M * np.round(_AMBIGUITY_CYCLES * cycles[place]), lock
-        memory["biases_m"], memory["sampled_ns"] = biases_m.ravel().tolist(), time_ns
+        memory["biases_m"] = biases_m.ravel().tolist()
         return biases_m
 
     def offset(self, sample: GnssObservations, sigmas: float) -> None:

@@ -9,23 +9,22 @@ from groundsim.scenario.schema import Scenario
 from groundsim.truth.world import World
 from interfaces.arrays import Array
 
-_ANYWHERE = 1e8, 2e4
-"""The sigmas of a position (m) and of a velocity (m/s) that are unknown."""
 _PLACEHOLDER_RADIUS = 1.08
 """Of the body's. It is high enough to stay up for days."""
 
 
 def first_sigmas(scenario: Scenario, navigator: str) -> tuple[float, float]:
+    """Raise `InputError` if a navigator that has no first estimate could not start."""
     table = scenario.navigators[navigator]
     if table.first_estimate is not False:
-        return table.position_sigma_m or table.position_error_m, table.velocity_sigma_mps or table.velocity_error_mps
+        return table.first_sigmas
     key, sensors = f"navigators.{navigator}.first_estimate", map(scenario.sensors.get, scenario.sensors_of(navigator))
     located = {sensor.spacecraft for sensor in sensors if sensor and sensor.FIXES_POSITION}
     if lost := [craft for craft in scenario.spacecraft_of(navigator) if craft not in located]:
         raise InputError(f"{key}: {lost[0]!r} has no GPS receiver to start from; remove this key")
     if table.acquisition_frames:
         raise InputError(f"{key}: a fix takes the place of acquisition; remove 'acquisition_frames'")
-    return _ANYWHERE
+    return table.first_sigmas
 
 
 def placeholder_orbits(world: World, count: int) -> Array:

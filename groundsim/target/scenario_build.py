@@ -17,7 +17,8 @@ from groundsim.target.c_files import Sizes
 from groundsim.target.codegen import check_target
 from groundsim.target.targets import Target, target_named
 from groundsim.truth.world import World
-from interfaces.messages import OK, Sample
+from interfaces.messages import OK, EphemerisSegment, Sample
+from interfaces.messages.tables import Segment, TableSegment
 from interfaces.packets.dictionary import layout_of
 
 _MOST_EXAMPLE_SAMPLES = 12
@@ -52,11 +53,14 @@ def build(
     with tempfile.TemporaryDirectory() as scratch:
         sizes = compile_into(Path(scratch), processor, simulation.setup_of(name), resolved.plugins or (), samples)
         files = {out / path.name: path.read_bytes() for path in sorted(Path(scratch).iterdir())}
-    write_new(files | {out / "ephemeris.bin": _ephemeris(simulation.world, processor)})
+    segments = simulation.uplinks[name].segments(range(resolved.end_ns // SEGMENT_NS + 1))
+    for kind, file in ((EphemerisSegment, "ephemeris.bin"), (TableSegment, "tables.bin")):
+        if structs := _as_structs(segments, kind, processor):
+            files[out / file] = structs
+    write_new(files)
     return sizes
 
 
-def _ephemeris(world: World, target: Target) -> bytes:
-    segments = map(world.segment, range(world.scenario.end_ns // SEGMENT_NS + 1))
-    words = np.frombuffer(b"".join(layout_of(type(segment)).pack(segment) for segment in segments), ">i8")
+def _as_structs(segments: list[Segment], kind: type, target: Target) -> bytes:
+    words = np.frombuffer(b"".join(layout_of(kind).pack(entry) for entry in segments if type(entry) is kind), ">i8")
     return words.astype(">i8" if target.is_big_endian else "<i8").tobytes()

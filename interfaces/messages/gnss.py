@@ -23,8 +23,10 @@ SIGNAL_VALUES = LINE + 3
 
 HORIZON_GAIN = 0.15
 """The noise is that on the boresight over a gain, which falls with the sine of the elevation from 1 to this."""
-CLOCK_ERROR_TIME_S = 3600.0
-"""The correlation time of the errors in the satellites' uplinked clocks."""
+SUNWARD_SHARE = 0.1
+"""The sigma of a satellite's antenna offset towards the Sun's side, over that towards the Earth."""
+CLOCK_ERROR_TIME_S, MULTIPATH_TIME_S = 3600.0, 600.0
+"""The correlation times of the errors in the satellites' uplinked clocks, and of the code's multipath."""
 
 
 @record

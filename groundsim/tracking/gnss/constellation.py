@@ -31,7 +31,8 @@ _GOLDEN_ANGLE_RAD = math.pi * (3.0 - math.sqrt(5.0))
 _CLOCK_BIAS_M, _CLOCK_RATE_MPS = 1e5, 1e-3
 _MARGIN_EPOCHS, _WORST_FIT_M = 2, 0.1
 """A fit takes in so many epochs beyond each end of its segment. One that misses by more spans a manoeuvre."""
-_USUAL_WALK_M_RTS = 0.01
+_USUAL_WALK_M_RTS, _FAST_WALK_M_RTS = 0.01, 0.002
+"""The second is for a rubidium clock's noise over seconds, which is more than its epochs show."""
 _MAD_SIGMAS = 1.4826
 
 
@@ -91,7 +92,7 @@ class PreciseConstellation(Constellation):
         bends_m = np.abs(np.diff(clocks_m, 2))
         if not len(bends_m := bends_m[np.isfinite(bends_m)]):
             return _USUAL_WALK_M_RTS
-        return _MAD_SIGMAS * float(np.median(bends_m)) / math.sqrt(2.0 * self.spacing_s)
+        return math.hypot(_MAD_SIGMAS * np.median(bends_m) / math.sqrt(2.0 * self.spacing_s), _FAST_WALK_M_RTS)
 
     def rows(self, index: int) -> Array:
         orbits, rows, count = self._orbits, np.zeros((SATELLITES, TABLE_VALUES)), len(self.times_s)

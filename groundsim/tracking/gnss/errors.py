@@ -19,7 +19,7 @@ class SatelliteErrors:
 
     def __init__(self, seed: int) -> None:
         self._seed, draws = seed, stream(seed, "gnss")
-        self.antennas, self._orbits = draws.normal(size=SATELLITES), draws.normal(size=(3, SATELLITES, 3))
+        self.antennas, self._orbits = draws.normal(size=(SATELLITES, 2)), draws.normal(size=(3, SATELLITES, 3))
         self._starts = [draws.normal(size=SATELLITES)]
         """The clocks' errors at the start of each block."""
         self._block = lru_cache(maxsize=2)(self._draw_block)

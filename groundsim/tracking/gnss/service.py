@@ -25,7 +25,7 @@ from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
 from interfaces.constants import LIGHT_SPEED_MPS
 from interfaces.messages import Truth
-from interfaces.messages.gnss import ABOUT_THIRD_BODY, CLOCK_STEP, PLACES
+from interfaces.messages.gnss import ABOUT_THIRD_BODY, CLOCK_STEP, PLACES, SUNWARD_SHARE
 from interfaces.messages.uplink import ROTATION, SERIES, Vehicle
 
 _AIR_M = 100e3
@@ -105,7 +105,7 @@ class GnssService(RecordedService):
         is_seen &= dots(zeniths, signals.lines) >= math.cos(math.radians(table.beam_deg))
         is_seen &= ~are_blocked(antenna_m, signals, np.zeros(3), EARTH.radius_m + _AIR_M)
         is_seen &= ~are_blocked(antenna_m, signals, other_m - earth_m, BODIES[EARTH.third_body].radius_m)
-        errors_m, to_fixed = self._errors_m(time_s, signals, zeniths), self._to_fixed(truth.sample_ns)
+        errors_m, to_fixed = self._errors_m(truth, signals, zeniths), self._to_fixed(truth.sample_ns)
         columns = (
             signals.numbers + 1,
             signals.pseudoranges_m + errors_m + LIGHT_SPEED_MPS * clock_bias_s,
@@ -117,11 +117,14 @@ class GnssService(RecordedService):
         highest = np.flatnonzero(is_seen)[np.argsort(-sines[is_seen], kind="stable")[:PLACES]]
         return np.concatenate([to_fixed @ antenna_m, np.column_stack(columns)[highest].ravel()])
 
-    def _errors_m(self, time_s: float, signals: Signals, zeniths: Array) -> Array:
-        table, errors, numbers = self._table, self._errors, signals.numbers
+    def _errors_m(self, truth: Truth, signals: Signals, zeniths: Array) -> Array:
+        table, errors, numbers, time_s = self._table, self._errors, signals.numbers, truth.sample_ns / NS_PER_S
         radial, along, across = table.orbit_error_m * errors.orbits(time_s)[numbers].T
         aheads = signals.velocities_mps / np.sqrt(dots(signals.velocities_mps, signals.velocities_mps))[:, None]
-        errors_m = (radial - table.satellite_antenna_sigma_m * errors.antennas[numbers]) * dots(zeniths, signals.lines)
+        down_m, sunward_m = table.satellite_antenna_sigma_m * errors.antennas[numbers].T * [[1.0], [SUNWARD_SHARE]]
+        sunwards = truth.sun_m - (zeniths @ truth.sun_m)[:, None] * zeniths
+        errors_m = (radial - down_m) * dots(zeniths, signals.lines)
+        errors_m += sunward_m * dots(sunwards, signals.lines) / np.sqrt(dots(sunwards, sunwards))
         errors_m += along * dots(aheads, signals.lines) + across * dots(np.cross(zeniths, aheads), signals.lines)
         errors_m += table.clock_error_m * errors.clocks(time_s)[numbers]
         for fault in table.satellite_faults.values():
