@@ -12,7 +12,7 @@ from groundsim.truth.propagator import Propagator
 from groundsim.truth.world import World
 from tests.peers import spice
 
-C_MPS, SUN_GM_M3PS2, L_C = 299_792_458.0, 1.32712440041279e20, 1.48082686741e-8
+C_MPS, SUN_GM_M3PS2, L_C, L_B = 299_792_458.0, 1.32712440041279e20, 1.48082686741e-8, 1.550519768e-8
 _STATION, _CRAFT, _MARS, _EARTH, _SUN = 399_901, -901, 4, 399, 10
 
 
@@ -101,6 +101,20 @@ def two_way(world, point, is_relativistic, path):
     first_m, middle_m, last_m = (range_m(late_s - table.time_bias_s) for late_s in (-count_s / 2, 0.0, count_s / 2))
     spice().unload(str(path))
     return middle_m, (last_m - first_m) / count_s
+
+
+def received_hz(world, time_s, tag_s, sent_hz, path, count_s=10.0):
+    """Return the cycles that a station counts in a second of its own, from a clock on the spacecraft."""
+    (et, ahead), _ = _write_kernel(world, time_s, tag_s, True, path)
+    spice().furnsh(str(path))
+    late_s = np.array([-0.5, 0.0, 0.5]) * count_s
+    heard_s = late_s + ahead(late_s) - ahead(0.0)
+    sent_s = heard_s - [_light_time_s(_CRAFT, _STATION, et + offset_s, True) for offset_s in heard_s]
+    craft, sun, mars = (_state_m(code, et + sent_s[1]) for code in (_CRAFT, _SUN, _MARS))
+    spice().unload(str(path))
+    potential = SUN_GM_M3PS2 / np.linalg.norm((craft - sun)[:3]) + 4.28283758e13 / np.linalg.norm((craft - mars)[:3])
+    rate = 1.0 + L_B - (potential + 0.5 * craft[3:] @ craft[3:]) / C_MPS**2
+    return sent_hz * rate * (sent_s[2] - sent_s[0]) / count_s
 
 
 def differences(epoch, folder, most=9, **keys):

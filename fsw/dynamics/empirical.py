@@ -9,6 +9,7 @@ import numpy as np
 from fsw.dynamics.ephemeris import bodies_at, third_body_velocity
 from fsw.dynamics.force import Environment, ForcePoint, put_partial
 from fsw.dynamics.omitted import Omitted, Roughness, roughness
+from fsw.dynamics.step_size import longest_span_ns
 from fsw.dynamics.total_gravity import Gravity
 from fsw.kernel import inline_kernel, kernel
 from fsw.math.srif import cholesky
@@ -176,7 +177,7 @@ class EmpiricalAccelerations(StateBlock):
             time_s=tuning.markov_time_s,
             shared=tuning.markov_shared,
             radius_m=tuning.markov_radius_m,
-            shortest_s=setup.step_ns / NS_PER_S / 2.0,
+            shortest_s=longest_span_ns(setup, world) / NS_PER_S / 2.0,
             **{name: np.zeros((count, 3)) for name in ("decay_ps", "gravity_drive", "other_drive")},
             length_m=np.zeros(count),
             mixing=np.zeros((count, count)),

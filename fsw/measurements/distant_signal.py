@@ -101,7 +101,7 @@ def meeting(
 
 
 @kernel
-def _path_excess(
+def path_excess(
     gravity: Gravity, ends: Ends, tag: tuple[float, float], values: Array, state: Array, partials: Array
 ) -> tuple[float, Vector]:
     """Do what `signal.path` does, but leave out the stations' distances at the starts of their series."""
@@ -112,6 +112,9 @@ def _path_excess(
         dot(slope, subtract(craft_mps, station_mps)),
         _time_scale_m(ends, values, BODY_TIME_SCALE, at_s),
     )
+    # Moving the spacecraft also moves the time at which the signal meets it, and the time at the other station.
+    slowness = sense / LIGHT_SPEED_MPS
+    slope = scale(1.0 / (1.0 - slowness * dot(slope, craft_mps)), slope)
     if legs == 2:
         held_s, body_scale_m, other_s, excess_m = sense * ends.delays[TRANSPONDER], last_scale_m, tag_s, 0.0
         craft_m = add_scaled(craft_m, held_s, craft_mps)
@@ -123,8 +126,10 @@ def _path_excess(
             last_scale_m = _time_scale_m(ends, values, TIME_SCALES + 4, other_s)
             other_s = nominal_s + (body_scale_m - last_scale_m + sense * excess_m) / LIGHT_SPEED_MPS
         direction, station_mps, other_slant = _look(values, OTHER_STATION, other_s, craft_m)
-        total_m, slant, slope = total_m + excess_m, slant + other_slant, add(slope, direction)
-        rate_mps += dot(direction, subtract(craft_mps, station_mps))
+        other_mps = dot(direction, subtract(craft_mps, station_mps))
+        other_slope = add_scaled(direction, slowness * other_mps, slope)
+        slope = add_scaled(slope, 1.0 / (1.0 + slowness * dot(direction, station_mps)), other_slope)
+        total_m, slant, rate_mps = total_m + excess_m, slant + other_slant, rate_mps + other_mps
     total_m += sense * (_time_scale_m(ends, values, TIME_SCALES, tag_s) - last_scale_m)  # the stations keep TT
     add_orbit_partials(gravity, ends.own, at_s, scale(tag[1] / legs, slope), state, partials)
     slopes = -rate_mps / legs, 0.5 * LIGHT_SPEED_MPS * (legs == 2), slant / legs
@@ -133,19 +138,18 @@ def _path_excess(
 
 
 @kernel
-def distant_path(gravity: Gravity, ends: Ends, values: Array, state: Array, partials: Array) -> tuple[float, Vector]:
-    """Return the mean length of a signal's legs and its slopes by `ends.delays`, and add to `partials` by the orbit."""
-    excess_m, slopes = _path_excess(gravity, ends, (0.0, 1.0), values, state, partials)
+def base_range_m(values: Array) -> float:
+    """Return what `path_excess` leaves out."""
     other = OTHER_STATION if values[LEGS] == 2.0 else STATION
-    return 0.5 * (norm(vector_at(values, STATION)) + norm(vector_at(values, other))) + excess_m, slopes
+    return 0.5 * (norm(vector_at(values, STATION)) + norm(vector_at(values, other)))
 
 
 @kernel
 def distant_path_rate(
     gravity: Gravity, ends: Ends, values: Array, state: Array, partials: Array
 ) -> tuple[float, Vector]:
-    """Return the mean rate of `distant_path` over the count, in the same way."""
+    """Return the mean rate of the path over the count, in the same way."""
     count_s = max(values[COUNT], SHORTEST_COUNT_S)
-    last_m, last = _path_excess(gravity, ends, (count_s / 2.0, 1.0 / count_s), values, state, partials)
-    first_m, first = _path_excess(gravity, ends, (-count_s / 2.0, -1.0 / count_s), values, state, partials)
+    last_m, last = path_excess(gravity, ends, (count_s / 2.0, 1.0 / count_s), values, state, partials)
+    first_m, first = path_excess(gravity, ends, (-count_s / 2.0, -1.0 / count_s), values, state, partials)
     return (last_m - first_m) / count_s, scale(1.0 / count_s, subtract(last, first))

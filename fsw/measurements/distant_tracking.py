@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fsw.kernel import kernel
 from fsw.measurements import distant_signal
 from fsw.measurements.channel import InvalidSampleError, Measurement, within
-from fsw.measurements.distant_signal import distant_path, distant_path_rate
+from fsw.measurements.distant_signal import base_range_m, distant_path_rate, path_excess
 from fsw.measurements.tracking import (
     Signal,
     StationCarrier,
@@ -40,11 +40,13 @@ def checked_values(message: DistantTracking) -> Sequence[float]:
 @kernel
 def linearise_distant(model: Signal, measurement: Measurement) -> None:
     ends, values, state = begin_signal(model, measurement), measurement.values, measurement.state
+    measured, partials = values[0], measurement.rows.partials[0]
     if model.is_rate:
-        predicted, slopes = distant_path_rate(model.gravity, ends, values, state, measurement.rows.partials[0])
+        predicted, slopes = distant_path_rate(model.gravity, ends, values, state, partials)
     else:
-        predicted, slopes = distant_path(model.gravity, ends, values, state, measurement.rows.partials[0])
-    finish_signal(model, measurement, predicted, slopes)
+        measured -= base_range_m(values)
+        predicted, slopes = path_excess(model.gravity, ends, (0.0, 1.0), values, state, partials)
+    finish_signal(model, measurement, measured - predicted, slopes)
 
 
 class DistantRate(StationRate):

@@ -74,10 +74,10 @@ def begin_signal(model: Signal, measurement: Measurement) -> Ends:
 
 
 @inline_kernel
-def finish_signal(model: Signal, measurement: Measurement, predicted: float, slopes: Vector) -> None:
-    """Write the residual, and the partials by the delays and the bias."""
+def finish_signal(model: Signal, measurement: Measurement, difference: float, slopes: Vector) -> None:
+    """Write the residual, given the measured value less the path, and the partials by the delays and the bias."""
     values, rows, given = measurement.values, measurement.rows, model.delays
-    rows.residual[0] = values[0] - predicted - value_of(model.bias, measurement.state)
+    rows.residual[0] = difference - value_of(model.bias, measurement.state)
     if values[MODULUS] and not model.is_rate:
         rows.residual[0] -= values[MODULUS] * math.floor(rows.residual[0] / values[MODULUS] + 0.5)
     for delay in range(len(given)):
@@ -97,7 +97,7 @@ def linearise_signal(model: Signal, measurement: Measurement) -> None:
         predicted, slopes = path_rate(model.gravity, ends, values, state, partials)
     else:
         predicted, slopes = _instant_rate(ends, values, state, partials)
-    finish_signal(model, measurement, predicted, slopes)
+    finish_signal(model, measurement, values[0] - predicted, slopes)
 
 
 class TrackedRate(Channel):

@@ -41,7 +41,7 @@ class TruthForces(Table):
     third_body: bool = True
     """Third-body gravity: the Moon's on an Earth orbit, and the Earth's at the Moon or at Mars."""
     third_body_degree: Annotated[int, Field(ge=0)] | None = None
-    """That of the third body's own field. Default: `degree` in [a run that goes far](bodies.md#far-orbits), else 0."""
+    """That of the third body's own field. Default: 0, unless [the run goes far](bodies.md#far-orbits)."""
     third_body_gravity: FilePath | None = None
     """A gravity file of the third body. Default: its built-in field."""
     third_body_shadow: bool | None = None

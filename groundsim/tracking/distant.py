@@ -3,7 +3,7 @@
 import numpy as np
 
 from fsw.dynamics.total_gravity import Gravity
-from fsw.measurements.distant_signal import distant_path, distant_path_rate
+from fsw.measurements.distant_signal import base_range_m, distant_path_rate, path_excess
 from fsw.measurements.distant_tracking import distant_values_of
 from fsw.measurements.signal import Ends
 from fsw.measurements.tracking import values_of
@@ -44,5 +44,7 @@ class DistantPass:
 
 
 def distant_value(gravity: Gravity, ends: Ends, point: DistantTracking, orbit: Array) -> float:
-    model = distant_path if point.observable == "range" else distant_path_rate
-    return model(gravity, ends, np.array(values_of(point) + distant_values_of(point)), orbit, np.zeros(6))[0]
+    values = np.array(values_of(point) + distant_values_of(point))
+    if point.observable == "range":
+        return base_range_m(values) + path_excess(gravity, ends, (0.0, 1.0), values, orbit, np.zeros(6))[0]
+    return distant_path_rate(gravity, ends, values, orbit, np.zeros(6))[0]

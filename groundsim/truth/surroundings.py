@@ -17,6 +17,7 @@ from groundsim.errors import InputError, suggest
 from groundsim.formats.timescales import DAY_S
 from groundsim.scenario.body import known_bodies
 from groundsim.scenario.files import under_key
+from groundsim.scenario.truth_forces import TruthForces
 from groundsim.truth.reach import goes_far, meets_third_body
 from groundsim.truth.world import World
 from interfaces.arrays import Array
@@ -113,7 +114,8 @@ def _third_body_field(world: World, is_far: bool) -> ThirdBodyField | None:
 
 def _read_field(world: World) -> GravityField:
     truth, third = world.scenario.truth, world.third_body
-    if (degree := truth.third_body_degree or truth.degree) > MAX_DEGREE:
+    usual = truth.degree if world.body.near_m else max(truth.degree, TruthForces().degree)
+    if (degree := truth.third_body_degree or usual) > MAX_DEGREE:
         raise InputError(f"truth.third_body_degree: {degree} is above the limit; use at most {MAX_DEGREE}")
     if path := truth.third_body_gravity or third.gravity_file:
         with under_key("truth.third_body_gravity" if truth.third_body_gravity else f"bodies.{third.name}.gravity"):
