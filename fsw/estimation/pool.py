@@ -18,7 +18,7 @@ from fsw.kernel import inline_kernel, kernel
 from fsw.math import srif
 from fsw.math.lanes import aligned_zeros
 from fsw.math.snooping import invert
-from fsw.measurements.channel import UNUSABLE
+from fsw.measurements.channel import TRANSMITTERS, UNUSABLE
 from fsw.routines import Bound, Routine, link
 from fsw.state.layout import ABSENT
 from fsw.structs import Array2, Integers1, Struct
@@ -31,6 +31,8 @@ _LOST_M, _ROUGH_M = 1e4, 100.0
 _WIDENING, _MOST_SIGMA_M = 10.0, 1e7
 _LARGEST_MANOEUVRE_M = 1e3
 """What a burn moves a spacecraft by between two epochs. More than this is taken for the filter's own error."""
+_SLIP_EPOCHS, _MOST_SLIPS = 4, 2
+"""A slip is forgiven after so many good epochs. A transmitter with more that are not yet is left out."""
 _PATIENCE, _SMOOTH_SHARE = 6, 0.2
 """After so many epochs in which most codes are off by nearly what they were before, the filter gives way."""
 
@@ -80,6 +82,8 @@ def _admit(work: PoolWork, filter_: Filter, index: int, values: Array) -> None:
     tables, fix, health = filter_.tables, work.fix, filter_.health[index]
     channel = tables.channels[index]
     channel.screened, channel.screened_nis = STUCK if values[0] == health.last_value else FUSED, 0.0
+    if health.lock != NO_LOCK and int(values[channel.values - 1] - health.lock) % TRANSMITTERS:
+        health.alarms = 0
     if channel.ambiguity != ABSENT or channel.screened == STUCK:
         return
     if values[channel.values - 1] != health.lock:
@@ -168,6 +172,19 @@ def _lose_patience(work: PoolWork, filter_: Filter, is_outnumbered: bool) -> Non
 
 
 @inline_kernel
+def _distrust_slipping(work: PoolWork, filter_: Filter) -> None:
+    """A carrier that slips again and again has the wrong rate, and so has its code, which is too noisy to show it."""
+    screening = work.screening
+    for row in range(screening.count):
+        if not screening.is_code[row]:
+            health = filter_.health[work.channels[row]]
+            change = _SLIP_EPOCHS if screening.scores[row] ** 2 > screening.gate else -1
+            health.alarms = min(max(0, health.alarms + change), 2 * _MOST_SLIPS * _SLIP_EPOCHS)
+            for code in range(row if health.alarms > _MOST_SLIPS * _SLIP_EPOCHS else 0):
+                screening.is_kept[code] &= screening.places[code] != screening.places[row]
+
+
+@inline_kernel
 def _give_verdicts(work: PoolWork, filter_: Filter, epoch: Epoch, is_credible: bool) -> None:
     screening, channels = work.screening, filter_.tables.channels
     for row in range(screening.count):
@@ -222,6 +239,8 @@ def screen_epoch(work: PoolWork, epoch: Epoch) -> None:
     hypothesis, finding = explain(screening)
     if not math.isfinite(finding.cost):
         return
+    if finding.is_credible:
+        _distrust_slipping(work, filter_)
     _give_verdicts(work, filter_, epoch, finding.is_credible)
     if status.has_reference:
         return

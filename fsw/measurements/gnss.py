@@ -148,9 +148,9 @@ def linearise_gnss(model: Observable, measurement: Measurement) -> None:
     predicted = signal.pseudorange_m + LIGHT_SPEED_MPS * late_s
     if receiver.satellite_antennas.index != ABSENT:
         sunward = unit(cross(cross(signal.zenith, bodies.sun_m), signal.zenith))  # a satellite steers its yaw so
-        for offset, axis in enumerate((scale(-1.0, signal.zenith), sunward)):
+        for offset, side in enumerate((scale(-1.0, signal.zenith), sunward)):
             index = receiver.satellite_antennas.index + 2 * satellite + offset
-            partials[index] = dot(axis, signal.direction)
+            partials[index] = dot(side, signal.direction)
             predicted += partials[index] * state[index]
     upward = dot(unit(antenna_m), signal.direction)
     slant = model.ionosphere_sign * obliquity(upward)

@@ -34,7 +34,7 @@ class FreeRunningNavigator(DeviceNavigator):
 
     def step(self, now_ns: int, messages: Iterable[Message] = ()) -> Report:
         link, model = self._link, self.model
-        samples = [(sample, self._numbers[sample.source]) for sample in self._samples_among(messages)]
+        samples = [(sample, self._numbers[sample.source]) for sample, _ in self._samples_among(messages)]
         link.send([*samples, (Step(clock_ns=now_ns), 0)])
         for entry in link.receive(0.0):
             self._overhear(entry.message)

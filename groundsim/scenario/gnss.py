@@ -12,7 +12,8 @@ from interfaces.messages.gnss import PLACES, SATELLITES
 _SERVICE = "groundsim.tracking.gnss.service"
 _FIX_DILUTION, _HEIGHT_SHARE = 2.0, 1.0
 """A fix's error over a range's, and what one metre of vertical delay adds to its height."""
-_TYPICAL_GAIN = 0.55
+_TYPICAL_GAIN, _JUMP_SHARE = 0.45, 0.1
+"""That of the antenna; and the share of the lasting error that is like noise, as satellites rise and set."""
 Error = Annotated[float, Field(ge=0.0, le=1e4)]
 Cone = Annotated[float, Field(gt=0.0, le=180.0)]
 
@@ -129,9 +130,10 @@ class FixTable(EmulatedTable):
     def parameters(self) -> dict[str, float]:
         delay_m, gain = (0.0, 3.0) if self.frequencies == 2 else (self.ionosphere_m, 1.0)
         lasting_m = math.hypot(self.orbit_error_m, self.clock_error_m, 0.5 * self.satellite_antenna_sigma_m)
+        bias_m = _FIX_DILUTION * math.hypot(lasting_m, delay_m)
         sigmas = {
-            "sigma_m": _FIX_DILUTION * gain * self.code_sigma_m / _TYPICAL_GAIN,
-            "bias_sigma_m": _FIX_DILUTION * math.hypot(lasting_m, delay_m),
+            "sigma_m": math.hypot(_FIX_DILUTION * gain * self.code_sigma_m / _TYPICAL_GAIN, _JUMP_SHARE * bias_m),
+            "bias_sigma_m": bias_m,
             "height_bias_sigma_m": _HEIGHT_SHARE * delay_m,
         }
         return sigmas | self._antenna_parameters()

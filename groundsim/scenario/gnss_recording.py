@@ -107,7 +107,7 @@ class GnssRecording(Playback):
         instants, locks = np.repeat(file.instants, np.diff(file.starts)), np.zeros(len(file.prn), np.int64)
         has_carrier, is_flagged = (
             np.isfinite(file.carrier_m[:, bands]).all(axis=1),
-            file.lost_lock[:, bands].any(axis=1),
+            np.asarray(file.lost_lock[:, bands].any(axis=1)),
         )
         for prn in np.unique(file.prn):
             rows = np.flatnonzero((file.prn == prn) & (has_carrier | is_flagged))
