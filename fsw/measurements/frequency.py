@@ -69,16 +69,21 @@ def _clock_shift(signal: Signal, measurement: Measurement) -> float:
 
 @kernel
 def linearise_frequency(model: Downlink, measurement: Measurement) -> None:
-    """The residual is in the transmitter's hertz, so that its partial by the offset is 1, as an ambiguity's must be.
+    linearise_signal(model.signal, measurement)
+    as_frequency(model, measurement, _clock_shift(model.signal, measurement), measurement.values[_SHIFT])
 
+
+@kernel
+def as_frequency(model: Downlink, measurement: Measurement, clocks: float, shift_hz: float) -> None:
+    """Turn the rows of a range rate into those of a frequency that is received `shift_hz` above the nominal one.
+
+    The residual is in the transmitter's hertz, so that its partial by the offset is 1, as an ambiguity's must be.
     The clock rates' partials are left out: they are v/c of the others.
     """
     values, state, rows = measurement.values, measurement.state, measurement.rows
-    linearise_signal(model.signal, measurement)
     doppler = (rows.residual[0] - values[0]) / LIGHT_SPEED_MPS
-    clocks = _clock_shift(model.signal, measurement)
     shift = doppler + clocks + doppler * clocks
-    error_hz = (values[_SHIFT] - model.nominal_hz * shift) / (1.0 + shift)
+    error_hz = (shift_hz - model.nominal_hz * shift) / (1.0 + shift)
     rows.residual[0] = error_hz - value_of(model.offset, state) - value_of(model.wander, state)
     rows.noise[0, 0] = model.sigma_hz**2
     partials = rows.partials[0]

@@ -15,7 +15,8 @@ from groundsim.scenario.recorded import FREQUENCY, OBSERVABLES
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.tdm_observables import CARRIER_TRACK, TdmObservable
 from groundsim.sensors.crosslink import CONTACT_KEYS
-from interfaces.messages import OK, Crosslink, Doppler, Sample
+from groundsim.tracking.calibration import relativity_of
+from interfaces.messages import OK, Crosslink, DistantTracking, Doppler, Sample
 from interfaces.messages.samples import Tracking
 
 _RENAMED = {
@@ -30,17 +31,20 @@ _NOT_FOR_A_PLAYER = (*_PASS_KEYS, *CONTACT_KEYS, "phase", "clock_offset", "clock
 def tdm_files(request: Request) -> Files:
     scenario, files, players = request.run.scenario, Files(), {}
     for name, table in scenario.sources.items():
-        kind = table.tdm_message
+        kind = DistantTracking if scenario.is_distant(table) else table.tdm_message
         series: dict[TdmObservable, dict[int, float]] = {}
         for _, sample in messages_of(request.run.log, kind, name) if kind else ():
             for spec, value in _readings(sample):
                 if sample.status == OK and value is not None:
-                    series.setdefault(spec, {}).setdefault(sample.sample_ns, value)
+                    series.setdefault(spec, {}).setdefault(
+                        sample.sample_ns + getattr(sample, "tag_offset_ns", 0), value
+                    )
         if series:
             path = file_name(name) + request.suffix("tdm")
             players[name] = player = _player(table.to_data() | _station_keys(scenario, name), path, list(series))
             segments = [_segment(request, player, *entry) for entry in series.items()]
-            heading = request.heading(*_comments(list(series)))._replace(is_relativistic=bool(player.get("relativity")))
+            is_relativistic = bool(relativity_of(scenario, table))
+            heading = request.heading(*_comments(list(series)))._replace(is_relativistic=is_relativistic)
             files[path] = tdm_lines(heading, segments)
     if players:
         files[f"recorded{'.xml' * request.is_xml}.toml"] = tomli_w.dumps(_played(scenario, players)).splitlines()

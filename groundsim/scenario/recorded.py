@@ -96,6 +96,10 @@ class RecordedStationTable(RecordedTable, Calibration):
     relativity: bool | None = None
     """The values include relativity, as real ones do. Default: true, unless navloop simulated the file without it."""
 
+    @property
+    def distant_kind(self) -> str | None:
+        return "distant_station" if self.light_time else None
+
 
 class RecordedFrequencyTable(TdmTable):
     """[One-way Doppler](files.md#one-way-doppler): the frequency at which a station receives a spacecraft's carrier."""
@@ -135,6 +139,10 @@ class RecordedFrequencyTable(TdmTable):
     @property
     def is_complete(self) -> bool:
         return None not in (self.period_ns, self.participants, self.station, self.frequency_hz, self.zenith_delay_m)
+
+    @property
+    def distant_kind(self) -> str:
+        return "distant_frequency"
 
     def parameters(self) -> dict[str, float]:
         given = {key: getattr(self, key) for key in self.NOISE_KEYS if key != "wander_time"}

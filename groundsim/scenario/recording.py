@@ -7,7 +7,6 @@ from typing import Any
 import erfa
 import numpy as np
 
-from groundsim.environment.bodies import BODIES
 from groundsim.environment.ephemerides import Ephemerides
 from groundsim.environment.pieces import read_pieces
 from groundsim.environment.station_motion import StationTrack, place_of
@@ -17,6 +16,7 @@ from groundsim.formats.ccsds_writer import plain
 from groundsim.formats.dates import Instants
 from groundsim.formats.source import problem, stamp
 from groundsim.formats.tdm import TdmSegment, read_tdm, simplified
+from groundsim.scenario.distant_recording import DistantSignals
 from groundsim.scenario.playback import Playback
 from groundsim.scenario.recorded import (
     FREQUENCY,
@@ -60,6 +60,10 @@ class Recording(Playback):
         instants, values, lines = (
             np.concatenate([getattr(t, k) for t in tracks]) for k in ("instants", "values", "lines")
         )
+        self._distant, tags = None, instants
+        if scenario.is_distant(table) and self._place_m is not None:
+            self._distant = DistantSignals(scenario, self._place_m, getattr(table, "relativity", None) is not False)
+            instants = tags - np.concatenate([*map(self._distant.tag_offsets_ns, tracks)])
         order = np.lexsort((kind, instants))
         track, kind, instants, values, lines = (column[order] for column in (track, kind, instants, values, lines))
         repeats = np.flatnonzero((np.diff(instants) == 0) & (np.diff(kind) == 0)) + 1
@@ -67,6 +71,7 @@ class Recording(Playback):
             cause = f"line {lines[row - 1]} has another {_KINDS[kind[row]]} for the same time; keep one"
             raise problem(self.path, lines[row], cause)
         self.instants: Instants = np.delete(instants, repeats)
+        self._tag_offsets_ns = np.delete(tags[order], repeats) - self.instants
         self._track, self._kind, self._values = (np.delete(column, repeats) for column in (track, kind, values))
         self.observables = [_KINDS[index] for index in np.unique(kind)]
         if isinstance(self._table, RecordedTable):
@@ -78,8 +83,6 @@ class Recording(Playback):
         if isinstance(table, RecordedTable):
             return _find_tracks(self._scenario, table)
         assert isinstance(table, RecordedFrequencyTable)
-        if BODIES[self._scenario.body].is_distant:
-            raise InputError("one-way Doppler is modelled only at the Earth and the Moon, within seconds of light time")
         names = set(map(simplified, _names_of_ends(self._scenario, table)[0]))
         link = Downlink(_segments(self.path, stamp(self.path)), table, names)
         station = link.station(self._scenario.sites)
@@ -120,6 +123,8 @@ class Recording(Playback):
 
     def message(self, row: int, ephemerides: Ephemerides, time_ns: int) -> Tracking:
         place_m, spec = self._place_m, self._tracks[self._track[row]].spec
+        if self._distant:
+            return self._distant.message(spec, float(self._values[row]), time_ns, int(self._tag_offsets_ns[row]))
         sample = Tracking(value=float(self._values[row]), **spec._asdict())
         if place_m is not None:
             self._station = self._station or StationTrack(ephemerides, place_m)

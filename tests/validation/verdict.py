@@ -6,13 +6,13 @@ from functools import partial
 from multiprocessing import get_context
 
 import groundsim
-from groundsim.scenario.catalogue import builtin_paths
+from groundsim.scenario.catalogue import builtin_paths, descriptions
 from tests.figures import Figure
 from tests.validation._seeds import scores, span
 
 SEEDS, FEWEST_PASSES = range(1, 21), 19
 ON_EVERY_SEED = ("lunar-pair", "fault-demo")
-NEED_DATA = ("recorded-pair",)
+NEED_DATA = [name for name, description in descriptions().items() if "--data" in description]
 
 
 def fly(scenario, folder, seed):
