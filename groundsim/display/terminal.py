@@ -126,8 +126,8 @@ def _print_verdict(console: Console, verdict: dict[str, Any]) -> None:
 def print_campaign(results: dict[str, Any], report: Path) -> None:
     console = _console()
     counts = f"{results['completed']:,} cases completed, {results['failed']:,} failed"
-    if bodies := dict.fromkeys(case["body"].capitalize() for case in results["cases"] if "body" in case):
-        counts += f", around the {' and the '.join(bodies)}"
+    if bodies := dict.fromkeys(title_of(case["body"]) for case in results["cases"] if "body" in case):
+        counts += f", around {' and '.join(bodies)}"
     console.print(f"{results['scenario']}: {counts}", style="bold", soft_wrap=True)
     caption = f"3-D RMS errors of {results['data']} data. NEES is the runs' mean at the last frame."
     numbers = ["median m", "95% m", "NEES", "95% bounds"]

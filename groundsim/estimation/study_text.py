@@ -23,6 +23,7 @@ def observability_text(result: dict[str, Any]) -> str:
     for direction in result["weakest"]:
         parts = ", ".join(f"{share:+.2f} {name}" for name, share in direction["states"].items() if abs(share) >= 0.005)
         lines.append(f"  {direction['singular_value']:.1e}  {parts}")
+    lines += _symmetry_lines(result) if "turning" in result else []
     sigmas = list(result["sigmas"].items())
     lines += [
         "\nBatch sigmas at the start, with no prior and no process noise:",
@@ -31,6 +32,21 @@ def observability_text(result: dict[str, Any]) -> str:
     if len(sigmas) > _MOST_SIGMAS:
         lines.append(f"and {len(sigmas) - _MOST_SIGMAS} more, which --json gives")
     return "\n".join(lines)
+
+
+def _symmetry_lines(result: dict[str, Any]) -> list[str]:
+    sigmas = [turn["sigma_rad"] for turn in result["turning"]]
+    shares = ", ".join(f"{name} {share:.2g}" for name, share in result["asymmetry"].items())
+    if unseen := sigmas.count(None):
+        axes = "any axis" if unseen == len(sigmas) else f"{unseen} of the 3 axes"
+        outcome = f"Here a turn about {axes} is NOT seen: neither the forces nor the measurements tell it."
+    else:
+        outcome = f"Here every turn is seen: to {min(sigmas):.1e} to {max(sigmas):.1e} rad, with all else known."
+    return [
+        "\nIn a central field, turning all the orbits together about the body changes no distance between them.",
+        f"Gravity that is not central breaks that symmetry. Its largest share of the whole is: {shares}.",
+        outcome,
+    ]
 
 
 def covariance_text(results: list[dict[str, Any]]) -> str:

@@ -7,7 +7,8 @@ import numpy as np
 from fsw.estimation.model import Model
 from groundsim.estimation.information import Gramian, jacobian_at_epoch
 from groundsim.scenario.schema import Scenario
-from groundsim.simulation.nominal import Measurement, NominalFlight, Step
+from groundsim.simulation.nominal import FrameDone, Measurement, NominalFlight, Step
+from groundsim.studies.symmetry import Symmetry
 from interfaces.arrays import Array
 
 OBSERVABILITY_FORMAT = 1
@@ -20,14 +21,18 @@ def observability(scenario: Scenario, navigator: str | None = None) -> dict[str,
     """Return the rank, condition number, weakest directions and batch sigmas of one navigator's problem."""
     flight = NominalFlight(scenario, navigator)
     gramian = ObservabilityGramian(flight.model)
+    symmetry = Symmetry(flight)
     for event in flight.events():
-        if isinstance(event, Step):
+        if isinstance(event, FrameDone):
+            symmetry.sample(event.frame)
+        elif isinstance(event, Step):
             gramian.propagated()
         elif isinstance(event, Measurement):
             if event.new_bias is not None:
                 gramian.reset(event.new_bias, np.inf)
             gramian.updating(event.rows)
-    return {"format": OBSERVABILITY_FORMAT, "scenario": scenario.name, "navigator": flight.name} | gramian.figures()
+    head = {"format": OBSERVABILITY_FORMAT, "scenario": scenario.name, "navigator": flight.name}
+    return head | gramian.figures() | symmetry.figures(gramian.sqrt_information, gramian.floors())
 
 
 class ObservabilityGramian:
@@ -58,18 +63,32 @@ class ObservabilityGramian:
     def reset(self, state: int, sigma: float) -> None:
         self._gramian.reset_state(state)
 
+    @property
+    def sqrt_information(self) -> Array:
+        return self._gramian.sqrt_information
+
+    def floors(self) -> Array:
+        """Return for a unit of each state the root of the information below which it counts as unobservable."""
+        lengths = _column_scales(self.sqrt_information, [state.name for state in self._model.layout.states])
+        return np.asarray(RANK_TOLERANCE * np.linalg.norm(self.sqrt_information / lengths, 2) * lengths)
+
     def figures(self) -> dict[str, Any]:
         names = [state.name for state in self._model.layout.states]
         return {"measurements": self._measurements} | _describe(self._gramian.sqrt_information, names)
 
 
-def _describe(sqrt_information: Array, names: list[str]) -> dict[str, Any]:
+def _column_scales(sqrt_information: Array, names: list[str]) -> Array:
     # Each column is scaled to unit length, so that the result does not depend on the states' units. Components of one
     # vector share a scale, or a column of pure rounding error would be scaled up and look observable.
     lengths = np.linalg.norm(sqrt_information, axis=0)
     for first in (index for index, name in enumerate(names) if name.endswith((".x_m", ".vx_mps"))):
         lengths[first : first + 3] = lengths[first : first + 3].max()
     lengths[lengths == 0.0] = 1.0
+    return np.asarray(lengths)
+
+
+def _describe(sqrt_information: Array, names: list[str]) -> dict[str, Any]:
+    lengths = _column_scales(sqrt_information, names)
     _, singular, directions = np.linalg.svd(sqrt_information / lengths)
     rank = int((singular > RANK_TOLERANCE * singular[0]).sum())
     sigmas = np.linalg.norm(directions[:rank] / singular[:rank, None], axis=0) / lengths

@@ -1,0 +1,49 @@
+"""`navloop propagate` along Artemis I and CAPSTONE, and all of Artemis I as a truth. Flown orbits."""
+
+import warnings
+
+import numpy as np
+
+from groundsim.truth.prediction import predict
+from tests.cislunar import fly
+from tests.figures import Figure
+from tests.samples import DATA, absence
+
+QUIET = ("2022-11-17T00", "2022-11-18T12", "2022-11-19T12", "2022-11-23T12", "2022-11-29T00")
+ORION = ["spacecraft.srp_m2pkg=0.002"]
+"""About 50 m² of reflecting area on 25 t."""
+
+
+def figures(folder):
+    if reason := absence("artemis1") or absence("capstone"):
+        yield Figure("Artemis I and CAPSTONE", f"not run: {reason}")
+        return
+    artemis, capstone = DATA / "artemis1/truth.oem", DATA / "capstone/capstone.oem"
+    for start in QUIET:
+        worst_m, without_m, default_m = (
+            predict(artemis, start=start, duration="6h", overrides=changes)["position_max_m"]
+            for changes in (ORION, ["truth.radiation_pressure=false"], [])
+        )
+        fitted = predict(artemis, start=start, duration="6h", fit_srp=True)
+        others = f"{without_m:.1f} m with no sunlight, {default_m:.0f} m with the default, "
+        others += f"{fitted['position_max_m']:.2f} m with the fitted {fitted['srp_m2pkg']:g}"
+        yield Figure(f"Artemis I, 6 h from {start}", f"{worst_m:.2f} m ({others})", "at most 5 m", worst_m <= 5)
+    found = predict(capstone, fit_srp=True)
+    ours = f"{found['position_max_m']:.1f} m, with {found['srp_m2pkg']:g} m²/kg"
+    yield Figure("CAPSTONE, 12 h, coefficient fitted", ours, "at most 30 m", found["position_max_m"] <= 30)
+
+    whole = {"epoch": "auto", "duration": "auto", "body": "auto", "step": "1m", "truth.degree": 50}
+    with warnings.catch_warnings(record=True):
+        warnings.simplefilter("always")
+        run = fly(
+            folder, whole | {"passes.geo.period": "10m", "spacecraft.a.srp_m2pkg": 0.002}, a={"oem": str(artemis)}
+        )
+    ours = f"{run.summary['status']}, {run.summary['frames']:,} frames"
+    yield Figure("All of Artemis I as a truth", ours, "completed", run.summary["status"] == "completed")
+    change_mps = np.linalg.norm(np.diff(run.truth.orbits["a"][:, 3:], axis=0), axis=1).max()
+    yield Figure(
+        "its largest change of velocity in a minute", f"{change_mps:.0f} m/s", "at most 120", change_mps <= 120
+    )
+    score = run.summary["navigators"]["nav"]["spacecraft"]["a"]
+    ours = f"{score['position_rms_m'] / 1e3:.3g} km, NEES {score['nees']:.3g}"
+    yield Figure("a navigator that is told of no burn and no jump, on simulated tracking", ours)
