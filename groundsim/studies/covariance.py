@@ -29,8 +29,8 @@ def covariance(scenario: Scenario, navigator: str | None = None) -> dict[str, An
         if isinstance(event, Step):
             srif.time_update(sqrt_information, model.transition)
         elif isinstance(event, Measurement):
-            if event.new_bias is not None:
-                srif.reset_state(sqrt_information, event.new_bias, priors[event.new_bias])
+            for state in event.renewed:
+                srif.reset_state(sqrt_information, state, priors[state])
             model.rows.residual[:] = 0.0
             srif.measurement_update(sqrt_information, unused, model.rows, event.rows)
         elif (scenario.frames - 1 - event.frame) % stride == 0:

@@ -28,8 +28,8 @@ def observability(scenario: Scenario, navigator: str | None = None) -> dict[str,
         elif isinstance(event, Step):
             gramian.propagated()
         elif isinstance(event, Measurement):
-            if event.new_bias is not None:
-                gramian.reset(event.new_bias, np.inf)
+            for state in event.renewed:
+                gramian.reset(state, np.inf)
             gramian.updating(event.rows)
     head = {"format": OBSERVABILITY_FORMAT, "scenario": scenario.name, "navigator": flight.name}
     return head | gramian.figures() | symmetry.figures(gramian.sqrt_information, gramian.floors())

@@ -55,7 +55,7 @@ class Health:
     def __init__(self, scenario: Scenario, tracks: Tracks) -> None:
         self._scenario, self._tracks = scenario, tracks
         self._nodes = {name: _Node() for name in (GROUND, *scenario.nodes)}
-        stations = [name for name, table in scenario.recorded.items() if len(table.involved) == 1]
+        stations = [name for name, table in scenario.recorded.items() if not table.IS_ON_BOARD]
         self._scheduled = {*scenario.passes, *stations}
         self._sources = {
             name: _Source(delays={n: format_duration(link.delay_ns) for n, link in scenario.links_from(name).items()})

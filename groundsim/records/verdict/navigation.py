@@ -38,7 +38,7 @@ def convergence(summary: dict[str, Any], scenario: Scenario) -> Finding:
     judged, unknown = [], []
     for name, craft, score in scores(summary):
         table = scenario.navigators[name]
-        first_m = math.sqrt(3.0) * (table.position_sigma_m or table.position_error_m)
+        first_m = math.sqrt(3.0) * table.first_sigmas[0]
         error_m, sigma_m = score["position_rms_m"], score["position_sigma_m"]
         if sigma_m is None:
             unknown.append(f"{name} has no scored estimate of {craft}.")
@@ -46,7 +46,7 @@ def convergence(summary: dict[str, Any], scenario: Scenario) -> Finding:
         has_fallen = max(error_m or 0.0, sigma_m) < CONVERGED_SHARE * first_m
         origin = f"from {rounded(first_m)} m"
         if not has_fallen and (drift_s := summary["estimates"][name].get("drift_s", {}).get(craft)):
-            drift_m = math.sqrt(3.0) * (table.velocity_sigma_mps or table.velocity_error_mps) * drift_s
+            drift_m = math.sqrt(3.0) * table.first_sigmas[1] * drift_s
             has_fallen = max(error_m or 0.0, sigma_m) < CONVERGED_SHARE * (coasted_m := math.hypot(first_m, drift_m))
             origin += f", which a coast would have taken to {rounded(coasted_m)} m"
         is_level = not has_fallen and (error_m or 0.0) < 3.0 * sigma_m and craft in summary["estimates"][name]["level"]

@@ -130,12 +130,14 @@ class Window:
         return rows
 
     def _add_own(self, reading: Reading) -> None:
-        ambiguity, rows = self._ground.model.channels[reading.channel].ambiguity, self._rows(reading)
-        if ambiguity and self._locks.get(reading.channel) != reading.values[-1]:
+        model, rows = self._ground.model, self._rows(reading)
+        channel = model.channels[reading.channel]
+        if channel.renewed and self._locks.get(reading.channel) != reading.values[-1]:
             self._locks[reading.channel] = reading.values[-1]
-            self.nodes[-1].locks.append((ambiguity.start, ambiguity.states[0].sigma))
-            self._reference[ambiguity.start] += self._ground.model.rows.residual[0]
-            rows[:, -1] = 0.0
+            self.nodes[-1].locks += [(state, model.layout.states[state].sigma) for state in channel.renewed]
+            if channel.ambiguity:
+                self._reference[channel.ambiguity.start] += model.rows.residual[0]
+                rows[:, -1] = 0.0
         self.nodes[-1].own.append(rows)
 
     def _add_candidates(self) -> None:
