@@ -106,9 +106,9 @@ def write_difference_lines(path, data_type, frame, et):
     spice().spkw09(handle, 7, 10, "J2000", 0.0, 1.0, "other", 1, 2, np.ones((2, 6)), [0.0, 1.0])
     spice().spkcls(handle)
     random, terms, ends_s = np.random.default_rng(data_type), 15 if data_type == 1 else 20, et + 3e5 * np.arange(3.0)
+    start, orders = [3e8, 1.0, 1e8, 18.0, 2e7, 2.0], [12, 11, 9, 10]
     records = [
-        [end_s, *np.cumsum(random.uniform(2e5, 4e5, terms)), 3e8, 1.0, 1e8, 18.0, 2e7, 2.0]
-        + [*1e-6 * random.normal(size=3 * terms), 12, 11, 9, 10]
+        [end_s, *np.cumsum(random.uniform(2e5, 4e5, terms)), *start, *random.normal(0.0, 1e-6, 3 * terms), *orders]
         for end_s in ends_s
     ]
     words = [*np.ravel(records), *ends_s, *[terms] * (data_type == 21), 3]
