@@ -32,6 +32,7 @@ register_sensor(
     emulator=None,
     channels=[f"{_MEASUREMENTS}.distant_tracking:Distant{name}" for name in ("Range", "Carrier", "Rate")],
 )
+register_sensor("distant_frequency", emulator=None, channels=[f"{_MEASUREMENTS}.distant_frequency:DistantFrequency"])
 register_sensor(
     "recorded_crosslink",
     emulator=f"{_SENSORS}.recorded:CrosslinkPlayer",
