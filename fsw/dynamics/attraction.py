@@ -1,5 +1,6 @@
 """Gravity as two forces: the central body's field, and the other bodies with the Sun."""
 
+import math
 from collections.abc import Sequence
 
 from fsw.dynamics.corrections import Corrections, acceleration_partials, correct_field
@@ -16,6 +17,8 @@ from fsw.vectors import Matrix, Vector, add, add_matrix, add_scaled, apply, dot,
 
 _NEAR_SHARE = 1.2e-5
 """Of the radius: a step of 10 ms in a low orbit stays within this. The series is then right to 1e-9 m/s²."""
+_NEAR_S = 1.0
+"""A distant spacecraft stays that near for longer, but a gradient held so long makes unobservable states look seen."""
 
 
 class CentralField(Struct):
@@ -23,6 +26,9 @@ class CentralField(Struct):
 
     corrections: Corrections
     cuts: Sequence[Truncation] = ()
+    near_s: float
+    """How long they may be extrapolated for."""
+    time_s: float
     position_m: Vector
     acceleration_mps2: Vector
     gradient_ps2: Matrix
@@ -44,12 +50,17 @@ def central_gravity(first: CentralField, point: ForcePoint) -> None:
     body_m, to_inertial = apply(to_body, point.position_m), transpose(to_body)
     if point.with_partials:
         offset_m = add_scaled(body_m, -1.0, first.position_m)
-        if point.stage and norm(offset_m) < _NEAR_SHARE * norm(body_m):
+        if (
+            point.stage
+            and abs(point.time_s - first.time_s) < first.near_s
+            and norm(offset_m) < _NEAR_SHARE * norm(body_m)
+        ):
             central, tensor = _extrapolated(first, offset_m), first.gradient_ps2
         else:
             central, tensor = cut_acceleration_and_gradient(first.cuts, corrections.field, body_m)
             if not point.stage:
                 first.position_m, first.acceleration_mps2, first.gradient_ps2 = body_m, central, tensor
+                first.time_s = point.time_s
         point.by_position = add_matrix(point.by_position, 1.0, rotate_tensor(to_inertial, tensor))
     else:
         central = cut_acceleration(first.cuts, corrections.field, body_m)
@@ -72,7 +83,8 @@ class CentralGravity(Force):
     def bind(self) -> Bound:
         corrections = self.world.corrections
         cuts = () if corrections.mu != ABSENT or len(corrections.terms) else self.world.cuts
-        return Bound(central_gravity, CentralField(corrections=corrections, cuts=cuts))
+        near_s = _NEAR_S if self.world.has_surroundings else math.inf
+        return Bound(central_gravity, CentralField(corrections=corrections, cuts=cuts, near_s=near_s))
 
 
 class ThirdBodies(Force):

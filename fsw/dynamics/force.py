@@ -46,6 +46,7 @@ class Environment:
         self.spacecraft, self.shapes = list(spacecraft), pack_shapes(vehicles)
         self.atmosphere, self._field = atmosphere or (None if surroundings else EARTH_ATMOSPHERE), field
         self.gravity = gravity = Gravity(field=pack_field(*field), ephemeris=ephemeris, **constants)
+        self.has_surroundings = surroundings is not None
         self.cuts: list[Truncation] = []
         """The central field at lower degrees, for spacecraft that go far."""
         self.third_body_atmosphere: Atmosphere | None = None
