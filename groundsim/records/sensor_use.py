@@ -115,6 +115,7 @@ class SensorUse:
             name: {user: _Path(scenario, name, user, self._end_ns) for user in scenario.users_of(name)}
             for name in scenario.sources
         }
+        self._distant = {name for name, table in scenario.passes.items() if scenario.is_distant(table)}
         self._with_residuals = {name for name, table in scenario.navigators.items() if not table.external}
 
     def add_cue(self, sensor: str, time_ns: int) -> None:
@@ -129,8 +130,10 @@ class SensorUse:
             source.status, source.status_since_ns = status, sample.sample_ns
         source.has_spoken = True
         if status == OK:
+            # A distant pass's point leaves the station one light time after the time that it tells of.
+            known_ns = sample.publish_ns if name in self._distant else sample.sample_ns
             for path in self._paths[name].values():
-                if sample.sample_ns + path.delay_ns <= path.last_due_ns:
+                if known_ns + path.delay_ns <= path.last_due_ns:
                     path.due_ns.append(sample.sample_ns)
 
     def close_frame(self, sensor: str, frame: int) -> None:

@@ -22,7 +22,7 @@ from tests.peers import ephemeris_time, spice
 from tests.samples import tdm_text
 
 SECOND = 10**9
-PASS = {"station": "DSS-43", "spacecraft": "a", "observables": ["range", "doppler"], "start": "1m", "length": "1h"}
+PASS = {"station": "DSS-43", "spacecraft": "a", "observables": ["range", "doppler"], "start": "1m", "length": "2h"}
 PASS |= {"sigma_mps": 1e-4, "time_bias_sigma_s": 1e-3, "zenith_delay_sigma_m": 0.05, "range_bias_sigma_m": 3.0}
 TRACKED = {
     "duration": "90m",
@@ -90,6 +90,8 @@ def test_the_filter_fuses_the_late_points_and_is_consistent(tracked):
     assert navigator["measurements"]["fused"] > 60
     assert 0.6 < navigator["nis"] < 1.5
     assert navigator["spacecraft"]["a"]["nees"] < 20.0
+    [sensors] = [finding for finding in tracked.summary["verdict"]["findings"] if finding["name"] == "sensors"]
+    assert sensors["passed"], "the points that are still on their way at the end are not lost"
     checks = check_partials("mars-pair", overrides=TRACKED, builtin=True)
     assert {check.passed for check in checks if "DistantRa" in check.model} == {True}
 
@@ -104,7 +106,8 @@ def test_an_exported_tdm_has_the_stations_tags_and_plays_back(tracked, tmp_path)
     first = next(line for line in files["dsn.tdm"].read_text().splitlines() if line.startswith("RANGE ")).split()
     light_time_s = float(first[3]) / 299_792.458
     assert (Time(first[2]) - Time(tracked.scenario.epoch)).sec == pytest.approx(90.0 + light_time_s, abs=0.6)
-    played = groundsim.run(files["recorded.toml"], out=tmp_path / "played", mode="inline")
+    late = {"links.light": {"source": "dsn", "delay": round(light_time_s) + 30}}
+    played = groundsim.run(files["recorded.toml"], out=tmp_path / "played", mode="inline", overrides=late)
     last, again = (run.navigators["nav-a"].spacecraft["a"].orbit[-1] for run in (tracked, played))
     assert (
         np.linalg.norm((last - again)[:3])
