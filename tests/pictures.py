@@ -52,8 +52,14 @@ def delay(browser, folder):
         save("delay", page.locator("section:has(h2:text('Sweeps')) > div").screenshot())
 
 
+def halo(browser, folder):
+    run = groundsim.run("halo-liaison", out=folder / "halo", mode="inline")
+    with opened(browser, groundsim.report(run).as_uri()) as page:
+        save("halo", page.locator("section:has(h2:text('Orbits')) > div").screenshot())
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, chromium() as started:
-        for take in (live, delay):
+        for take in (live, delay, halo):
             if take.__name__ in sys.argv[1:] or not sys.argv[1:]:
                 take(started, Path(scratch))

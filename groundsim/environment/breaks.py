@@ -44,9 +44,10 @@ def find_breaks(coasts: Coasts) -> dict[int, Break]:
     gravity_mps2 = coasts.gm_m3ps2 / (coasts.starts[:, :3] ** 2).sum(axis=1)
     floor_mps2 = _GRAVITY_SHARE * gravity_mps2
     is_pushed = _stand_out(sizes_mps2, gravity_mps2) & (sizes_mps2 > floor_mps2)
-    is_pushed &= sizes_mps2 * spans_s > _SMALLEST_BURN_MPS
     for row in range(1, len(spans_s)) if is_pushed.any() else ():  # in a long burn, only the ends stand out
         is_pushed[row] |= is_pushed[row - 1] and abs(sizes_mps2[row] / sizes_mps2[row - 1] - 1.0) < _STEADY_SHARE
+    burns = np.cumsum(~is_pushed)  # steps that follow each other share a number
+    is_pushed &= np.bincount(burns, is_pushed * sizes_mps2 * spans_s)[burns] > _SMALLEST_BURN_MPS
     is_offset = _stand_out(offsets_m, gravity_mps2) & (offsets_m > _SMALLEST_JUMP_M + floor_mps2 * spans_s**2)
     found = {}
     for row in np.flatnonzero(is_pushed | is_offset).tolist():

@@ -28,8 +28,8 @@ def in_words(found: dict[str, Any]) -> str:
     for kind, key, unit in (("burn", "delta_v_mps", "m/s"), ("jump", "size_m", "m")):
         if entries := found[f"{kind}s"]:
             named = sorted(sorted(entries, key=lambda entry: -entry[key])[:_MOST_NAMED], key=lambda e: e["time_s"])
-            listed = ", ".join(
-                f"{float(f'{e[key]:.3g}'):g} {unit} at {e['time_s']:.0f} s, after line {e['line']}" for e in named
+            listed = "; ".join(
+                f"{float(f'{e[key]:.3g}'):,g} {unit} at {e['time_s']:.0f} s, after line {e['line']}" for e in named
             )
             largest = "the largest: " * (len(entries) > len(named))
             parts.append(f"{len(entries)} {kind}{'s' * (len(entries) > 1)} ({largest}{listed})")

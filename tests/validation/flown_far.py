@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from groundsim.truth.prediction import predict
+from groundsim.truth.world import World
 from tests.cislunar import fly
 from tests.figures import Figure
 from tests.samples import DATA, absence
@@ -40,10 +41,11 @@ def figures(folder):
         )
     ours = f"{run.summary['status']}, {run.summary['frames']:,} frames"
     yield Figure("All of Artemis I as a truth", ours, "completed", run.summary["status"] == "completed")
-    change_mps = np.linalg.norm(np.diff(run.truth.orbits["a"][:, 3:], axis=0), axis=1).max()
-    yield Figure(
-        "its largest change of velocity in a minute", f"{change_mps:.0f} m/s", "at most 120", change_mps <= 120
-    )
+    orbits = run.truth.orbits["a"]
+    misses_m = np.linalg.norm(np.diff(orbits[:, :3], axis=0) - 30.0 * (orbits[1:, 3:] + orbits[:-1, 3:]), axis=1)
+    jumps = sum(found.jump_m > 2000 for found in World(run.scenario).trajectories["a"].discontinuities())
+    count = int((misses_m > 2000).sum())
+    yield Figure("minutes in which it strays 2 km from its velocity", str(count), f"the file's {jumps} jumps", count == jumps)
     score = run.summary["navigators"]["nav"]["spacecraft"]["a"]
     ours = f"{score['position_rms_m'] / 1e3:.3g} km, NEES {score['nees']:.3g}"
     yield Figure("a navigator that is told of no burn and no jump, on simulated tracking", ours)

@@ -55,7 +55,7 @@ function orbitFigure({ body, spacecraft, links, rotating }) {
   const paths = spacecraft.map(({ path, colour }) =>
     trace(path.map(project).map((p) => (isHidden(p) ? null : p)), { mode: "lines", line: { color: colour, width: 1 }, ...quiet }));
   const beams = links.map(({ name, ends }, k) => {
-    const line = { color: ["#222222", "#009E73", "#CC79A7"][k % 3], width: Math.max(2, 7 - 4 * k) };
+    const line = { color: ["#222222", "#009E73", "#CC79A7"][k % 3], width: rotating ? 2 : Math.max(2, 7 - 4 * k) };
     return trace(ends.map(project), { name, mode: "lines", line, hoverinfo: "name" });
   });
   const markers = spacecraft.map(({ name, at, colour }, k) => {

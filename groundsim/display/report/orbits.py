@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from groundsim.display.charts import GREY, Chart, axis, colour, dots, line, plain, symbol
 from groundsim.display.page import Section
 from groundsim.display.rotating_view import Mark, RotatingView, rotating_view
@@ -23,6 +25,8 @@ def _chart(view: RotatingView, title: str, across: int, up: int) -> Chart:
     for k, (name, path_km) in enumerate(view.paths_km.items()):
         traces.append(line(name, path_km[:, across], path_km[:, up], colour(k), width=1.2))
         traces.append(dots("", path_km[-1:, across], path_km[-1:, up], colour(k), symbol(k), 7))
+        corners_km = np.array([path_km.min(axis=0), path_km.max(axis=0)])  # Plotly leaves a margin only about markers
+        traces.append(dots("", corners_km[:, across], corners_km[:, up], "rgba(0,0,0,0)") | {"hoverinfo": "skip"})
     marks = view.marks if across == 0 else view.marks[:1]
     traces.append(dots("", [mark.x_km for mark in marks], [0.0] * len(marks), GREY, size=4))
     titles, style = (view.x_title, "y, ahead (km)", "z, north (km)"), {"zeroline": False, "exponentformat": "SI"}

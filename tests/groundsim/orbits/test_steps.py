@@ -96,6 +96,13 @@ def test_the_navigators_own_orbit_holds_through_a_flyby_in_one_frame(body):
     assert np.linalg.norm(flight.state[:3] - Propagator(world).orbits_at(2 * HOUR)[0, :3]) < 0.05
 
 
+def test_the_noise_of_omitted_gravity_follows_a_flyby_within_a_long_frame(tmp_path):
+    changes = {"body": "earth", "step": "1h", "duration": "8h", "truth.degree": 50, "navigators.nav.degree": 8}
+    changes |= {"passes.geo": {"period": "1h", "count": "10s"}, "scored_share": 0.5}
+    run = fly(tmp_path, changes, a=FLYBY | {"lead": "-210m"})
+    assert run.summary["navigators"]["nav"]["spacecraft"]["a"]["nees"] < 14.4
+
+
 def test_a_mixed_run_is_the_same_in_processes_and_through_a_resume(tmp_path):
     changes, crafts = {"step": "2m", "manoeuvres.capture": BURN}, {"a": FLYBY, "b": LOW}
     whole = fly(tmp_path / "whole", changes, **crafts)

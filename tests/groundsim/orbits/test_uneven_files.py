@@ -47,8 +47,9 @@ def read(folder, orbit, times_s):
 
 def test_short_steps_among_long_ones_do_not_ring(tmp_path):
     times_s = [*range(0, 1920, 240), *range(1920, 1961, 2), *np.arange(1960.57, 3900, 240)]
-    errors, _ = read(tmp_path, flattened(thrust=(1920, 1960.57, 0.02)), times_s)
+    errors, [burn] = read(tmp_path, flattened(thrust=(1920, 1960.57, 0.002)), times_s)
     assert (errors < [0.2, 0.005]).all()
+    assert burn.delta_v_rtn_mps[1] == pytest.approx(0.081, abs=0.003)
 
 
 @pytest.mark.parametrize(("time_s", "size_mps"), [(1830, 10.0), (1803, -0.2), (1860, 3.0), (25, 10.0)])
