@@ -45,7 +45,9 @@ def figures(folder):
     misses_m = np.linalg.norm(np.diff(orbits[:, :3], axis=0) - 30.0 * (orbits[1:, 3:] + orbits[:-1, 3:]), axis=1)
     jumps = sum(found.jump_m > 2000 for found in World(run.scenario).trajectories["a"].discontinuities())
     count = int((misses_m > 2000).sum())
-    yield Figure("minutes in which it strays 2 km from its velocity", str(count), f"the file's {jumps} jumps", count == jumps)
+    yield Figure(
+        "minutes in which it strays 2 km from its velocity", str(count), f"the file's {jumps} jumps", count == jumps
+    )
     score = run.summary["navigators"]["nav"]["spacecraft"]["a"]
     ours = f"{score['position_rms_m'] / 1e3:.3g} km, NEES {score['nees']:.3g}"
     yield Figure("a navigator that is told of no burn and no jump, on simulated tracking", ours)

@@ -1,4 +1,4 @@
-"""`halo-liaison` on seeds 1 to 5, and the observability of its range against that of two Keplerian orbits; simulated."""
+"""`halo-liaison` on seeds 1 to 5, and its observability against that of two Keplerian orbits; simulated."""
 
 import numpy as np
 
