@@ -191,7 +191,7 @@ def _give_verdicts(work: PoolWork, filter_: Filter, epoch: Epoch, is_credible: b
         channel, health = channels[work.channels[row]], filter_.health[work.channels[row]]
         channel.screened_nis = screening.scores[row] ** 2
         if screening.is_code[row]:
-            health.wild = 0 if screening.is_kept[row] and is_credible else health.wild + 1
+            health.wild = max(1, health.wild) if not is_credible else 0 if screening.is_kept[row] else health.wild + 1
             verdict = EXCLUDED if health.wild >= EXCLUDED_AFTER and is_credible else OUTLIER
             for position in range(epoch.first, epoch.end if health.wild else 0):
                 other = channels[work.backlog.channel_of[work.backlog.order[position]]]
@@ -246,7 +246,7 @@ def screen_epoch(work: PoolWork, epoch: Epoch) -> None:
         return
     if hypothesis != STATE_IS_RIGHT:
         _widen(work, filter_, finding.clock_error, finding.orbit_error_m)
-    _lose_patience(work, filter_, finding.codes_rejected > finding.codes_kept)
+    _lose_patience(work, filter_, not finding.is_credible)
     if hypothesis == STATE_IS_RIGHT and finding.is_credible:
         filter_.health[work.leader].calm += 1
         _learn(work, filter_, True)

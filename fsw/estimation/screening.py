@@ -13,11 +13,12 @@ from fsw.kernel import inline_kernel, kernel
 from fsw.math.snooping import Snoop, chi_square, sweep
 from fsw.structs import Array1, Array2, Integers1, Struct
 
-STATE_IS_RIGHT, CLOCK_JUMPED, ORBIT_IS_OFF = range(3)
-_CODE_COST, _ORBIT_COST = 2.0, 2.0
-"""In gates. A slip of a carrier and a jump of the clock each cost one."""
-_LEAST_REDUNDANCY = 0.5
-"""Of the codes that are left. With less, another code might as well be the wrong one."""
+STATE_IS_RIGHT, CLOCK_JUMPED, CODES_JUMPED, ORBIT_IS_OFF = range(4)
+"""In the third, a receiver has stepped the clock of its codes and not that of its carriers."""
+_CODE_COST, _STATE_COST = 2.0, 2.0
+"""In gates. A slip of a carrier and a jump of the whole clock each cost one."""
+_AS_LIKELY = 4.0
+"""A code whose squared score is within this of the worst one's might as well be the wrong one."""
 _UNTESTABLE = 1e-9
 """The redundancy of a residual that no other can check."""
 
@@ -56,16 +57,20 @@ class Finding(NamedTuple):
     cost: float
     """The chi-square of what is kept, plus a price for each thing that has to be wrong."""
     is_credible: bool
-    codes_kept: int
-    codes_rejected: int
     clock_error: float
     orbit_error_m: float
 
 
 @inline_kernel
+def _is_testable(screening: Screening, row: int) -> bool:
+    return bool(screening.trial.weight[row, row] * screening.noise[row] > _UNTESTABLE)
+
+
+@inline_kernel
 def _reject(screening: Screening, row: int) -> None:
     screening.unit[row], screening.is_kept[row] = 1.0, False
-    sweep(screening.trial, screening.unit)
+    if _is_testable(screening, row):
+        sweep(screening.trial, screening.unit)
     screening.unit[row] = 0.0
 
 
@@ -75,7 +80,7 @@ def _worst(screening: Screening) -> int:
     trial, worst, largest = screening.trial, -1, screening.gate
     for row in range(screening.count):
         if screening.is_kept[row]:
-            is_testable = trial.weight[row, row] * screening.noise[row] > _UNTESTABLE
+            is_testable = _is_testable(screening, row)
             screening.scores[row] = trial.weighted[row] / math.sqrt(trial.weight[row, row]) if is_testable else 0.0
             if screening.scores[row] ** 2 > largest:
                 worst, largest = row, screening.scores[row] ** 2
@@ -91,6 +96,10 @@ def snoop(screening: Screening, hypothesis: int) -> Finding:
         trial.residual[row], screening.is_kept[row] = screening.residual[row], True
         for column in range(count):
             trial.weight[row, column] = screening.weight[row, column]
+    for row in range(count if hypothesis == CODES_JUMPED else 0):
+        if not screening.is_code[row]:
+            screening.scores[row] = 0.0
+            _reject(screening, row)
     if hypothesis != STATE_IS_RIGHT:
         clock_error = sweep(trial, screening.partials[0])
     for axis in range(3 if hypothesis == ORBIT_IS_OFF else 0):
@@ -100,25 +109,31 @@ def snoop(screening: Screening, hypothesis: int) -> Finding:
         worst = _worst(screening)
         if worst < 0:
             break
-        price += _CODE_COST if screening.is_code[worst] else 1.0
-        for row in range(worst, count if screening.is_code[worst] else worst + 1):
-            if screening.is_kept[row] and screening.places[row] == screening.places[worst]:
-                _reject(screening, row)
+        if not screening.is_code[worst]:
+            price += 1.0
+            _reject(screening, worst)
+            continue
+        for code in range(count):
+            is_suspect = screening.scores[code] ** 2 >= screening.scores[worst] ** 2 - _AS_LIKELY
+            if is_suspect and screening.is_code[code] and screening.is_kept[code]:
+                price += _CODE_COST
+                for row in range(code, count):
+                    if screening.is_kept[row] and screening.places[row] == screening.places[code]:
+                        _reject(screening, row)
 
     kept = rejected = 0
-    redundancy, freedom = 0.0, -4.0 if hypothesis == ORBIT_IS_OFF else -1.0
+    freedom = -4.0 if hypothesis == ORBIT_IS_OFF else -1.0
     for row in range(count):
         freedom += screening.is_kept[row]
         if screening.is_code[row]:
             kept, rejected = kept + screening.is_kept[row], rejected + 1 - screening.is_kept[row]
-            redundancy += screening.is_kept[row] * trial.weight[row, row] * screening.noise[row]
     if hypothesis == STATE_IS_RIGHT:
-        is_credible = not rejected or (rejected <= kept and redundancy > _LEAST_REDUNDANCY * min(1, kept - 1))
+        is_credible = rejected <= kept
     else:
         is_credible = rejected < kept and kept >= (6 if hypothesis == ORBIT_IS_OFF else 2)
         # Noise that is larger than assumed would otherwise pay for a hypothesis.
-        price += (_ORBIT_COST if hypothesis == ORBIT_IS_OFF else 1.0) * max(1.0, left / max(1.0, freedom))
-    return Finding(left + price * screening.gate, is_credible, kept, rejected, clock_error, math.sqrt(orbit_m2))
+        price += (1.0 if hypothesis == CLOCK_JUMPED else _STATE_COST) * max(1.0, left / max(1.0, freedom))
+    return Finding(left + price * screening.gate, is_credible, clock_error, math.sqrt(orbit_m2))
 
 
 @kernel
@@ -127,7 +142,9 @@ def explain(screening: Screening) -> tuple[int, Finding]:
     best, finding = STATE_IS_RIGHT, snoop(screening, STATE_IS_RIGHT)
     if finding.cost <= screening.gate:
         return best, finding
-    for hypothesis in (CLOCK_JUMPED, ORBIT_IS_OFF):
+    for hypothesis in (CLOCK_JUMPED, ORBIT_IS_OFF, CODES_JUMPED):
+        if hypothesis == CODES_JUMPED and finding.is_credible:  # giving up every carrier would explain too much
+            break
         other = snoop(screening, hypothesis)
         if other.is_credible and other.cost < finding.cost:
             best, finding = hypothesis, other

@@ -15,7 +15,8 @@ from groundsim.simulation.simulation import Simulation
 from groundsim.truth.elements import first_orbit
 from groundsim.truth.world import World
 from interfaces.codec import decode
-from interfaces.messages import EphemerisSegment, FirstEstimate, Message, Sample, Truth
+from interfaces.messages import FirstEstimate, Message, Sample, Truth
+from interfaces.messages.tables import Segment
 
 _WITHOUT_ERRORS = {"field_start": "known", "mu_error_ppm": 0.0, "srp_guess_m2pkg": None}
 
@@ -42,8 +43,8 @@ class Measurement(NamedTuple):
     """`model.rows` holds a measurement's partials and noise."""
 
     rows: int
-    new_bias: int | None
-    """The state that starts afresh with it, at a new lock."""
+    renewed: list[int]
+    """The states that start afresh with it, at a new lock."""
 
 
 class NominalFlight:
@@ -69,11 +70,11 @@ class NominalFlight:
                 while sample_ns > time_ns:
                     model.propagate(self.state, time_ns, time_ns := model.step_end(time_ns, sample_ns))
                     yield Step(time_ns)
-                channel, new_bias = model.channels[index], None
+                channel, renewed = model.channels[index], []
                 model.linearise(index, time_ns, values, self.state, None)
-                if channel.ambiguity and locks.setdefault(index, values[-1]) != values[-1]:
-                    locks[index], new_bias = values[-1], channel.ambiguity.start
-                yield Measurement(channel.ROWS, new_bias)
+                if channel.renewed and locks.setdefault(index, values[-1]) != values[-1]:
+                    locks[index], renewed = values[-1], channel.renewed
+                yield Measurement(channel.ROWS, renewed)
             while (end_ns := frame * self.scenario.step_ns) > time_ns:
                 model.propagate(self.state, time_ns, time_ns := model.step_end(time_ns, end_ns))
                 yield Step(time_ns)
@@ -98,5 +99,5 @@ class NominalFlight:
 
     def _load(self, messages: list[Message]) -> None:
         for message in messages:
-            if isinstance(message, EphemerisSegment):
-                self.model.ephemeris.load(message)
+            if isinstance(message, Segment):
+                self.model.load(message)

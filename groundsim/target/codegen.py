@@ -111,8 +111,13 @@ def _python_name(symbol: str) -> str:
 def _deepest(
     name: str, calls: dict[str, set[str]], frames: dict[str, int], pointed_to: set[str], callers: tuple[str, ...]
 ) -> int:
-    """A call through a pointer, which has no name, may reach any model that is not running already."""
+    """A call through a pointer, which has no name, may reach any model that is not running already.
+
+    No model calls a kernel that has called it, so a path that seems to is not one that is ever taken.
+    """
     if name in callers:
+        if pointed_to.intersection(callers[callers.index(name) + 1 :]):
+            return 0
         raise InputError(f"the kernel {name.rpartition('.')[0]} calls itself, so its stack has no bound")
     callers, called = (*callers, name), calls[name] & calls.keys()
     called |= pointed_to.difference(callers) if "" in calls[name] else set()

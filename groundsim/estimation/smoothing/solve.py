@@ -8,9 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fsw.estimation.adaptive_noise import orbit_variances
 from fsw.estimation.model import Model
 from fsw.math.lanes import aligned_zeros
 from fsw.math.srif import time_update
+from fsw.state.layout import ABSENT
 from groundsim.errors import InputError, RunError
 from groundsim.estimation.information import solve_triangle
 from groundsim.estimation.smoothing.checks import ResidualRatios
@@ -31,6 +33,7 @@ MOST_POINTS = 10_000
 PREDICTION_NS = 84 * 3600 * NS_PER_S
 _LONGEST_PREDICTION_NS = 60 * 86_400 * NS_PER_S
 _SHORTEST_PREDICTION_STEP_NS = 60 * NS_PER_S
+_FIXED_MPS = 10.0
 
 
 @dataclass(frozen=True)
@@ -112,7 +115,8 @@ def smooth(
         for recorded in ground.frames():
             for entry in ground.fuse(recorded):
                 residuals.add(entry)
-            if not ground.filter.status.is_acquiring:  # during acquisition the covariance is optimistic
+            # During acquisition the covariance is optimistic, and before a first fix the orbit is a placeholder.
+            if smoother or not (ground.filter.status.is_acquiring or _awaits_fix(ground)):
                 smoother = smoother or Smoother(ground.filter, ground.model, DiskStack(scratch))
                 if (last - recorded.frame) % stride == 0:
                     smoother.mark()
@@ -129,6 +133,13 @@ def smooth(
     filtered, smoothed = (table.arc(times_ns, np.array(truths)[:, ground.rows]) for table in tables)
     predicted = _predict(ground, truths[-1], predict_ns, points) if predict_ns else None
     return Smoothing(scenario, name, filtered, smoothed, predicted, residuals, ground.uplink.gravity.gm_m3ps2)
+
+
+def _awaits_fix(ground: Refilter) -> bool:
+    orbits = range(0, ground.model.tables.orbit_states, 6)
+    return ground.world.scenario.navigators[ground.name].first_estimate is False and any(
+        orbit_variances(ground.filter, orbit, ABSENT)[1] > _FIXED_MPS**2 for orbit in orbits
+    )
 
 
 def _predict(ground: Refilter, last_truth: Array, span_ns: int, points: int) -> Arc:
