@@ -93,7 +93,7 @@ def _table(heading, path, cls, skipped=()):
         if name in skipped:
             continue
         if tables := _tables_in(field.annotation):
-            is_named = typing.get_origin(field.annotation) is dict
+            is_named = dict in map(typing.get_origin, (field.annotation, *typing.get_args(field.annotation)))
             inner = ".".join(filter(None, [path, key, "NAME" * is_named]))
             nested += _sensors() if issubclass(tables[0], SensorTable) else [_entry(inner, tables[0])]
             continue

@@ -1,5 +1,6 @@
 """Warnings about a scenario that can run, but probably not as its author meant."""
 
+from groundsim.environment.bodies import BODIES
 from groundsim.scenario.requirements import Requirements
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.table import format_duration
@@ -18,7 +19,18 @@ def warnings_of(scenario: Scenario) -> list[str]:
         if source not in told and not scenario.users_of(source):
             causes = "; ".join(f"for {name!r} it {_obstacle(scenario, name, source)}" for name in scenario.navigators)
             warnings.append(f"no navigator uses the sensor {source!r}: {causes}")
-    return warnings + _unverifiable_requirements(scenario)
+    return warnings + _unused_bodies(scenario) + _unverifiable_requirements(scenario)
+
+
+def _unused_bodies(scenario: Scenario) -> list[str]:
+    central, tables = BODIES[scenario.body], scenario.bodies or {}
+    used = {central.name, central.third_body, *(scenario.truth.perturbers or central.perturbers or ())}
+    used |= {table.parent for table in tables.values() if table.parent}
+    return [
+        f"nothing uses the body {name!r}, and the run is about {central.title}; name it in 'body' or 'truth.perturbers'"
+        for name in tables
+        if name.lower() not in used
+    ]
 
 
 def _obstacle(scenario: Scenario, navigator: str, source: str) -> str | None:

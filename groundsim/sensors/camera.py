@@ -29,7 +29,7 @@ _MOST_OCCULTED = 2.0 / 3.0
 _STAR_RAD = 60.0 * ARCSEC_RAD
 """A third body of a smaller angular radius, such as the Earth from Mars, is one more star."""
 _SURFACE_RAD = math.radians(10.0)
-"""The rules for a surface hold for a third body of a larger angular radius, and the rule for a light does not."""
+"""A third body that looks larger than this and than the central body is the surface, and the latter the light."""
 
 
 class CameraTable(PairSensorTable):
@@ -119,7 +119,9 @@ class CameraEmulator(Emulator[CameraTable, Bearing]):
     def _availability(self, truth: Truth, line: Array, across: Array) -> str:
         rules, field, (x, y, z, *_) = self.table.rules, math.radians(self.table.field_radius_deg), truth.orbit.tolist()
         near, far, centre_m, far_m = self.body, self._third_body, [0.0, 0.0, 0.0], truth.third_body_m.tolist()
-        if far.radius_m > math.sin(_SURFACE_RAD) * math.dist(far_m, (x, y, z)):
+        if far.radius_m / math.dist(far_m, (x, y, z)) > max(
+            math.sin(_SURFACE_RAD), near.radius_m / math.hypot(x, y, z)
+        ):
             near, far, centre_m, far_m = far, near, far_m, centre_m
         down = centre_m[0] - x, centre_m[1] - y, centre_m[2] - z
         body_angle, beacon = math.asin(min(1.0, near.radius_m / math.hypot(*down))), line.tolist()

@@ -15,6 +15,7 @@ from groundsim.environment.bodies import MARS
 from groundsim.environment.gravity import GravityField, builtin_field
 from groundsim.export import export
 from groundsim.formats.gravity import read_gravity
+from groundsim.scenario.advice import warnings_of
 from groundsim.scenario.loading import load_scenario
 from groundsim.simulation.simulation import Simulation
 from groundsim.truth.propagator import Propagator
@@ -174,6 +175,12 @@ def test_a_moon_of_a_scenario_perturbs_or_is_orbited(forget_plugins):
 def test_a_body_that_cannot_be_is_refused(vesta, keys, words):
     with pytest.raises(InputError, match=words):
         with_body(vesta, **keys)
+
+
+def test_a_body_that_nothing_uses_is_warned_of(vesta):
+    assert warnings_of(load_scenario(vesta)) == []
+    [warning] = warnings_of(load_scenario(vesta, {"body": "moon"}))
+    assert "nothing uses the body 'vesta', and the run is about the Moon" in warning
 
 
 def test_names_must_be_new_and_known_and_do_not_leak_into_another_scenario(vesta):
