@@ -24,13 +24,17 @@ def flown(world, orbit, srp_m2pkg, times_s, folder):
 
     start = orekit_tracking.date_of(world.scenario, 0)
 
+    knots_s = np.linspace(-1e3, times_s[-1] + 1e3, 100)
+    first_s = ephemeris_time(world.ephemerides, 0.0)
+    leads_s = [ephemeris_time(world.ephemerides, time_s) - first_s - time_s for time_s in knots_s]
+
     def time_of(date):
-        return ephemeris_time(world.ephemerides, date.durationFrom(start))
+        return first_s + ((time_s := date.durationFrom(start)) + float(np.interp(time_s, knots_s, leads_s)))
 
     def body(naif_id):
         def position(date, frame):
             place = Vector3D(*1e3 * spice().spkgps(naif_id, time_of(date), "J2000", 301)[0])
-            return inertial.getStaticTransformTo(frame, date).transformPosition(place)
+            return place if frame == inertial else inertial.getStaticTransformTo(frame, date).transformPosition(place)
 
         return jpype.JProxy("org.orekit.utils.ExtendedPositionProvider", {"getPosition": position})
 
