@@ -15,7 +15,7 @@ from tests.figures import Figure
 FORCES = {"truth.degree": 100, "truth.third_body_degree": 0, "spacecraft.a.srp_error": 0}
 CASES = {
     "A halo revolution": (NEAR_RECTILINEAR, 567_000, {}),
-    "the same a week later, through the Moon's shadow": (NEAR_RECTILINEAR, 567_000, {"epoch": "2024-03-07T13:30:00"}),
+    "the next revolution": (NEAR_RECTILINEAR, 567_000, {"epoch": "2024-03-07T13:30:00"}),
     "A flyby at 130 km, and 11 h after it": (FLYBY, 43_200, {}),
     "the same with `integrator_step` at 5m": (FLYBY, 43_200, {"truth.integrator_step": "5m"}),
 }
