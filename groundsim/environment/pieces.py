@@ -86,7 +86,8 @@ def check_segment(segment: OemSegment) -> Piece:
 def _place(block: Block) -> tuple[str, str]:
     centre, frame = block.word("CENTER_NAME").lower(), frame_named(block.word("REF_FRAME"))
     if centre not in BODIES:
-        raise block.refusal("CENTER_NAME", f"only {' and '.join(sorted(map(str.upper, BODIES)))} can be used")
+        known = " and ".join(sorted(map(str.upper, BODIES)))
+        raise block.refusal("CENTER_NAME", f"only {known} can be used, or a body that the scenario defines")
     if frame is None:
         raise block.refusal("REF_FRAME", f"this frame cannot be used; convert to one of {', '.join(FRAMES)}")
     if BODY_FIXED.get(frame, centre) != centre:

@@ -17,11 +17,9 @@ from groundsim.environment.trajectory import SLACK_NS, Trajectory
 from groundsim.errors import InputError
 from groundsim.formats.ccsds_writer import Heading, States, oem_lines
 from groundsim.formats.dates import Instants, dates_of, instant_of, instants_of, parse_label, utc_of
-from groundsim.formats.gravity import read_gravity
 from groundsim.formats.output import write_new
 from groundsim.formats.source import problem
 from groundsim.scenario.loading import Overrides, override_pairs, resolve_scenario
-from groundsim.scenario.spacecraft import TruthTable
 from groundsim.scenario.table import parse_duration
 from groundsim.truth.discontinuities import discontinuities_of
 from groundsim.truth.propagator import Propagator
@@ -59,10 +57,9 @@ def predict(
         raise InputError(f"--out {out}: it exists, and nothing is overwritten; name a new file")
     pieces = _chosen(path, read_pieces(path, name), start, duration)
     instants = np.unique(np.concatenate([piece.instants for piece in pieces]))
-    if degree is None:
-        degree = read_gravity(gravity, TruthTable().degree).kept if gravity else TruthTable().degree
     has_air = BODIES[pieces[0].centre].atmosphere is not None
-    truth = {"degree": degree, "tides": True, "drag": has_air, "gravity": gravity and str(gravity)}
+    truth: dict[str, Any] = {"tides": True, "drag": has_air, "gravity": gravity and str(gravity)}
+    truth |= {} if degree is None else {"degree": degree}
     tree = {
         "name": "propagate",
         "epoch": utc_of(instants[0]),

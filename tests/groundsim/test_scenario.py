@@ -15,6 +15,7 @@ from groundsim.scenario.table import format_duration, parse_duration
 from groundsim.simulation.simulation import Simulation
 from groundsim.truth.world import World
 from tests.downlink import write_downlink
+from tests.gnss import write_receiver
 from tests.samples import damaged, saved, write_pair
 from tests.support import pair
 
@@ -122,7 +123,7 @@ def test_keys_may_be_in_any_letter_case_and_names_keep_theirs(tmp_path):
 
 @pytest.mark.parametrize("name", builtin_paths())
 def test_a_builtin_prints_as_a_file_that_loads_and_resolves_to_itself(name, tmp_path):
-    write_downlink(write_pair(tmp_path))
+    write_receiver(write_downlink(write_pair(tmp_path)))
     assert name in CliRunner().invoke(app, ["scenarios"]).stdout
     (printed := tmp_path / f"{name}.toml").write_text(CliRunner().invoke(app, ["scenarios", name]).stdout)
     scenario = load_scenario(printed)
