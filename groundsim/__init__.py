@@ -6,11 +6,17 @@ from typing import TYPE_CHECKING, Any
 from groundsim.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from groundsim.display.describe import inspect
     from groundsim.display.report.run import report
+    from groundsim.export import export as export_run
+    from groundsim.records.dataframes import campaign_dataframe
     from groundsim.records.results import Run, load
     from groundsim.runtime.replay import replay
     from groundsim.runtime.run import resume, run
     from groundsim.runtime.steering import Remote
+    from groundsim.scenario.json_schema import json_schema
+    from groundsim.scenario.loading import load_scenario
+    from groundsim.scenario.schema import Scenario
     from groundsim.simulation.partials import check_partials
     from groundsim.simulation.uplink import first_uplink
     from groundsim.studies.campaign.driver import campaign
@@ -22,12 +28,18 @@ __all__ = [
     "Remote",
     "Run",
     "RunError",
+    "Scenario",
     "build",
     "campaign",
+    "campaign_dataframe",
     "check",
     "check_partials",
+    "export_run",
     "first_uplink",
+    "inspect",
+    "json_schema",
     "load",
+    "load_scenario",
     "replay",
     "report",
     "resume",
@@ -48,10 +60,21 @@ _HOMES = {
     "resume": "runtime.run",
     "run": "runtime.run",
     "first_uplink": "simulation.uplink",
+    "Scenario": "scenario.schema",
+    "campaign_dataframe": "records.dataframes",
+    "export_run": "export:export",  # `groundsim.export` is the package
+    "inspect": "display.describe",
+    "json_schema": "scenario.json_schema",
+    "load_scenario": "scenario.loading",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    module, _, own_name = _HOMES[name].partition(":")
+    return getattr(import_module(f"{__name__}.{module}"), own_name or name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *(name for name in globals() if name.startswith("__"))]

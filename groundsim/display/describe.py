@@ -20,6 +20,11 @@ from groundsim.formats.tdm import tdm_segments
 _SNIFFED_BYTES = 2**16
 
 
+def inspect(file: str | Path) -> dict[str, Any]:
+    """Check a data file, and return what `navloop inspect --json` prints."""
+    return describe(Path(file))
+
+
 def describe(path: Path) -> dict[str, Any]:
     start = read_start(path, _SNIFFED_BYTES)
     if looks_like_kernel(start):

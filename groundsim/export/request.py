@@ -13,8 +13,8 @@ from groundsim.formats.timescales import parse_epoch
 from groundsim.records.folder import file_name
 from groundsim.records.results import Run
 
-Files: TypeAlias = dict[str, Iterable[str]]
-"""Lines, by path from the export's folder."""
+Files: TypeAlias = dict[str, Iterable[str] | bytes]
+"""Lines or bytes, by path from the export's folder."""
 TRUTH = "truth"
 
 
@@ -23,10 +23,16 @@ class Request(NamedTuple):
     frame: str
     scale: str
     is_xml: bool
+    two_way: str = "half"
+    band: str = "X"
+    is_for_gmat: bool = False
+
+    @property
+    def origin(self) -> int:
+        return instant_of(parse_epoch(self.run.scenario.epoch))
 
     def dates(self, times_ns: ArrayLike) -> list[str]:
-        origin = instant_of(parse_epoch(self.run.scenario.epoch))
-        return dates_of(np.asarray(times_ns, np.int64) + origin, self.scale)
+        return dates_of(np.asarray(times_ns, np.int64) + self.origin, self.scale)
 
     def heading(self, *comments: str) -> Heading:
         """The date is the log's, so that a second export gives the same files."""

@@ -26,6 +26,7 @@ _RENAMED = {
 }
 _PASS_KEYS = ("start", "starts", "every", "length", "count", "elevation_mask_deg")
 _NOT_FOR_A_PLAYER = (*_PASS_KEYS, *CONTACT_KEYS, "phase", "clock_offset", "clock_drift_ppm", "external")
+_OF_THE_OLD_FILE = ("two_way_doppler",)
 
 
 def tdm_files(request: Request) -> Files:
@@ -42,9 +43,11 @@ def tdm_files(request: Request) -> Files:
         if series:
             path = file_name(name) + request.suffix("tdm")
             players[name] = player = _player(table.to_data() | _station_keys(scenario, name), path, list(series))
+            if "two_way" in player:
+                player["two_way"] = request.two_way
             segments = [_segment(request, player, *entry) for entry in series.items()]
             is_relativistic = bool(relativity_of(scenario, table))
-            heading = request.heading(*_comments(list(series)))._replace(is_relativistic=is_relativistic)
+            heading = request.heading(*_comments(list(series), request.two_way))._replace(is_relativistic=is_relativistic)
             files[path] = tdm_lines(heading, segments)
     if players:
         files[f"recorded{'.xml' * request.is_xml}.toml"] = tomli_w.dumps(_played(scenario, players)).splitlines()
@@ -61,42 +64,52 @@ def _readings(sample: Sample) -> Iterator[tuple[TdmObservable, float | None]]:
         yield TdmObservable(*(getattr(sample, key) for key in TdmObservable._fields)), sample.value
 
 
-def _comments(specs: list[TdmObservable]) -> Iterator[str]:
+def _comments(specs: list[TdmObservable], two_way: str) -> Iterator[str]:
     if not any(spec.legs for spec in specs):
         yield "The values are instantaneous: they hold no light time"
     if any(spec.legs == 2 for spec in specs):
-        yield "Two-way values are half of the round trip"
+        yield f"Two-way values are {'half of the' if two_way == 'half' else 'the whole'} round trip"
     if any(spec.observable == "carrier" for spec in specs):
         yield f"The ranges of a track named {CARRIER_TRACK}n are of the carrier, and share one unknown bias"
 
 
 def _segment(request: Request, player: dict[str, Any], spec: TdmObservable, values: dict[int, float]) -> Observations:
-    tagged, other = "12" if spec.tagged_here else "21"
+    """A station is the first participant, as other tools take it to be."""
+    is_ground = "target" not in player
+    names = player["participants"][:: -1 if is_ground else 1]
+    tagged, other = "12" if spec.tagged_here != is_ground else "21"
     path = (
         [tagged, other, tagged] if spec.legs == 2 else [tagged, other] if spec.tagged_at_transmit else [other, tagged]
     )
+    times_ns = sorted(values)
+    dates = request.dates(times_ns)
     meta = {"TRACK_ID": f"{CARRIER_TRACK}{spec.lock}"} if spec.observable == "carrier" else {}
-    meta |= {"TIME_SYSTEM": request.scale, "PARTICIPANT_1": player["participants"][0]}
-    meta |= {"PARTICIPANT_2": player["participants"][1], "MODE": "SEQUENTIAL", "PATH": ",".join(path)}
+    meta |= {"TIME_SYSTEM": request.scale, "START_TIME": dates[0], "STOP_TIME": dates[-1]}
+    meta |= {"PARTICIPANT_1": names[0], "PARTICIPANT_2": names[1], "MODE": "SEQUENTIAL", "PATH": ",".join(path)}
+    if is_ground and spec.legs == 2:
+        meta |= {"TRANSMIT_BAND": request.band, "RECEIVE_BAND": request.band}
     if spec.legs:
         meta["TIMETAG_REF"] = "TRANSMIT" if spec.tagged_at_transmit else "RECEIVE"
     if spec.count_s:
         meta |= {"INTEGRATION_INTERVAL": repr(spec.count_s), "INTEGRATION_REF": "MIDDLE"}
+    unit = 500.0 if spec.legs == 2 and request.two_way == "round_trip" else 1e3
     if spec.modulus_m:
-        meta["RANGE_MODULUS"] = f"{spec.modulus_m / 1e3:.15e}"
-    unit = 1e3
+        meta["RANGE_MODULUS"] = f"{spec.modulus_m / unit:.15e}"
     if spec.observable == FREQUENCY:
         keyword, unit = f"RECEIVE_FREQ_{tagged}", 1.0
     elif spec.observable == "doppler":
         keyword = "DOPPLER_INTEGRATED" if spec.count_s else "DOPPLER_INSTANTANEOUS"
-    else:
-        keyword, meta["RANGE_UNITS"] = "RANGE", "km"
-    times_ns = sorted(values)
-    return Observations(meta, keyword, request.dates(times_ns), [values[time_ns] for time_ns in times_ns], unit)
+    else:  # GMAT reads only capitals, and Orekit and Nyx only small letters
+        keyword, meta["RANGE_UNITS"] = "RANGE", "KM" if request.is_for_gmat else "km"
+    if spec.observable != FREQUENCY:
+        meta["CORRECTION_RANGE" if keyword == "RANGE" else "CORRECTION_DOPPLER"] = "0.0"
+        meta["CORRECTIONS_APPLIED"] = "YES"
+    return Observations(meta, keyword, dates, [values[time_ns] for time_ns in times_ns], unit)
 
 
 def _renamed(table: dict[str, Any]) -> dict[str, Any]:
-    return {_RENAMED.get(key, key): value for key, value in table.items() if key not in _NOT_FOR_A_PLAYER}
+    dropped = *_NOT_FOR_A_PLAYER, *_OF_THE_OLD_FILE
+    return {_RENAMED.get(key, key): value for key, value in table.items() if key not in dropped}
 
 
 def _station_keys(scenario: Scenario, name: str) -> dict[str, Any]:

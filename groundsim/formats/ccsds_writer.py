@@ -13,6 +13,8 @@ from interfaces.arrays import Array
 ORIGINATOR, RELATIVISTIC_ID = "NAVLOOP", "RELATIVISTIC"
 """A TDM from this originator is Newtonian unless that is its MESSAGE_ID. The standard has no keyword for it."""
 
+LAGRANGE_DEGREE = 7
+
 
 class Heading(NamedTuple):
     created: str
@@ -50,9 +52,15 @@ def oem_lines(heading: Heading, segments: Iterable[States]) -> Iterator[str]:
     def parts() -> Iterator[tuple[dict[str, str], Iterator[str]]]:
         for segment in segments:
             span = {"START_TIME": segment.dates[0], "STOP_TIME": segment.dates[-1]}
-            yield segment.meta | span, _oem_data(segment, heading.is_xml)
+            rule = {"INTERPOLATION": "LAGRANGE", "INTERPOLATION_DEGREE": str(_degree(len(segment.dates)))}
+            yield segment.meta | span | rule, _oem_data(segment, heading.is_xml)
 
     return _message("OEM", heading, parts())
+
+
+def _degree(states: int) -> int:
+    """Some readers take two states where a file names no degree, and refuse a degree that its states cannot give."""
+    return max(1, min(LAGRANGE_DEGREE, states - 1))
 
 
 def tdm_lines(heading: Heading, segments: Iterable[Observations]) -> Iterator[str]:

@@ -8,6 +8,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from datetime import date, timedelta
+from decimal import Decimal
 from functools import lru_cache
 from typing import TypeAlias
 
@@ -25,6 +26,7 @@ _DAY_NS = 86_400 * NS_PER_S
 _LABEL_DAY = _DAY_NS + NS_PER_S
 _FIRST_DAY, _FIRST_JD = date(2000, 1, 1), 2_451_544.5
 _TT_LESS_NS = {"TT": 0, "TAI": 32_184_000_000, "GPS": 51_184_000_000}
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _FURTHEST_DAYS = 200 * 365
 _DATE = re.compile(
     r"(\d{4}-(?:\d\d-\d\d|\d{3}))[T ](\d\d):(\d\d):(\d\d)(?:(?:\.|:(?=\d{3}))(\d*))?Z?", re.ASCII | re.IGNORECASE
@@ -100,12 +102,37 @@ def instants_of(labels: Sequence[int], scale: str) -> Instants:
     return np.asarray(instants)
 
 
-def dates_of(instants: Instants, scale: str) -> list[str]:
+def labels_of(instants: Instants, scale: str) -> list[int]:
     days = instants // _DAY_NS
     days = days - (instants < _midnights(scale, days)) + (instants >= _midnights(scale, days + 1))
     rest_ns = instants - _midnights(scale, days)
     rest_ns = instants - days * _DAY_NS - _tt_less(scale, days, rest_ns)
-    return [label_text(label) for label in (days * _LABEL_DAY + rest_ns).tolist()]
+    return list((days * _LABEL_DAY + rest_ns).tolist())
+
+
+def dates_of(instants: Instants, scale: str) -> list[str]:
+    return [label_text(label) for label in labels_of(instants, scale)]
+
+
+def unix_ns(instants: Instants) -> Instants:
+    """Return POSIX times, which count no leap seconds."""
+    days, rest_ns = np.divmod(np.array(labels_of(instants, "UTC"), np.int64), _LABEL_DAY)
+    return np.asarray((days + (_FIRST_DAY - date(1970, 1, 1)).days) * _DAY_NS + rest_ns)
+
+
+def julian_label(text: str, zero: str = "0") -> int:
+    """Read a Julian date with all its digits, or raise `ValueError`. A modified one has the `zero` 2400000.5."""
+    if not re.fullmatch(r"\d{1,7}(\.\d{0,30})?", text, re.ASCII):
+        raise ValueError(f"{text!r:.60} is not a Julian date")
+    days, rest_ns = divmod(round((Decimal(text) + Decimal(zero) - Decimal(_FIRST_JD)) * _DAY_NS), _DAY_NS)
+    if abs(days) > _FURTHEST_DAYS:
+        raise ValueError(f"the Julian date {text} is not between the years 1801 and 2199")
+    return days * _LABEL_DAY + rest_ns
+
+
+def month_of(name: str) -> int:
+    """Return the number of an English month from its first three letters, or 0."""
+    return _MONTHS.index(name.upper()) + 1 if name.upper() in _MONTHS else 0
 
 
 def utc_of(instant: int) -> str:

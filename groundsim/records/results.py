@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
 
 from groundsim.errors import InputError
 from groundsim.formats.log import damage_in
 from groundsim.formats.strict_json import json_bytes
 from groundsim.formats.text import read_text
 from groundsim.records import histories
+from groundsim.records.dataframes import run_dataframe
 from groundsim.records.field import add_field_figures
 from groundsim.records.folder import RunFolder
 from groundsim.records.summary import (
@@ -30,6 +32,9 @@ from groundsim.scenario.schema import Scenario
 from interfaces.checkpoint import write_atomically
 from interfaces.messages import Event
 from interfaces.process import peak_rss_mb
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _SUMMARY_LIMIT_BYTES = 64 * 2**20
 _MEND = "delete it, and it will be worked out from the log"
@@ -54,6 +59,17 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run {self.folder}: {self.summary['scenario']}, {self.summary['status']}>"
+
+    def _repr_html_(self) -> str:
+        """A notebook shows the verdict and the main plots. Their code is in a higher layer, and is found by name."""
+        return str(resolve_name("groundsim.display.notebook:run_html")(self))
+
+    def dataframe(self, kind: str = "estimates", **only: str) -> "DataFrame":
+        """Return the `truth`, `estimates`, `parameters`, `residuals` or `events` as a pandas data frame.
+
+        `navigator`, `spacecraft`, `source` and `channel` keep only the rows of that name.
+        """
+        return run_dataframe(self, kind, only)
 
     @cached_property
     def truth(self) -> histories.TruthHistory:

@@ -114,6 +114,11 @@ def test_an_export_can_be_repeated_and_overwrites_nothing(run, tmp_path):
         (["--format=sp3"], "choose from oem, tdm, csv"),
         (["--format=oem", "--frame=ITRF"], "about the Moon"),
         (["--format=csv", "--xml"], "means nothing"),
+        (["--format=oem", "--two-way=half"], "means nothing"),
+        (["--format=mcap", "--time-system=TT"], "means nothing"),
+        (["--format=tdm", "--two-way=whole"], "choose from half, round_trip"),
+        (["--format=tdm", "--gmat", "--xml"], "only KVN"),
+        (["--format=tdm", "--band=Q"], "choose from S, X"),
     ):
         result = command(*options)
         assert (result.exit_code, words in result.stderr) == (2, True)
