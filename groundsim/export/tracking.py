@@ -47,7 +47,9 @@ def tdm_files(request: Request) -> Files:
                 player["two_way"] = request.two_way
             segments = [_segment(request, player, *entry) for entry in series.items()]
             is_relativistic = bool(relativity_of(scenario, table))
-            heading = request.heading(*_comments(list(series), request.two_way))._replace(is_relativistic=is_relativistic)
+            heading = request.heading(*_comments(list(series), request.two_way))._replace(
+                is_relativistic=is_relativistic
+            )
             files[path] = tdm_lines(heading, segments)
     if players:
         files[f"recorded{'.xml' * request.is_xml}.toml"] = tomli_w.dumps(_played(scenario, players)).splitlines()

@@ -60,7 +60,7 @@ def campaign_dataframe(results: Mapping[str, Any]) -> "DataFrame":
 
 def _numbers(figures: Mapping[str, Any]) -> dict[str, Any]:
     """A list of the radial, along-track and cross-track values becomes three columns."""
-    columns = {}
+    columns = dict[str, Any]()
     for key, value in figures.items():
         if "_rtn_" in key:
             names = (key.replace("_rtn_", f"_{axis}_") for axis in ("radial", "along", "across"))

@@ -49,9 +49,9 @@ def json_schema(plugins: Iterable[str] = ()) -> dict[str, Any]:
         "sensors": {kind: emulator.TABLE for kind, emulator in EMULATORS.items()},
         "forces": dict(FORCE_TABLES.items()),
     }
-    models = dict.fromkeys([Scenario, *(table for tables in kinds.values() for table in tables.values())])
+    models: list[type[BaseModel]] = [Scenario, *(table for tables in kinds.values() for table in tables.values())]
     references, whole = models_json_schema([(model, "validation") for model in models], schema_generator=_Generator)
-    root = whole["$defs"].pop(Scenario.__name__)
+    root: dict[str, Any] = whole["$defs"].pop(Scenario.__name__)
     for group, tables in kinds.items():
         cases = [
             {"if": {"properties": {"kind": {"const": kind}}, "required": ["kind"]}, "then": references[t, "validation"]}

@@ -4,9 +4,11 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Number
 from typing import Any, TypeAlias
 
 from groundsim.errors import InputError
+from groundsim.scenario.given import toml_value
 from groundsim.scenario.loading import parse_override
 
 Sweeps: TypeAlias = Mapping[str, Sequence[Any]] | Iterable[str]
@@ -19,9 +21,9 @@ _LIST_PART = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|.""", re.DOTALL)
 def sweep_axes(sweeps: Sweeps) -> dict[str, list[Any]]:
     """Return each swept key's values, or raise `InputError`."""
     if isinstance(sweeps, Mapping):
-        if lone := [key for key, values in sweeps.items() if isinstance(values, str | int | float)]:
+        if lone := [key for key, values in sweeps.items() if isinstance(values, str | Number)]:
             raise InputError(f"--sweep {lone[0]}: give a list of values")
-        listed = [(key, list(values)) for key, values in sweeps.items()]
+        listed = [(key, toml_value(list(values))) for key, values in sweeps.items()]
     else:
         listed = [_axis(text) for text in ([sweeps] if isinstance(sweeps, str) else sweeps)]
     for key, values in listed:
