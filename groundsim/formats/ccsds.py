@@ -122,6 +122,10 @@ class Document:
 
 
 def suggest_keyword(wrong: str, known: Collection[str]) -> str:
+    words = sorted(re.findall(r"[A-Z0-9]+", wrong[:80].upper()))
+    for key in known:
+        if sorted(key.split("_")) == words:
+            return f"did you mean {key!r}?"
     advice = suggest(wrong[:80], [key.lower() for key in known])
     return f"did you mean {advice.split()[-1].upper()}" if advice.startswith("did") else "remove it"
 

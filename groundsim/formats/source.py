@@ -19,7 +19,8 @@ _CHUNK = 2**20
 
 
 def problem(path: Path, line: int, cause: str) -> InputError:
-    return InputError(f"{path}, line {line}: {cause}")
+    """A binary file has no lines, and gives 0."""
+    return InputError(f"{path}, line {line}: {cause}" if line else f"{path}: {cause}")
 
 
 def open_data(path: Path) -> BufferedReader:

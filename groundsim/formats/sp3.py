@@ -46,6 +46,8 @@ class Sp3:
     agency: str
     passed_over: tuple[str, ...] = ()
     """The constellations that `gps` has left out."""
+    lines: tuple[int, ...] = ()
+    """Of the epochs."""
 
     def gps(self) -> "Sp3":
         """Return the GPS satellites alone."""
@@ -223,4 +225,5 @@ class _Reader:
             version=self.version,
             time_system=time_system,
             agency=self.agency,
+            lines=tuple(self.epochs.lines[row] for row in order),
         )

@@ -4,13 +4,28 @@ import re
 import warnings
 from typing import NamedTuple
 
+import astropy_iers_data
 import erfa
+import numpy as np
 
 from groundsim.errors import InputError
 from interfaces.arrays import Array
 
 DAY_S = 86_400.0
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d(?:\.\d+)?))?)?(?:Z|\+00:00| ?UTC)?")
+
+
+def use_leap_seconds(path: str) -> None:
+    """Give ERFA the IERS's leap seconds, from the package of the Earth's orientation, so that the two always agree."""
+    with open(path, encoding="ascii") as file:
+        rows = [line.split() for line in file if line.strip() and not line.startswith("#")]
+    steps = [(int(year), int(month), float(lead_s)) for _, _, month, year, lead_s in rows]
+    built_in = erfa.leap_seconds.get()
+    drifting = [step for step in built_in.tolist() if step < steps[0]]  # before 1972, UTC had a rate of its own
+    erfa.leap_seconds.set(np.array(drifting + steps, built_in.dtype))
+
+
+use_leap_seconds(astropy_iers_data.IERS_LEAP_SECOND_FILE)
 
 
 class Epoch(NamedTuple):

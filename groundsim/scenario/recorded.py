@@ -55,6 +55,8 @@ class RecordedTable(TdmTable):
     """The values include light time. With `false`, they are instantaneous geometric values."""
     two_way: Annotated[Literal["half", "round_trip"], AnyCase] | None = None
     """Whether a two-way value is `half` of the round trip or the whole `round_trip`. The standard leaves that open."""
+    two_way_doppler: Annotated[Literal["half", "round_trip"], AnyCase] | None = None
+    """The same for Doppler alone, if it differs from the range. Default: `two_way`."""
     ambiguous: bool = False
     """Take the ranges as a `carrier`, with an unknown bias in each segment."""
     range_sigma_m: Sigma = 1.0

@@ -12,6 +12,7 @@ from groundsim.scenario.tdm_observables import (
     Track,
     correction_of,
     count_of,
+    delays_of,
     path_of,
     refuse_other_modes,
     unplayable,
@@ -92,7 +93,7 @@ class Downlink:
             for row in np.flatnonzero((values < LOWEST_HZ) | (values > HIGHEST_HZ))[:1]:
                 cause = f"{values[row]:g} Hz is no radio carrier; give Hz, or the rest of the frequency as FREQ_OFFSET"
                 raise problem(block.path, series.lines[row], cause)
-            instants = block.instants(series.labels, series.lines) + shift_ns
+            instants = block.instants(series.labels, series.lines) + shift_ns + delays_of(segment)[1]
             yield Track(block, TdmObservable(FREQUENCY, count_s=count_s, legs=1), instants, values, series.lines)
 
     def _transmitted_hz(self) -> float | None:

@@ -22,7 +22,9 @@ CARRIER_TRACK = "CARRIER-LOCK-"
 _CORRECTIONS = {"RANGE": "CORRECTION_RANGE"} | dict.fromkeys(
     ("DOPPLER_INSTANTANEOUS", "DOPPLER_INTEGRATED"), "CORRECTION_DOPPLER"
 )
+PLAYED_TYPES = _CORRECTIONS.keys()
 _RANGE_UNITS_M = {"KM": 1e3, "S": LIGHT_SPEED_MPS}
+_LONGEST_DELAY_S = 0.01
 _COUNT_MIDDLE = {"START": 0.5, "MIDDLE": 0.0, "END": -0.5}
 
 
@@ -78,8 +80,10 @@ def tracks_of(segment: TdmSegment, table: RecordedTable, own: str) -> Iterator[T
         modulus_m = unit * block.number("RANGE_MODULUS") if key == "RANGE" else 0.0
         if modulus_m < 0.0 or (modulus_m and spec.observable == "carrier"):
             raise block.refusal("RANGE_MODULUS", "it must not be negative, nor go with a range of unknown bias")
-        values = (np.array(series.values) + correction_of(block, _CORRECTIONS[key])) * unit
-        instants = block.instants(series.labels, series.lines) + shift_ns
+        delay_s, to_antenna_ns = delays_of(segment)
+        delay_m = LIGHT_SPEED_MPS * delay_s / (len(path_of(segment)) - 1) if key == "RANGE" else 0.0
+        values = (np.array(series.values) + correction_of(block, _CORRECTIONS[key])) * unit - delay_m
+        instants = block.instants(series.labels, series.lines) + shift_ns + to_antenna_ns
         yield Track(block, spec._replace(count_s=count_s, modulus_m=modulus_m), instants, values, series.lines)
 
 
@@ -103,9 +107,18 @@ def refuse_other_modes(block: Block) -> None:
     for key in ("PATH_1", "PATH_2"):
         if key in block.meta:
             raise block.refusal(key, "differenced data cannot be played")
+
+
+def delays_of(segment: TdmSegment) -> tuple[float, int]:
+    """Return the time that a signal spends in all its participants' electronics, and that from a tag to the antenna."""
+    block, path = segment.block, path_of(segment)
     for key in DELAY_KEYS:
-        if block.number(key):
-            raise block.refusal(key, "delays are not modelled; take it out of the values and tags, and remove it")
+        if not 0.0 <= block.number(key) <= _LONGEST_DELAY_S:
+            raise block.refusal(key, f"it must be in seconds, from 0 to {_LONGEST_DELAY_S:g}")
+    sending_s = [block.number(f"TRANSMIT_DELAY_{number}") for number in path[:-1]]
+    receiving_s = [block.number(f"RECEIVE_DELAY_{number}") for number in path[1:]]
+    shift_s = sending_s[0] if block.word("TIMETAG_REF") == "TRANSMIT" else -receiving_s[-1]
+    return sum(sending_s + receiving_s), round(shift_s * NS_PER_S)
 
 
 def _refuse_others(block: Block) -> None:
@@ -131,12 +144,13 @@ def _geometry(segment: TdmSegment, spec: TdmObservable, table: RecordedTable, ow
     is_two_way = len(path) == 3 and path[0] == path[2]
     if len(set(path)) != 2 or not (len(path) == 2 or is_two_way) or ("PATH" not in block.meta and table.light_time):
         raise block.refusal("PATH", "only a one-way path such as 1,2 or a two-way path such as 1,2,1 can be played")
-    if is_two_way and table.two_way is None:
+    two_way = (table.two_way_doppler if spec.observable == "doppler" else None) or table.two_way
+    if is_two_way and two_way is None:
         cause = 'the standard leaves open what a two-way value is; set two_way = "half" or "round_trip"'
         raise block.refusal("PATH", cause)
     if (tag := block.word("TIMETAG_REF", "RECEIVE")) not in ("RECEIVE", "TRANSMIT"):
         raise block.refusal("TIMETAG_REF", "it must be RECEIVE or TRANSMIT")
-    share, at_transmit = 0.5 if is_two_way and table.two_way == "round_trip" else 1.0, tag == "TRANSMIT"
+    share, at_transmit = 0.5 if is_two_way and two_way == "round_trip" else 1.0, tag == "TRANSMIT"
     if not table.light_time:
         if at_transmit:
             raise block.refusal("TIMETAG_REF", "this is of a signal that takes time; set light_time = true")

@@ -95,6 +95,26 @@ MEANINGS = {
         SIGNAL | {"two_way": "round_trip"},
     ),
     "half": ({"value": lambda t: path_km(t, other, own, other) / 2, "PATH": "2,1,2"}, SIGNAL | {"two_way": "half"}),
+    "delays": (
+        {"value": lambda t: path_km(t - 2e-3, own, other, own) + LIGHT_SPEED_MPS / 1e3 * (3e-3 + 2e-8), "PATH": "1,2,1"}
+        | {"TRANSMIT_DELAY_1": 1e-3, "RECEIVE_DELAY_1": 2e-3, "RECEIVE_DELAY_2": 1e-8, "TRANSMIT_DELAY_2": 1e-8},
+        SIGNAL | {"two_way": "round_trip"},
+    ),
+    "delay after the tag": (
+        {"value": lambda t: path_km(t + 1e-3, own, other, sense=1) + LIGHT_SPEED_MPS / 1e6, "TIMETAG_REF": "TRANSMIT"}
+        | {"TRANSMIT_DELAY_1": 1e-3, "RECEIVE_DELAY_1": 5e-3},
+        SIGNAL,
+    ),
+    "Doppler of its own convention": (
+        COUNT
+        | {"value": mean_rate(lambda t: path_km(t, own, other, own), -10, 10), "INTEGRATION_REF": "MIDDLE"}
+        | {"PATH": "1,2,1"},
+        SIGNAL | {"two_way": "half", "two_way_doppler": "round_trip"},
+    ),
+    "range beside such Doppler": (
+        {"value": lambda t: path_km(t, own, other, own) / 2, "PATH": "1,2,1"},
+        SIGNAL | {"two_way": "half", "two_way_doppler": "round_trip"},
+    ),
     "rate": ({"keyword": "DOPPLER_INSTANTANEOUS", "value": mean_rate(instant_km, -0.01, 0.01)}, {}),
     "count from": (COUNT | {"value": mean_rate(instant_km, 0, 20), "INTEGRATION_REF": "START"}, {}),
     "count about": (COUNT | {"value": mean_rate(instant_km, -10, 10), "INTEGRATION_REF": "MIDDLE"}, {}),
@@ -130,7 +150,7 @@ def test_two_way_tracking_from_the_ground_is_modelled_with_its_light_time(is_dop
         ({"CORRECTION_RANGE": 2}, "CORRECTIONS_APPLIED must say"),
         ({"TIMETAG_REF": "TRANSMIT"}, "set light_time = true"),
         ({"INTEGRATION_INTERVAL": 5}, "needs INTEGRATION_REF = MIDDLE"),
-        ({"TRANSMIT_DELAY_1": 1e-6}, "delays are not modelled"),
+        ({"TRANSMIT_DELAY_1": 77}, "it must be in seconds"),
         ({"FREQ_OFFSET": 8e9}, "an offset of frequency"),
         ({"MODE": "SINGLE_DIFF"}, "only SEQUENTIAL"),
         ({"PATH": "1,2,1"}, "set two_way"),
