@@ -16,7 +16,7 @@ from groundsim.records.results import Run, load
 
 _MAKERS = {"oem": oem_files, "tdm": tdm_files, "csv": csv_files, "mcap": mcap_files}
 _CHOICES = {"--two-way": ("half", "round_trip"), "--band": ("S", "X", "Ka", "Ku", "L")}
-_FORMS_OF = {"--frame": ("oem",), "--xml": ("oem", "tdm"), **{key: ("tdm",) for key in (*_CHOICES, "--gmat")}}
+_FORMS_OF = {"--frame": ("oem",), "--xml": ("oem", "tdm"), **dict.fromkeys((*_CHOICES, "--gmat"), ("tdm",))}
 
 
 def export(

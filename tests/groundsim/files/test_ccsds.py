@@ -155,7 +155,7 @@ def test_inspect_describes_a_file_that_no_run_could_use(tmp_path):
     path = saved(tmp_path, TEXTS["oem kvn"].replace("EARTH", "MARS").replace("= TT", "= TCB"))
     facts = json.loads(CliRunner().invoke(app, ["inspect", str(path), "--json"]).stdout)
     assert (facts["states"], facts["covariances"], len(facts["segments"])) == (10, 5, 2)
-    assert "CENTER_NAME = 'MARS'" in facts["segments"][0]["unusable"]
+    assert "TIME_SYSTEM = 'TCB'" in facts["segments"][0]["unusable"]
     assert "TCB" in CliRunner().invoke(app, ["inspect", str(path)]).stdout
 
 

@@ -167,7 +167,7 @@ def test_of_several_links_the_names_choose_one(tmp_path):
         ("", {"PATH": "2,1", "PARTICIPANT_1": "SAT-A"}, "PATH", "not an uplink"),
         ("", {"TIMETAG_REF": "TRANSMIT"}, "TIMETAG_REF", "tagged at RECEIVE"),
         ("", {"INTEGRATION_REF": "SOON"}, "INTEGRATION_REF", "START, MIDDLE or END"),
-        ("", {"RECEIVE_DELAY_2": 1e-3}, "RECEIVE_DELAY", "delays are not modelled"),
+        ("", {"RECEIVE_DELAY_2": 77}, "RECEIVE_DELAY", "it must be in seconds"),
         ("", {"PARTICIPANT_2": "Perth Hills"}, "PARTICIPANT_2", "no station has this name"),
         ("", {"keyword": "RANGE"}, "META_START", "no RECEIVE_FREQ"),
         (f"RECEIVE_FREQ_2 = {date(80)} 1657.5", {}, "1657.5", "as FREQ_OFFSET"),

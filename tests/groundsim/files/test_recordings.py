@@ -39,6 +39,7 @@ CERTAIN = {
     "sensors.camera.enabled": False,
     "sensors.range.range_bias_sigma_m": 0.0,
     "epoch": "2020-04-30T23:58:50.816",
+    "duration": "300s",
 }
 """A navigator that knows the orbits exactly, and learns nothing, so that its residuals are its model's errors."""
 
