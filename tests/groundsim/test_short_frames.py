@@ -101,7 +101,7 @@ for is_on in (True, True, False):
 def test_a_short_step_extrapolates_the_field_to_a_nanometre_a_second_squared(scenario):
     truth = Propagator(World(load_scenario(scenario)))
     orbit, world = truth.orbits_at(0)[0], truth.environment
-    field = CentralField(corrections=world.corrections)
+    field = CentralField(corrections=world.corrections, near_s=1.0)
 
     def pull(stage, after_s):
         position_m, bodies = tuple(orbit[:3] + after_s * orbit[3:]), bodies_at(world.gravity.ephemeris, after_s)
