@@ -12,7 +12,8 @@ import numpy as np
 from fsw.estimation.filter import Filter, FilterStatus
 from fsw.estimation.model import KERNEL_ERRORS, Model
 from fsw.estimation.timeline import forget_history
-from fsw.fdir.events import MODES
+from fsw.fdir.events import BURN_COMMANDED, KINDS, MODES
+from fsw.guidance.control import command_of
 from fsw.state.layout import SetupError
 from fsw.step import INBOX_ROWS, INVALID_VALUES, NO_VALUES, Core, step
 from fsw.structs import from_values
@@ -20,6 +21,7 @@ from interfaces.arrays import Array
 from interfaces.checkpoint import CheckpointError, pack_state, unpack_state
 from interfaces.messages import (
     OK,
+    BurnCommand,
     Estimate,
     Event,
     FirstEstimate,
@@ -64,6 +66,8 @@ class Navigator:
         self.model = Model(self.setup, table, first)
         self.counts: Counter[str] = Counter()
         """Inputs that left no innovation record: `duplicate`, `unavailable` and `unexpected`."""
+        self.commands: list[BurnCommand] = []
+        """What guidance has asked for in the last step."""
         self.core = Core(self.model, first.sample_ns)
         self._records, self._block = self.core.timeline.records, self.core.output.block
         for message in uplink:
@@ -109,6 +113,10 @@ class Navigator:
             rows += 1
         mode, time_ns, has_field = self._call(now_ns, rows, True, innovations, events)
 
+        if self.setup.guidance:
+            guides, frame = self.core.controls[0].guides, now_ns // self.setup.step_ns
+            is_new = any(event.kind == KINDS[BURN_COMMANDED] for event in events)
+            self.commands = [command_of(guide, model) for guide in guides if is_new and guide.frame == frame]
         block, orbits, published = self._block.copy(), 6 * len(self.setup.spacecraft), model.published
         estimate = Estimate(
             sample_ns=time_ns,
@@ -149,6 +157,7 @@ class Navigator:
             "timeline": self.core.timeline.save(whole),
             "status": self.core.monitor.save(),
             "field": self.core.output.save(),
+            "control": [part for control in self.core.controls for part in control.parts(whole)],
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -180,6 +189,9 @@ class Navigator:
     def _take_over(self, saved: dict[str, Any]) -> None:
         self.core.timeline.restore(saved["timeline"])
         self.core.output.restore(saved["field"])
+        parts = [part for control in self.core.controls for part in control.parts("backlog" in saved["timeline"])]
+        for own, part in zip(parts, saved.get("control", ()), strict=False):
+            own[:] = part
         self.core.monitor.restore(saved["status"], was_listening="backlog" in saved["timeline"])
 
     def _call(
@@ -210,6 +222,8 @@ class Navigator:
         model.ephemeris.covers(0, 0)
         forget_history.compile((self.core.timeline._numba_type_,))  # type: ignore[attr-defined]
         for index, channel in enumerate(model.channels):  # one that is written in Python may call kernels of its own
+            if channel.REPORTS_BURNS:
+                continue
             with blaming(type(channel)):
                 values = np.full(channel.VALUES, 0.5)
                 model.linearise(index, self._start_ns, values, spare.state, spare.sqrt_information)

@@ -69,6 +69,9 @@ class NavigatorNode:
         estimate.frame, now_ns = tick.frame, tick.sample_ns
         consumed = Consumed(sample_ns=now_ns, publish_ns=now_ns, frame=tick.frame, messages=[i.data for i in heard])
         messages: list[Message] = [consumed, estimate, *events, *([field] if field else [])]
+        for command in self.navigator.commands:
+            command.sample_ns = command.publish_ns = now_ns
+            messages.append(command)
         if innovations:
             messages.append(Residuals(sample_ns=now_ns, publish_ns=now_ns, innovations=innovations))
         if self._every and tick.frame >= self._checkpointed + self._every:

@@ -13,8 +13,10 @@ from fsw.estimation.output import Output, publish
 from fsw.estimation.rounding import SIGMA_BITS, rounded
 from fsw.estimation.timeline import CATCH_UP_FRAMES, Timeline, add_measurement, commit
 from fsw.fdir.monitor import Monitor, review_health, review_outliers
+from fsw.guidance.control import Control, ControlJob, link_control, new_control
 from fsw.kernel import inline_kernel, kernel
-from fsw.state.layout import SetupError
+from fsw.routines import Routine, run
+from fsw.state.layout import ABSENT, SetupError
 from fsw.structs import Array2, Integers2, Struct
 
 INBOX_ROWS = 256
@@ -30,6 +32,11 @@ class Core(Struct):
     timeline: Timeline
     monitor: Monitor
     output: Output
+    controls: Sequence[Control]
+    """One, or with no thruster none."""
+    control_job: ControlJob
+    control: Routine
+    """It is called through a pointer, so that a navigator with no thruster holds none of its code."""
     lag_frames: int
     inbox: Integers2
     """A row for each reading: its time, its channel, the number of its sample, and its content."""
@@ -40,10 +47,19 @@ class Core(Struct):
         width = FIRST_VALUE + max((channel.VALUES for channel in model.channels), default=0)
         inbox = np.zeros((inbox_rows + len(model.channels), width), np.int64)
         timeline = Timeline(model, start_ns, refusals=len(inbox))
+        monitor, output, job = (
+            Monitor(model, start_ns, len(timeline.records.headers)),
+            Output(model, start_ns),
+            ControlJob(),
+        )
+        controls = [new_control(model, timeline, monitor, output)] if model.thruster_channels else []
         super().__init__(
             timeline=timeline,
-            monitor=Monitor(model, start_ns, len(timeline.records.headers)),
-            output=Output(model, start_ns),
+            monitor=monitor,
+            output=output,
+            controls=controls,
+            control_job=job,
+            control=link_control(controls[0], job) if controls else Routine(parameters=Struct(), context=job),
             lag_frames=model.tuning.lag_frames,
             inbox=inbox,
             inbox_values=inbox.view(np.float64),
@@ -85,6 +101,8 @@ def _take_in(core: Core, readings: int, now_ns: int, now_frame: int) -> int:
         if header[_CONTENT] == NO_VALUES or header[_SAMPLE] == last_duplicate:
             continue
         verdict = INVALID
+        if header[_CONTENT] == VALUES and channel.reports_burns:
+            continue
         if header[_CONTENT] == VALUES:
             values = core.inbox_values[row][FIRST_VALUE : FIRST_VALUE + channel.values]
             verdict = add_measurement(timeline, time_ns, index, values, now_frame)
@@ -93,6 +111,20 @@ def _take_in(core: Core, readings: int, now_ns: int, now_frame: int) -> int:
         elif verdict != ACCEPTED:
             record(timeline.records, (index, time_ns, verdict), math.nan, tables.measurement.rows, channel.rows)
     return duplicates
+
+
+@inline_kernel
+def _take_in_burns(core: Core, readings: int) -> None:
+    """They come before all else, so that a navigator which has been down knows of them as it catches up."""
+    job, channels = core.control_job, core.timeline.live.tables.channels
+    for row in range(readings if len(core.controls) else 0):
+        channel = channels[core.inbox[row, _CHANNEL]]
+        if channel.reports_burns and core.inbox[row, _CONTENT] == VALUES:
+            job.channel, job.values = (
+                core.inbox[row, _CHANNEL],
+                core.inbox_values[row][FIRST_VALUE : FIRST_VALUE + channel.values],
+            )
+            run(core.control)
 
 
 @inline_kernel
@@ -114,6 +146,7 @@ def step(core: Core, now_ns: int, readings: int, is_last: bool) -> tuple[int, in
     timeline, monitor = core.timeline, core.monitor
     timeline.records.count = monitor.events.count = timeline.runner.frames_run = 0
     now_frame = now_ns // timeline.runner.step_ns
+    _take_in_burns(core, readings)
     commit(timeline, now_frame - core.lag_frames - CATCH_UP_FRAMES)  # after a long gap, this makes room in the ring
     duplicates, has_field = _take_in(core, readings, now_ns, now_frame), False
     if is_last:
@@ -124,4 +157,7 @@ def step(core: Core, now_ns: int, readings: int, is_last: bool) -> tuple[int, in
     if is_last:
         review_health(monitor, timeline.live, now_ns)
         has_field = publish(core.output, timeline.runner, timeline.live, now_ns)
+        if len(core.controls):
+            core.control_job.channel, core.control_job.frame = ABSENT, now_frame
+            run(core.control)
     return timeline.records.count, monitor.events.count, duplicates, monitor.mode, core.output.time_ns, int(has_field)

@@ -1,8 +1,9 @@
 """navloop's own models, registered as a plug-in's are. Each part is named as text, so nothing is imported here."""
 
-from interfaces.plugins import register_body, register_force, register_sensor, register_state_block
+from interfaces.plugins import register_body, register_force, register_guidance, register_sensor, register_state_block
 
 _SENSORS, _MEASUREMENTS, _TRACKING = "groundsim.sensors", "fsw.measurements", "fsw.measurements.tracking"
+_LAWS = "groundsim.scenario.guidance"
 
 register_sensor(
     "crosslink",
@@ -53,6 +54,13 @@ register_sensor("gnss_fix", emulator=f"{_SENSORS}.gnss:FixEmulator", channels=[f
 register_sensor(
     "recorded_gnss", emulator=f"{_SENSORS}.gnss:ReceiverPlayer", channels=[f"{_MEASUREMENTS}.gnss:GnssCode"]
 )
+register_sensor(
+    "thruster", emulator=f"{_SENSORS}.thruster:ThrusterEmulator", channels=[f"{_MEASUREMENTS}.burn_reports:BurnReports"]
+)
+register_sensor("announced_thruster", emulator=None, channels=[])
+
+register_guidance("separation", law="fsw.guidance.separation:Separation", table=f"{_LAWS}:SeparationTable")
+register_guidance("halo", law="fsw.guidance.halo:HaloKeeping", table=f"{_LAWS}:HaloKeepingTable")
 
 register_force("central_gravity", force="fsw.dynamics.attraction:CentralGravity", table=None)
 register_force("third_bodies", force="fsw.dynamics.attraction:ThirdBodies", table=None)

@@ -1,4 +1,4 @@
-"""The registry of models: sensors, forces, state blocks and bodies.
+"""The registry of models: sensors, forces, state blocks, bodies and guidance laws.
 
 A plug-in is a module that calls these functions when it is imported. It is named in a scenario's `plugins`, or is
 installed with an entry point in the group `navloop.plugins`. navloop's own models are registered in the same way, in
@@ -77,7 +77,9 @@ FORCES: Registry[Any] = Registry("force")
 FORCE_TABLES: Registry[Any] = Registry("force")
 STATE_BLOCKS: Registry[Any] = Registry("state block")
 BODIES: Registry[Any] = Registry("body")
-_REGISTRIES = (EMULATORS, CHANNELS, FORCES, FORCE_TABLES, STATE_BLOCKS, BODIES)
+LAWS: Registry[Any] = Registry("guidance law")
+LAW_TABLES: Registry[Any] = Registry("guidance law")
+_REGISTRIES = (EMULATORS, CHANNELS, FORCES, FORCE_TABLES, STATE_BLOCKS, BODIES, LAWS, LAW_TABLES)
 
 
 def register_sensor(kind: str, *, emulator: type | str | None, channels: Sequence[type | str]) -> None:
@@ -108,6 +110,12 @@ def register_state_block(kind: str, block: type | str) -> None:
 def register_body(name: str, body: Any) -> None:
     """Register a central `Body`."""
     BODIES.add(name, body)
+
+
+def register_guidance(kind: str, *, law: type | str, table: type | str) -> None:
+    """Register a guidance `Law`, and the `GuidanceTable` of its scenario keys."""
+    LAWS.add(kind, law)
+    LAW_TABLES.add(kind, table)
 
 
 def load_plugins(names: Iterable[str]) -> None:
@@ -179,7 +187,8 @@ def _import_file(path: str) -> ModuleType:
 def plugin_modules() -> set[str]:
     """Return the modules in which the plug-ins that are loaded have their models on board."""
     _load_builtin()
-    parts = [*FORCES.parts.values(), *STATE_BLOCKS.parts.values(), *(c for cs in CHANNELS.parts.values() for c in cs)]
+    parts = [part for registry in (FORCES, STATE_BLOCKS, LAWS) for part in registry.parts.values()]
+    parts += [channel for channels in CHANNELS.parts.values() for channel in channels]
     modules = {part.partition(":")[0] if isinstance(part, str) else part.__module__ for part in parts}
     return {name for name in modules if name.partition(".")[0] not in _OWN_PACKAGES}
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fsw.dynamics.ephemeris import require_span
 from fsw.dynamics.force import Environment, Force
 from fsw.dynamics.integrator import Integrator, new_integrator, propagate_orbit
-from fsw.dynamics.manoeuvres import count_up_to, impulse_times
+from fsw.dynamics.manoeuvres import count_up_to
 from fsw.dynamics.step_size import longest_span_ns
 from fsw.kernel import inline_kernel, kernel
 from fsw.math import srif
@@ -35,7 +35,10 @@ class Dynamics(Struct):
     impulse_times_ns: Integers1
 
 
-def new_dynamics(setup: NavigatorSetup, world: Environment, forces: Sequence[Force], layout: Layout) -> Dynamics:
+def new_dynamics(
+    setup: NavigatorSetup, world: Environment, forces: Sequence[Force], layout: Layout, times_ns: Integers1
+) -> Dynamics:
+    """`times_ns` has the starts and the ends of the manoeuvres, in order."""
     states = len(layout.states)
     step = Step(transition=srif.new_transition(states, layout.changing, layout.noises))
     stepper = Stepper(
@@ -45,7 +48,6 @@ def new_dynamics(setup: NavigatorSetup, world: Environment, forces: Sequence[For
         before_back=[link(bound, step) for block in layout.attached if (bound := block.before_step_back())],
         after=[link(bound, step) for block in layout.attached if (bound := block.after_step())],
     )
-    times_ns = impulse_times(setup.manoeuvres or ())
     return Dynamics(
         step=step,
         take_step=link(Bound(_take_step, stepper), step),

@@ -34,8 +34,8 @@ class Backlog(Struct):
     """Where `sort_frame` leaves its result."""
 
     def __init__(self, channels: Sequence[ChannelEntry], frames: int, step_ns: int) -> None:
-        sizes = [step_ns // channel.period_ns + _SPARE_PLACES for channel in channels]
-        places, width = sum(sizes), max((channel.values for channel in channels), default=0)
+        sizes = [0 if channel.reports_burns else step_ns // channel.period_ns + _SPARE_PLACES for channel in channels]
+        places, width = sum(sizes), max((c.values for c in channels if not c.reports_burns), default=0)
         super().__init__(
             frames=np.full(frames, NONE),
             counts=np.full((frames, len(channels)), 0),

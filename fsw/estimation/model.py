@@ -90,10 +90,13 @@ class Model:
             world.corrections = new_corrections(world.gravity.field, table.degree, self.tuning.estimate_degree, *places)
             FieldCorrections(world, layout)
         self._add_white_noise(first)
-        if setup.manoeuvres:
-            Manoeuvres(setup.manoeuvres, world, layout, execution_errors)
+        self.thruster_channels = [index for index, channel in enumerate(self.channels) if channel.REPORTS_BURNS]
+        self.manoeuvres = None
+        if (movers := [self.channels[k].source.spacecraft for k in self.thruster_channels]) or setup.manoeuvres:
+            self.manoeuvres = Manoeuvres(setup.manoeuvres or (), movers, world, layout, execution_errors)
         ScalarProcesses(layout)
-        self.tables = new_tables(setup, new_dynamics(setup, world, forces, layout), self.channels, layout)
+        stops_ns = self.manoeuvres.schedule.times_ns if self.manoeuvres else np.zeros(0, np.int64)
+        self.tables = new_tables(setup, new_dynamics(setup, world, forces, layout, stops_ns), self.channels, layout)
         """All of this in the form that the kernels take."""
         self.transition, self.rows = self.tables.dynamics.step.transition, self.tables.measurement.rows
         self._routes: dict[tuple[str, type[Sample]], list[tuple[int, Channel]]] = {}
@@ -140,7 +143,7 @@ class Model:
             for sample in samples
             if sample.status == OK
             for index, values in self.read(sample)
-            if values is not None
+            if values is not None and not self.channels[index].REPORTS_BURNS
         ]
         return sorted(readings, key=lambda reading: reading[:2])
 
@@ -247,6 +250,8 @@ def _check(setup: NavigatorSetup, table: GravityTable) -> None:
         if vehicle.attitude not in ATTITUDES or (vehicle.plates is not None and len(vehicle.plates) % PLATE_VALUES):
             raise SetupError(f"a vehicle needs an attitude among {ATTITUDES}, and {PLATE_VALUES} values for each plate")
     for manoeuvre in setup.manoeuvres or ():
+        if (manoeuvre.length_ns or 0) < 0 or not 0.0 <= (manoeuvre.propellant_share or 0.0) < 1.0:
+            raise SetupError("a burn needs a length that is not negative, and must use less than all the mass")
         if manoeuvre.spacecraft not in setup.spacecraft:
             raise SetupError(f"{manoeuvre.spacecraft!r} has a manoeuvre, and is not estimated")
     for source in setup.sources:

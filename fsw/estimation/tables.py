@@ -36,6 +36,7 @@ class ChannelEntry(Struct):
     """The state that starts afresh with each lock, or `ABSENT`."""
     gate: float
     """The NIS above which a measurement is an outlier."""
+    reports_burns: bool
     leader: int
     """The channel whose scale of the noise it has: itself, or in a pool the first of its name."""
     pool: int
@@ -90,6 +91,7 @@ def new_tables(setup: NavigatorSetup, dynamics: Dynamics, channels: list[Channel
             values=channel.VALUES,
             ambiguity=channel.ambiguity.start if channel.ambiguity else ABSENT,
             gate=gate_for(setup.tuning.gate_sigma, channel.ROWS),
+            reports_burns=channel.REPORTS_BURNS,
             leader=kinds.index(kind),
             pool=pools.index(channel.pool) if channel.pool else ABSENT,
             place=channel.place,

@@ -169,8 +169,7 @@ def forget_history(timeline: Timeline) -> None:
 @inline_kernel
 def add_measurement(timeline: Timeline, sample_ns: int, channel: int, values: Array, now_frame: int) -> int:
     """Keep a measurement until its frame is run, or return why not."""
-    marks = timeline.marks
-    if sample_ns < marks.start_ns:
+    if sample_ns < timeline.marks.start_ns:
         return TOO_LATE
     frame = -(-sample_ns // timeline.runner.step_ns)
     if frame <= timeline.frame - timeline.rewind_frames:
@@ -178,9 +177,26 @@ def add_measurement(timeline: Timeline, sample_ns: int, channel: int, values: Ar
     if frame > now_frame + AHEAD_FRAMES:
         return TOO_EARLY
     verdict = add_to_backlog(timeline.backlog, frame, sample_ns, channel, values)
-    if verdict == ACCEPTED and frame <= (timeline.frame if marks.replay_frame == NONE else marks.replay_frame):
-        marks.stale_frame = frame if marks.stale_frame == NONE else min(frame, marks.stale_frame)
+    if verdict == ACCEPTED:
+        _mark_stale(timeline, frame)
     return verdict
+
+
+@inline_kernel
+def _mark_stale(timeline: Timeline, frame: int) -> None:
+    marks = timeline.marks
+    if frame <= (timeline.frame if marks.replay_frame == NONE else marks.replay_frame):
+        marks.stale_frame = frame if marks.stale_frame == NONE else min(frame, marks.stale_frame)
+
+
+@inline_kernel
+def rewind_to(timeline: Timeline, time_ns: int) -> bool:
+    """Have the frames from a time on run again, if any have been run. Say whether that can still be done."""
+    frame = -(-time_ns // timeline.runner.step_ns)
+    if time_ns < timeline.marks.start_ns or frame <= timeline.frame - timeline.rewind_frames:
+        return False
+    _mark_stale(timeline, frame)
+    return True
 
 
 @kernel

@@ -62,11 +62,12 @@ class Monitor(Struct):
         patience_ns = {s.name: _SILENT_PERIODS * max(s.period_ns, step_ns) for s in sources if s.name in continuous}
         heard_ns = start_ns + model.tuning.lag_frames * step_ns
         outliers = min(most_innovations, _MOST_OUTLIER_EVENTS)
+        others = len(sources) + 4 * len(model.channels) + len(model.setup.guidance or ()) + 4
         super().__init__(
             coasting_ns=min(patience_ns.values(), default=_SILENT_PERIODS * step_ns),
             sources=[SourceWatch(patience_ns=patience_ns.get(source.name, 0), heard_ns=heard_ns) for source in sources],
             reported=[Reported() for _ in model.channels],
-            events=EventRecords(table=np.zeros((outliers + len(sources) + 4 * len(model.channels) + 4, 3))),
+            events=EventRecords(table=np.zeros((outliers + others, 3))),
         )
         self._watched = {s.name: watch for s, watch in zip(sources, self.sources, strict=True) if watch.patience_ns}
 

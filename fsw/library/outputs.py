@@ -8,8 +8,10 @@ from fsw.library import statuses
 from fsw.library.memory import floats_at, integers_at, is_aligned
 from fsw.library.root import is_started, library_at, word_numbers
 from fsw.structs import Array1, Integers1
+from fsw.vectors import put
 from interfaces.packets.navigator import (
     PARAMETERS_PER_PACKET,
+    CommandRecord,
     EventRecord,
     InnovationRecord,
     OrbitEstimate,
@@ -19,6 +21,7 @@ from interfaces.packets.navigator import (
 
 _STARTED, _ORBIT, _PARAMETERS = word_numbers(Started), word_numbers(OrbitEstimate), word_numbers(Parameters)
 _INNOVATION, _EVENT = word_numbers(InnovationRecord), word_numbers(EventRecord)
+_COMMAND = word_numbers(CommandRecord)
 
 
 @inline_kernel
@@ -111,4 +114,21 @@ def get_event(address: int, number: int, out: int) -> int:
     (words, reals), row = _cleared(out, _EVENT.words), events.table[number]
     words[_EVENT.number_], words[_EVENT.kind_], words[_EVENT.subject_] = number, int(row[0]), int(row[1])
     reals[_EVENT.detail_] = row[2]
+    return statuses.OK
+
+
+@kernel
+def get_command(address: int, law: int, out: int) -> int:
+    if not is_started(address):
+        return statuses.NOT_STARTED
+    core = library_at(address).core
+    if not (is_aligned(out) and len(core.controls) and 0 <= law < len(core.controls[0].guides)):
+        return statuses.BAD_ARGUMENT
+    guide = core.controls[0].guides[law]
+    if guide.frame != core.control_job.frame:
+        return statuses.BAD_ARGUMENT
+    words, reals = _cleared(out, _COMMAND.words)
+    words[_COMMAND.thruster_], words[_COMMAND.number_] = guide.source, guide.frame
+    words[_COMMAND.start_ns_], words[_COMMAND.after_] = guide.start_ns, guide.known_burn
+    put(reals, _COMMAND.delta_v_mps_, guide.decision.delta_v_mps)
     return statuses.OK

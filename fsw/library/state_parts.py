@@ -22,6 +22,7 @@ def state_parts(core: Core, model: Model, kind: int) -> list[Bytes1]:
     ]
     parts += [struct.words for struct in (*monitor.sources, *monitor.reported)]
     others = [output.field_sigmas, word_of(output, "field_sigmas_done"), *model.rings()]
+    others += [part for control in core.controls for part in control.parts(kind == WHOLE)]
     if kind == WHOLE:
         others += [filter_.memory for filter_ in (timeline.replaying, *timeline.snapshots)]
         others += [timeline.marks.words, *timeline.backlog.save()]

@@ -70,6 +70,9 @@ class Channel(ABC):
     MODELS_CLOCK: ClassVar[bool] = False
     """Whether its kernel allows for the error of its tags itself. If not, it is given the state at the true time."""
 
+    REPORTS_BURNS: ClassVar[bool] = False
+    """Whether its values are a thruster's burns, which go into the dynamics, and no measurement."""
+
     ambiguity: Block | None = None
     """A bias that starts afresh with each lock. The last of the values then identifies the lock."""
     table: UplinkedTable | None = None

@@ -263,18 +263,20 @@ class GnssCode(Channel):
         self.transients = list(receiver.handles[place].values())
 
     def read(self, message: GnssObservations) -> Sequence[float] | None:
-        value_m = self._combined(message.prns, message.code_m)
-        return None if value_m is None else (value_m, message.prns[self.place])  # type: ignore[index]
-
-    def _combined(self, prns: Array | None, values_m: Array | None) -> float | None:
-        if prns is None or values_m is None or prns[self.place] == 0.0:
+        if message.prns is None or not (prn := message.prns.item(self.place)):
             return None
-        first_m, second_m = values_m[2 * self.place], values_m[2 * self.place + 1]
+        value_m = self._combined(prn, message.code_m)
+        return None if value_m is None else (value_m, prn)
+
+    def _combined(self, prn: float, values_m: Array | None) -> float | None:
+        if values_m is None:
+            return None
+        first_m, second_m = values_m.item(2 * self.place), values_m.item(2 * self.place + 1)
         if first_m == 0.0 or (self._receiver.is_dual and second_m == 0.0):
             return None
-        if not (1.0 <= prns[self.place] <= SATELLITES and abs(first_m) + abs(second_m) <= _LONGEST_M):
+        if not (1.0 <= prn <= SATELLITES and abs(first_m) + abs(second_m) <= _LONGEST_M):
             raise InvalidSampleError
-        return float(_L1_WEIGHT * first_m + _L2_WEIGHT * second_m if self._receiver.is_dual else first_m)
+        return _L1_WEIGHT * first_m + _L2_WEIGHT * second_m if self._receiver.is_dual else first_m
 
     def bind(self) -> Bound:
         receiver = self._receiver
@@ -298,11 +300,11 @@ class GnssCarrier(GnssCode):
 
     def read(self, message: GnssObservations) -> Sequence[float] | None:
         """A carrier is taken only with its code, which says whether the satellite is healthy."""
-        prns, locks = message.prns, message.locks
-        if prns is None or locks is None or self._combined(prns, message.code_m) is None:
+        if message.locks is None or (code := super().read(message)) is None:
             return None
-        if (value_m := self._combined(prns, message.carrier_m)) is None:
+        prn, lock = code[1], message.locks.item(self.place)
+        if (value_m := self._combined(prn, message.carrier_m)) is None:
             return None
-        if not 0.0 <= locks[self.place] < _LAST_LOCK:
+        if not 0.0 <= lock < _LAST_LOCK:
             raise InvalidSampleError
-        return value_m, TRANSMITTERS * locks[self.place] + prns[self.place]
+        return value_m, TRANSMITTERS * lock + prn

@@ -69,6 +69,8 @@ def linearise_tagged(model: Tagged, measurement: Measurement) -> None:
 
 def link_with_clock(channel: Channel, measurement: Measurement, states: int) -> Routine:
     """Return what the filter is to call for a channel, whether or not the clock of its tags is estimated."""
+    if channel.REPORTS_BURNS:
+        return Routine(parameters=Struct(), context=measurement)
     routine = link_channel(channel, measurement)
     if not channel.source.clock or channel.MODELS_CLOCK:
         return routine

@@ -6,20 +6,27 @@ import numpy as np
 
 from fsw.estimation.editing import VERDICTS
 from fsw.estimation.model import Model
-from fsw.fdir.events import MODES, event_of
+from fsw.fdir.events import BURN_COMMANDED, MODES, event_of
 from groundsim.bridge.ports import DeviceError
-from interfaces.messages import Estimate, Event, Innovation
+from interfaces.messages import BurnCommand, Estimate, Event, Innovation
 from interfaces.messages.telemetry import FieldEstimate
 from interfaces.packets.navigator import (
     MOST_ROWS,
     PARAMETERS_PER_PACKET,
+    CommandRecord,
     EventRecord,
     InnovationRecord,
     OrbitEstimate,
     Parameters,
 )
 
-_KEYS = {OrbitEstimate: "spacecraft", Parameters: "first", InnovationRecord: "number", EventRecord: "number"}
+_KEYS: dict[type, str] = {
+    OrbitEstimate: "spacecraft",
+    Parameters: "first",
+    InnovationRecord: "number",
+    EventRecord: "number",
+}
+_KEYS |= {CommandRecord: "thruster"}
 
 
 class Answer:
@@ -38,8 +45,12 @@ class Answer:
             self._parts[type(message)][getattr(message, key)] = message
 
     def is_whole(self, orbits: int) -> bool:
-        wanted = self._wanted(orbits).items()
-        return bool(self.end.status) or all(key in self._parts[kind] for kind, keys in wanted for key in keys)
+        wanted, commanded = (
+            self._wanted(orbits).items(),
+            [e.kind for e in self._parts[EventRecord].values()].count(BURN_COMMANDED),
+        )
+        has_all = all(key in self._parts[kind] for kind, keys in wanted for key in keys)
+        return bool(self.end.status) or (has_all and len(self._parts[CommandRecord]) >= commanded)
 
     def _wanted(self, orbits: int) -> dict[type, range]:
         return {
@@ -60,6 +71,9 @@ class Answer:
             return [event_of(model, e.kind, e.subject, e.detail, now_ns) for e in self._listed(EventRecord)]
         except (LookupError, ValueError, OverflowError):
             raise DeviceError("the device has sent an event whose kind, subject or detail is out of range") from None
+
+    def commands(self, model: Model) -> list[BurnCommand]:
+        return [command_of(record, model) for record in self._parts[CommandRecord].values()]
 
     def estimates(self, model: Model, now_ns: int, is_library: bool) -> tuple[Estimate, FieldEstimate | None]:
         estimate = estimate_of(self._listed(OrbitEstimate, len(model.setup.spacecraft)), model, now_ns)
@@ -99,3 +113,15 @@ def innovation_of(record: InnovationRecord, model: Model) -> Innovation:
     if record.rows:
         entry.residual, entry.sigma, entry.nis = record.residual[: record.rows], record.sigma[: record.rows], record.nis
     return entry
+
+
+def command_of(record: CommandRecord, model: Model) -> BurnCommand:
+    if not (0 <= record.thruster < len(model.setup.sources) and np.isfinite(record.delta_v_mps).all()):
+        raise DeviceError("the device has sent a command for a source that does not exist, or one that is not finite")
+    return BurnCommand(
+        thruster=model.setup.sources[record.thruster].name,
+        number=record.number,
+        start_ns=record.start_ns,
+        delta_v_mps=record.delta_v_mps,
+        after=None if record.after < 0 else record.after,
+    )

@@ -12,11 +12,11 @@ import numpy as np
 
 from fsw.fdir.events import ACQUIRING
 from fsw.navigator import Report
-from groundsim.bridge.answers import estimate_of, innovation_of
+from groundsim.bridge.answers import command_of, estimate_of, innovation_of
 from groundsim.bridge.link import PacketLink
 from groundsim.bridge.navigator import DeviceNavigator, Patience
 from interfaces.messages import Message
-from interfaces.packets.navigator import InnovationRecord, OrbitEstimate, Step
+from interfaces.packets.navigator import CommandRecord, InnovationRecord, OrbitEstimate, Step
 
 _MOST_KEPT = 1024
 
@@ -29,6 +29,7 @@ class FreeRunningNavigator(DeviceNavigator):
             deque[OrbitEstimate](maxlen=_MOST_KEPT),
             deque[InnovationRecord](maxlen=_MOST_KEPT),
         )
+        self._commands = deque[CommandRecord](maxlen=_MOST_KEPT)
         super().__init__(uplink, link, patience)
         self._latest = self._first_estimates()
 
@@ -48,6 +49,7 @@ class FreeRunningNavigator(DeviceNavigator):
         for estimate in self._latest:
             self._propagate(estimate, now_ns)
         innovations = [innovation_of(self._innovations.popleft(), model) for _ in range(len(self._innovations))]
+        self.commands = [command_of(self._commands.popleft(), model) for _ in range(len(self._commands))]
         return Report(estimate_of(self._latest, model, now_ns), innovations, [])
 
     def _overhear(self, message: Any) -> None:
@@ -55,6 +57,8 @@ class FreeRunningNavigator(DeviceNavigator):
             self._early.append(message)
         elif isinstance(message, InnovationRecord):
             self._innovations.append(message)
+        elif isinstance(message, CommandRecord):
+            self._commands.append(message)
 
     def _first_estimates(self) -> list[OrbitEstimate]:
         """Until the device has spoken, it is taken to be acquiring."""

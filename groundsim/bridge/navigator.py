@@ -92,6 +92,7 @@ class DeviceNavigator(Navigator):
         self.answer_packets = [packet for answer in answers for packet in answer.packets]
         innovations = [entry for answer in answers for entry in answer.innovations(self.model)]
         events = [event for answer in answers for event in answer.events(self.model, now_ns)]
+        self.commands = answers[-1].commands(self.model)
         estimate, field = answers[-1].estimates(self.model, now_ns, self.is_library)
         return Report(estimate, innovations, events, field)
 

@@ -24,6 +24,8 @@ class SensorBridge(SensorNode):
         super().__init__(context)
         if any(fault.slip_m for fault in self._planned):
             raise RefusedError("a cycle_slip fault acts inside the emulator, so a device cannot be given one")
+        if self._actuator:
+            raise RefusedError("a thruster cannot be a device; join it as a node, as docs/control.md describes")
         self._link, self._is_realtime = PacketLink(port, context.counts), context.welcome.realtime
         self._wait_s = 0.0 if settings.is_free_running else settings.wait_s(context.welcome, _WAITED_SHARE)
         self._line = LineDelay[tuple[int, Sample]](settings.emulated_baud) if settings.emulated_baud else None

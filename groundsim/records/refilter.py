@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from fsw.navigator import Navigator
 from groundsim.errors import InputError
 from groundsim.formats.log import read_log
+from groundsim.records.control import with_reported_burns
 from groundsim.scenario.schema import Scenario
 from groundsim.simulation.uplink import Uplink
 from groundsim.truth.world import World
@@ -45,6 +46,7 @@ class Refilter:
         uplink.check()
         self.first = uplink.estimate_of(0, _first_orbits(run, navigator))
         setup = replace(uplink.setup, tuning=replace(uplink.setup.tuning, rewind_frames=0, lag_frames=0))
+        setup = with_reported_burns(setup, scenario, run.log)
         self._navigator = Navigator([setup, uplink.gravity, self.first, *uplink.segments_at(0)])
         self.model, self.filter = self._navigator.model, self._navigator.filter
         self.rows = [list(scenario.spacecraft).index(craft) for craft in setup.spacecraft]

@@ -170,6 +170,8 @@ class SensorUse:
     def is_in_use(self, source: str, navigator: str, since_ns: int) -> bool:
         """Say whether a navigator has fused a sample taken since a time, and rejects none of the source's channels."""
         path, sensor = self._paths[source][navigator], self._scenario.steady_clock_of(source)
+        if source in self._scenario.thrusters:
+            return (self._sources[source].heard_ns or 0) >= since_ns
         is_recent = path.fused_ns is not None and sensor.true_ns(path.fused_ns) >= since_ns
         return is_recent and all(channel.verdict == FUSED for channel in path.channels.values())
 
@@ -208,6 +210,8 @@ class SensorUse:
 
     def _state_of(self, name: str, navigator: str | None, is_listening: bool) -> tuple[str, int, str]:
         path, has_data = self._path(name, navigator or ""), self._sources[name].statuses[OK] > 0
+        if name in self._scenario.thrusters:  # its reports leave no residual
+            return "in_use" if has_data else "no_data", 0, ""
         if path and navigator in self._with_residuals:
             is_used = path.fused_ns is not None
             return path.trouble(is_listening) or ("in_use" if is_used else "no_data", 0, "")

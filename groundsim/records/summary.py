@@ -10,6 +10,7 @@ from typing import Any
 from groundsim.formats.log import Damage, read_log
 from groundsim.formats.strict_json import finite
 from groundsim.records.accuracy import Accuracy
+from groundsim.records.control import ControlRecord
 from groundsim.records.estimates import EVENT_KINDS, EstimateCheck
 from groundsim.records.fault_times import FaultTimes, PlannedMisses
 from groundsim.records.recovery import Recovery
@@ -34,6 +35,7 @@ from interfaces.messages import (
     Sample,
     StateNames,
 )
+from interfaces.messages.burns import GoalDistance, ThrusterUse
 from interfaces.messages.control import Command
 from interfaces.messages.samples import Truth
 from interfaces.messages.telemetry import Arrivals
@@ -97,6 +99,7 @@ class Scorer:
         self._recovery = Recovery(scenario, self._faults, self.sensors, self._checks)
         self._planned_misses = {name: PlannedMisses(name, self._faults) for name in (GROUND, *scenario.nodes)}
         self._timing = TimingRecord(scenario)
+        self._control = ControlRecord(scenario)
         self._truth: dict[int, Array] = {}
         self._sources = set(scenario.sources)
         self._processes: dict[str, dict[str, Any]] = {}
@@ -168,6 +171,8 @@ class Scorer:
                 if message.frame >= self._first_scored:
                     self._truth[message.frame] = message.orbits
                     self._truth.pop(message.frame - _TRUTH_KEPT_FRAMES, None)
+            case ThrusterUse() | GoalDistance() if sender == GROUND:
+                self._control.add(message)
             case Arrivals() if sender == GROUND:
                 self._timing.add_arrivals(message, self._count_misses)
             case StateNames() if sender in self._accuracy:
@@ -206,6 +211,7 @@ class Scorer:
                 self._recovery.add_fault(event.subject)
         elif sender in self._checks:
             self.sensors.add_event(sender, event)
+        self._control.add_event(sender, event)
         if sender == GROUND and event.kind in ENDINGS:
             self._ending = event
         elif sender == GROUND and event.kind == "replay":
@@ -256,6 +262,7 @@ class Scorer:
             "sources": self.sensors.statuses(),
             "sensors": self.sensors.figures(status == "completed", listening),
             "faults": self._recovery.figures(),
+            "control": self._control.figures(),
             "timing": timing,
             "event_counts": dict(self._event_counts + Counter(event["kind"] for event in derived)),
             "events": in_order([*self._events, *derived]),

@@ -17,6 +17,7 @@ class LockstepScheduler(FrameScheduler):
 
     def fly(self) -> None:
         simulation, nodes = self._simulation, self._supervisor.nodes.values()
+        ahead = min(LOCKSTEP_AHEAD_FRAMES, simulation.loop.lead_frames if simulation.loop else LOCKSTEP_AHEAD_FRAMES)
         # A stop waits for the end of a stall, since a stalled node cannot save.
         while simulation.frame < self._scenario.frames and (
             simulation.frame < self._controls.stop_frame or any(node.is_stalled for node in nodes)
@@ -24,9 +25,9 @@ class LockstepScheduler(FrameScheduler):
             if self._controls.remote:
                 self._hold()
             self._faults.apply(simulation.frame)
-            if simulation.frame - self._supervisor.slowest_frame > LOCKSTEP_AHEAD_FRAMES:
+            if simulation.frame - self._supervisor.slowest_frame > ahead:
                 # Opening frames in bursts lets a node run several while its tables are in the processor's cache.
-                while simulation.frame - self._supervisor.slowest_frame > LOCKSTEP_AHEAD_FRAMES // 2:
+                while simulation.frame - self._supervisor.slowest_frame > max(1, ahead // 2):
                     self._serve(WAIT_MS)
             self._wait_for_starters()
             frame = simulation.frame

@@ -100,9 +100,11 @@ class RealtimeScheduler(FrameScheduler):
     def _set_speed(self, speed: float) -> None:
         self._period_ns = max(1, round(self._scenario.step_ns / speed))
         self._burst = 1
-        if not any(node.external for node in self._scenario.nodes.values()):
+        if not (self._simulation.loop or any(node.external for node in self._scenario.nodes.values())):
             self._burst = min(max(1, _BURST_NS // self._period_ns), _MOST_BURST_FRAMES)
         self._lead = min(-(-_LEAD_NS // self._period_ns) + self._burst - 1, REALTIME_AHEAD_FRAMES // 4)
+        if loop := self._simulation.loop:
+            self._lead = min(self._lead, loop.lead_frames - 1)
         self._supervisor.deadlines.is_sampling = self._burst > 1
         # A navigator takes each sample in the frame that it is stamped with, so it cannot tell that it came early.
         disturbed = {fault.node for fault in self._scenario.faults.values() if fault.kind in NODE_FAULTS}

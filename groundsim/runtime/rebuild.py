@@ -13,14 +13,20 @@ from groundsim.records.folder import RunFolder
 from groundsim.runtime.injected import Injected
 from groundsim.runtime.navigators import navigator_maker
 from groundsim.runtime.opening import opening_of
+from groundsim.runtime.operator_burns import post_burn
 from groundsim.runtime.rebuilt_node import RebuiltNode
+from groundsim.simulation.loop import HEARD_TYPES
 from groundsim.simulation.simulation import Simulation
 from interfaces.bus import Packet
 from interfaces.codec import DecodeError, decode
 from interfaces.messages import GROUND, Command, Event, FrameEnd, Hello, Saved
 from interfaces.messages.handshake import STANDARD
 
-_SETUP_TYPES = ("sensor_setup", "injection", "navigator_setup", "gravity_table", "first_estimate", "ephemeris_segment")
+_SETUP_TYPES = (
+    *("sensor_setup", "injection", "thruster_use"),
+    *("navigator_setup", "gravity_table", "first_estimate", "ephemeris_segment", "table_segment"),
+)
+_FRAME_RECORDS = ("orbits", "thruster_use", "goal_distance")
 _CONTROL_TYPES = ("route", "excuse", "pace", "stop")
 
 
@@ -108,11 +114,14 @@ class Rebuild:
     def _take_answer(self, node: RebuiltNode, record: Record) -> None:
         """Take a record from a node to the ground."""
         kind, path = record.route.type, (node.name, GROUND)
-        if kind in ("consumed", "saved"):
+        if kind in ("consumed", "saved", *HEARD_TYPES):
             self._parts.setdefault(path, []).append(record)
         if kind not in ("hello", "ready", "goodbye", FrameEnd.TYPE):
             return
-        held, message = {part.route.type: part.data for part in self._parts.pop(path, ())}, decode(record.data)
+        parts, message = self._parts.pop(path, []), decode(record.data)
+        held = {part.route.type: part.data for part in parts}
+        if isinstance(message, FrameEnd) and message.frame <= node.sent_frame:
+            self._hear(node.name, message.frame, [part.data for part in parts])
         if isinstance(message, Hello):
             node.is_standard = not self._scenario.nodes[node.name].external or STANDARD in message.features
         elif kind == "ready":
@@ -128,10 +137,14 @@ class Rebuild:
                 node.repeat(held["consumed"], message)
             node.note_answer(message.frame)
 
+    def _hear(self, sender: str, frame: int, packet: Packet) -> None:
+        if loop := self._simulation.loop:
+            loop.hear(sender, frame, packet, self._simulation.frame)
+
     def _take_note(self, record: Record) -> None:
         """Take a record of the ground's own, or of a tracking pass."""
         sender, _, kind = record.route
-        if sender != GROUND or kind == "orbits":
+        if sender != GROUND or kind in _FRAME_RECORDS:
             self._records_of_open_frame += 1
         elif kind == FrameEnd.TYPE:
             self._records_of_open_frame = 0
@@ -139,6 +152,7 @@ class Rebuild:
                 self._open_frame()
         elif kind == Command.TYPE and isinstance(command := decode(record.data), Command):
             self.injected.apply(command, self._scenario)
+            post_burn(self._simulation, command)
         elif kind == Event.TYPE and isinstance(event := decode(record.data), Event):
             self._take_event(event)
 
@@ -188,4 +202,6 @@ class Rebuild:
             if node.has_work:
                 node.run_open_frames(partial(self._deliver, node.name))
             self.missing += [(node.name, GROUND, answer) for _, answer in node.unlogged]
+            for frame, answer in node.unlogged:
+                self._hear(node.name, frame, answer)
             node.answered_frame = node.unlogged[-1][0] if node.unlogged else node.answered_frame

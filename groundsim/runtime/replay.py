@@ -10,6 +10,7 @@ from pathlib import Path
 from fsw.node import NavigatorMaker, NavigatorNode
 from groundsim.errors import InputError
 from groundsim.formats.log import LogWriter, Record, damage_in, read_log
+from groundsim.records.control import OPEN_LOOP
 from groundsim.records.folder import RunFolder
 from groundsim.records.results import Run, write_summary
 from groundsim.runtime.navigators import build_target, navigator_maker
@@ -70,6 +71,8 @@ def replay(run: str | Path, *, out: str | Path | None = None, overrides: Overrid
     }
     replayed = Event(source=GROUND, kind="replay", detail=source.path.absolute().name)
     log.write(GROUND, GROUND, [encode(Hello(source=GROUND, role="ground", pid=os.getpid())), encode(replayed)], 0)
+    if scenario.thrusters:
+        log.write(GROUND, GROUND, [encode(Event(source=GROUND, kind="open_loop", detail=OPEN_LOOP))], 0)
     last_frame = -1
     try:
         for record in read_log(source.log, damage=[]):

@@ -1,5 +1,6 @@
 """An operator's commands: checked and carried out between frames, and logged."""
 
+import math
 import threading
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -10,6 +11,7 @@ from pydantic import Field, ValidationError
 
 from groundsim.errors import InputError, suggest
 from groundsim.runtime.faults import FaultTimeline
+from groundsim.runtime.operator_burns import OperatorBurn, post_burn
 from groundsim.runtime.supervisor import Supervisor
 from groundsim.scenario.checks import check_references
 from groundsim.scenario.disturbances import NODE_FAULTS, Fault
@@ -26,7 +28,8 @@ class Remote:
     """Takes commands from any thread to a run.
 
     A command is a map with an `action`: `pause`; `resume`; `speed`, with a `speed` or none for the scenario's own pace;
-    `fault`, with the keys of a scenario's fault but `start`; or `delay`, with `source`, `delay` and maybe `navigator`.
+    `fault`, with the keys of a scenario's fault but `start`; `delay`, with `source`, `delay` and maybe `navigator`;
+    or `burn`, with `thruster`, `delta_v_rtn_mps` and maybe `start`.
     """
 
     def __init__(self) -> None:
@@ -94,6 +97,7 @@ class Steering:
             "speed": self._change_speed,
             "fault": self._inject_fault,
             "delay": self._delay_link,
+            "burn": self._burn,
         }
         action = str(command.pop("action", ""))
         if action not in actions:
@@ -101,6 +105,7 @@ class Steering:
         settings, words = actions[action](command)
         logged = Command(sample_ns=self._now_ns, action=action, settings=settings.to_data())
         self._supervisor.injected.apply(logged, self._scenario)
+        post_burn(self._supervisor.simulation, logged)
         self._supervisor.recorder.note(logged)
         self._supervisor.recorder.event("command", action, words)
         return words
@@ -143,6 +148,17 @@ class Steering:
         self._tell(source)
         users = [settings.navigator] if settings.navigator else users
         return settings, f"{delay} from {source} to {', '.join(users)}"
+
+    def _burn(self, keys: dict[str, Any]) -> tuple[Table, str]:
+        """It is for the thruster to refuse it, with an event."""
+        burn, thrusters = _read(OperatorBurn, keys), self._scenario.thrusters
+        if burn.thruster not in thrusters:
+            raise InputError(f"thruster: there is none named {burn.thruster!r}; {suggest(burn.thruster, thrusters)}")
+        if burn.start_ns is None:
+            latency_ns = thrusters[burn.thruster].latency_at(self._scenario.step_ns)
+            burn = burn.model_copy(update={"start_ns": self._now_ns + latency_ns})
+        size_mps, start = math.hypot(*burn.delta_v_rtn_mps), format_duration(burn.start_ns or 0)
+        return burn, f"{size_mps:.3g} m/s sent to {burn.thruster}, to start at {start}"
 
     def _tell(self, sensor: str) -> None:
         node = self._supervisor.nodes[sensor]

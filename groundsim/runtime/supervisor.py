@@ -159,6 +159,11 @@ class Supervisor:
         if isinstance(last, FrameEnd):
             if node.frame < last.frame < self.simulation.frame:
                 node.frame, node.heard_s = last.frame, time.monotonic()
+                if loop := self.simulation.loop:
+                    for refusal in loop.hear(node.name, last.frame, packet, self.simulation.frame):
+                        self.recorder.event(
+                            refusal.kind, refusal.subject, refusal.detail, last.frame * self._scenario.step_ns
+                        )
                 if self._is_realtime:
                     self.deadlines.answer(
                         node.name, last.frame, read_ns, last.timing.finish_ns if last.timing else None

@@ -10,6 +10,7 @@ def warnings_of(scenario: Scenario) -> list[str]:
     warnings, told = [], set[str]()
     for name in scenario.navigators:
         obstacles = {source: _obstacle(scenario, name, source) for source in scenario.sources}
+        obstacles = {source: obstacle for source, obstacle in obstacles.items() if source not in scenario.thrusters}
         if all(obstacles.values()):
             told |= set(obstacles)
             causes = "; ".join(f"{source!r} {obstacle}" for source, obstacle in obstacles.items())
@@ -70,6 +71,10 @@ def _unverifiable_requirements(scenario: Scenario) -> list[str]:
     needs = {"max_overruns": "a run in real time"} if scenario.mode != "realtime" else {}
     if not scenario.faults:
         needs["max_recovery_time"] = "a fault, from the scenario or from the live page"
+    if not scenario.thrusters:
+        needs["max_delta_v_mps"] = "a thruster"
+    if not scenario.guidance:
+        needs["max_goal_distance_m"] = "a guidance law"
     if not scenario.truth.known:
         needs |= dict.fromkeys(("max_position_error_m", "max_velocity_error_mps", "max_nees", "min_nees"), "a truth")
     return [

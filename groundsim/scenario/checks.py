@@ -7,6 +7,7 @@ from pydantic import ValidationError
 
 from groundsim.environment.bodies import BODIES
 from groundsim.errors import InputError, suggest
+from groundsim.scenario.control_checks import check_control
 from groundsim.scenario.disturbances import NODE_FAULTS, Fault
 from groundsim.scenario.force import ForceTable
 from groundsim.scenario.schema import Scenario
@@ -48,6 +49,7 @@ def check_references(scenario: Scenario) -> None:
     for name in scenario.navigators:
         _check_navigator(scenario, name)
         _check_estimated_clocks(scenario, name)
+    check_control(scenario)
     for name in scenario.links:
         _check_link(scenario, name)
     for name, fault in scenario.faults.items():
@@ -198,6 +200,10 @@ def _check_fault(scenario: Scenario, key: str, fault: Fault) -> None:
     if fault.node not in scenario.sensors:
         raise InputError(f"{key}.kind: {fault.node!r} is a navigator, which can only be stalled or killed")
     sensor, period_ns = scenario.sensors[fault.node], scenario.period_of(fault.node)
+    if not sensor.takes_fault(fault.kind):
+        raise InputError(f"{key}.kind: {fault.node!r} is a {sensor.kind}, to which {fault.kind!r} does not apply")
+    if fault.kind == "stuck_on" and not scenario.thrusters[fault.node].thrust_n:
+        raise InputError(f"{key}.kind: an impulse cannot stick on; give {fault.node!r} a 'thrust_n'")
     if fault.kind == "cycle_slip" and not sensor.has_carrier:
         raise InputError(f"{key}.kind: {fault.node!r} is a {sensor.kind}, which has no carrier to slip")
     first_ns = sensor.phase_ns + max(0, frame_of(fault.start_ns - sensor.phase_ns, period_ns)) * period_ns

@@ -6,8 +6,9 @@ from pydantic import Field, model_validator
 
 from groundsim.scenario.table import AnyCase, Duration, Entry, Name, Period, Share
 
-NODE_FAULTS = ("stall", "kill")
+NODE_FAULTS, THRUSTER_FAULTS = ("stall", "kill"), ("no_fire", "weak", "stuck_on")
 _KEYS = {"bias_step": {"sigmas"}, "outliers": {"sigmas", "share"}, "cycle_slip": {"slip_m"}, "corrupt": {"share"}}
+_KEYS |= {"weak": {"share"}}
 
 
 def keys_of(kind: str) -> set[str]:
@@ -45,8 +46,24 @@ class Link(Entry):
 class Fault(Entry):
     """One fault on the timeline."""
 
-    kind: Annotated[Literal["off", "stuck", "bias_step", "outliers", "cycle_slip", "corrupt", "stall", "kill"], AnyCase]
-    """`off`, `stuck`, `bias_step`, `outliers`, `cycle_slip`, `corrupt`, `stall` or `kill`."""
+    kind: Annotated[
+        Literal[
+            "off",
+            "stuck",
+            "bias_step",
+            "outliers",
+            "cycle_slip",
+            "corrupt",
+            "stall",
+            "kill",
+            "no_fire",
+            "weak",
+            "stuck_on",
+        ],
+        AnyCase,
+    ]
+    """`off`, `stuck`, `bias_step`, `outliers`, `cycle_slip`, `corrupt`, `stall` or `kill`; for a thruster, `no_fire`,
+    `weak` or `stuck_on`."""
     node: Name
     """The sensor or, for `stall` and `kill`, the sensor or navigator."""
     start_ns: Duration
@@ -56,7 +73,7 @@ class Fault(Entry):
     sigmas: Annotated[float, Field(ge=-1e9, le=1e9)] | None = None
     """For `bias_step` and `outliers`: the size, in the sensor's noise sigmas (the code's, for a crosslink)."""
     share: Annotated[float, Field(gt=0.0, le=1.0)] | None = None
-    """For `outliers` and `corrupt`: the fraction of samples that are affected."""
+    """For `outliers` and `corrupt`: the fraction of samples that are affected. For `weak`: the thrust that is left."""
     slip_m: Annotated[float, Field(ge=-1e9, le=1e9)] | None = None
     """For `cycle_slip`: the jump in the carrier, which stays until the next lock."""
 

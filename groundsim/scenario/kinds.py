@@ -7,9 +7,10 @@ from pydantic import AfterValidator, BeforeValidator, SerializeAsAny, Validation
 
 from groundsim.errors import suggest
 from groundsim.scenario.force import ForceTable
+from groundsim.scenario.guidance import GuidanceTable
 from groundsim.scenario.sensor import SensorTable
 from groundsim.scenario.table import AnyCase, Table
-from interfaces.plugins import EMULATORS, FORCE_TABLES, STATE_BLOCKS, PluginError, Registry
+from interfaces.plugins import EMULATORS, FORCE_TABLES, LAW_TABLES, STATE_BLOCKS, PluginError, Registry
 
 
 def _unknown(name: object, registry: Registry[Any]) -> ValueError:
@@ -51,4 +52,5 @@ def _of_its_kind(registry: Registry[Any], base: type[Table], table_of: Callable[
 _SENSOR = _of_its_kind(EMULATORS, SensorTable, lambda emulator: getattr(emulator, "TABLE", None))
 AnySensor = Annotated[SerializeAsAny[SensorTable], _SENSOR]
 AnyForce = Annotated[SerializeAsAny[ForceTable], _of_its_kind(FORCE_TABLES, ForceTable, lambda table: table)]
+AnyLaw = Annotated[SerializeAsAny[GuidanceTable], _of_its_kind(LAW_TABLES, GuidanceTable, lambda table: table)]
 ProcessName = Annotated[str, AnyCase, _registered(STATE_BLOCKS)]

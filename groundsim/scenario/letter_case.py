@@ -10,7 +10,7 @@ from groundsim.errors import InputError
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.table import Name, Table
 
-_EXACT_GROUPS = ("spacecraft", "sensors", "passes", "navigators", "links", "faults", "assume", "forces")
+_EXACT_GROUPS = ("spacecraft", "sensors", "passes", "navigators", "links", "faults", "assume", "forces", "guidance")
 """Release 0.1 put the names of all other tables in lower case, so one of those is still found by either spelling."""
 
 

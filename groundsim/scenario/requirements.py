@@ -18,6 +18,8 @@ LIMIT_KEYS = (
     "max_overruns",
     "min_availability",
     "max_recovery_time",
+    "max_delta_v_mps",
+    "max_goal_distance_m",
 )
 """The keys that set a limit. Each is also the name of its finding."""
 
@@ -41,6 +43,10 @@ class Requirements(Table):
     """The least share of all frames in which each navigator has a solution. `estimates` then allows the gaps."""
     max_recovery_time_ns: Duration | None = None
     """The longest time from the end of any fault until its navigators have a solution, and use its sensor again."""
+    max_delta_v_mps: Size | None = None
+    """The most that the thrusters of any one spacecraft may give, in all."""
+    max_goal_distance_m: Size | None = None
+    """The furthest that the true orbits may be from the goal of any guidance law, at any time."""
     min_pass_share: Annotated[float, Field(gt=0.0, le=1.0)] | None = None
     """In a campaign, the share of each point's cases that must pass each finding. Default: all of them."""
     waive: list[Annotated[str, AnyCase]] | None = None

@@ -13,15 +13,17 @@ from groundsim.scenario.clock import ClockTable
 from groundsim.scenario.disturbances import Fault, Link
 from groundsim.scenario.force import ForceTable
 from groundsim.scenario.ground import Ground
-from groundsim.scenario.kinds import AnyForce, AnySensor
+from groundsim.scenario.kinds import AnyForce, AnyLaw, AnySensor
 from groundsim.scenario.log import LogTable
 from groundsim.scenario.navigator import NavigatorTable
 from groundsim.scenario.requirements import Requirements
 from groundsim.scenario.sensor import PlayerTable, SensorTable
 from groundsim.scenario.spacecraft import ManoeuvreTable, Spacecraft, TruthTable
 from groundsim.scenario.table import AnyCase, FilePath, Name, NodeTable, Period, Table
+from groundsim.scenario.thruster import ThrusterTable
 from groundsim.scenario.tracking import PassTable, PlanningTable, StationTable
 from interfaces.clock import NS_PER_S
+from interfaces.messages import GROUND
 
 SCENARIO_FORMAT = 1
 
@@ -93,11 +95,21 @@ class Scenario(Table):
     passes: dict[Name, PassTable] = Field(default_factory=dict)
     planning: PlanningTable | None = None
     navigators: dict[Name, NavigatorTable]
+    guidance: dict[Name, AnyLaw] | None = None
     links: dict[Name, Link] = Field(default_factory=dict)
     faults: dict[Name, Fault] = Field(default_factory=dict)
 
     @field_validator(
-        "spacecraft", "sensors", "forces", "manoeuvres", "stations", "passes", "navigators", "links", "faults"
+        "spacecraft",
+        "sensors",
+        "forces",
+        "manoeuvres",
+        "stations",
+        "passes",
+        "navigators",
+        "guidance",
+        "links",
+        "faults",
     )
     @classmethod
     def _drop_disabled(cls, entries: dict[str, Any] | None) -> dict[str, Any] | None:
@@ -152,6 +164,26 @@ class Scenario(Table):
     @property
     def recorded(self) -> dict[str, PlayerTable]:
         return {name: table for name, table in self.sensors.items() if isinstance(table, PlayerTable)}
+
+    @property
+    def thrusters(self) -> dict[str, ThrusterTable]:
+        return {name: table for name, table in self.sensors.items() if isinstance(table, ThrusterTable)}
+
+    def guide_of(self, law: str) -> str:
+        """Return the navigator that runs a guidance law."""
+        table = (self.guidance or {})[law]
+        return table.navigator or self.users_of(table.thruster)[0]
+
+    def commanders_of(self, thruster: str) -> list[str]:
+        if (listed := self.thrusters[thruster].commanders) is not None:
+            return listed
+        laws = [name for name, law in (self.guidance or {}).items() if law.thruster == thruster]
+        return [GROUND, *dict.fromkeys(map(self.guide_of, laws))]
+
+    def crossings_planned(self, craft: str) -> int:
+        """Return how many revolutions beyond the run's end guidance needs of a spacecraft's halo orbit."""
+        laws = (self.guidance or {}).values()
+        return max((law.crossings_ahead for law in laws if self.sensors[law.thruster].spacecraft == craft), default=0)
 
     @property
     def origins(self) -> dict[str, dict[str, str]]:

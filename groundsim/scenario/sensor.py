@@ -5,6 +5,7 @@ from typing import ClassVar, Self
 
 from pydantic import model_validator
 
+from groundsim.scenario.disturbances import THRUSTER_FAULTS
 from groundsim.scenario.table import Duration, Name, NodeTable, Period
 from interfaces.messages import Sample
 
@@ -55,6 +56,10 @@ class SensorTable(NodeTable):
     def tdm_message(self) -> type[Sample] | None:
         """Its message, if that can be exported as a TDM and played back."""
         return None
+
+    def takes_fault(self, kind: str) -> bool:
+        """Say whether a kind of fault that acts inside a node applies to it."""
+        return kind not in THRUSTER_FAULTS
 
     @abstractmethod
     def parameters(self) -> dict[str, float]:

@@ -7,9 +7,11 @@ from pydantic import Field, model_validator
 
 from groundsim.scenario.clock import ClockTable
 from groundsim.scenario.table import AnyCase, Entry, FilePath, Name, Offset, Period, Share, Table, Triple
+from groundsim.scenario.thruster import STANDARD_GRAVITY_MPS2
 from groundsim.scenario.truth_forces import TruthForces
 from interfaces.clock import NS_PER_S
 
+_MOST_PROPELLANT = 0.999
 Angle = Annotated[float, Field(ge=-360.0, le=360.0)]
 Altitude = Annotated[float, Field(le=1e7)]
 Delay = Annotated[float, Field(ge=0.0, le=0.01)]
@@ -44,16 +46,20 @@ class Plate(Table):
 
 
 class ManoeuvreTable(Entry):
-    """An impulse, with errors of execution that are drawn from the seed. A momentum unload has only `sigma_mps`."""
+    """A burn, with errors of execution that are drawn from the seed. A momentum unload has only `sigma_mps`."""
 
     spacecraft: Name
     """The spacecraft that makes it. An orbit that is read from an OEM already includes it."""
     time_ns: Period
-    """When. One after the run's end still counts in a prediction."""
+    """When it starts. One after the run's end still counts in a prediction."""
     delta_v_rtn_mps: Annotated[list[Annotated[float, Field(ge=-1e4, le=1e4)]], Field(min_length=3, max_length=3)] = (
         Field(default_factory=lambda: [0.0] * 3)
     )
     """What is commanded: radial, along the track and across it."""
+    length_ns: Period | None = None
+    """With this it is a finite burn, whose direction turns with the orbit's axes. Default: an impulse."""
+    specific_impulse_s: Annotated[float, Field(ge=1.0, le=1e6)] | None = None
+    """For a finite burn: the thrust is steady and the mass falls. Default: the acceleration is steady."""
     sigma_mps: Speed = 0.0
     """The sigma of a fixed execution error on each axis, independent of the magnitude."""
     size_sigma: Share = 0.0
@@ -67,7 +73,14 @@ class ManoeuvreTable(Entry):
     def _check(self) -> Self:
         if not (any(self.delta_v_rtn_mps) or self.sigma_mps):
             raise ValueError("it does nothing; give 'delta_v_rtn_mps', or 'sigma_mps' for a momentum unload")
+        if self.specific_impulse_s and not (self.length_ns and self.propellant_share < _MOST_PROPELLANT):
+            raise ValueError("'specific_impulse_s' needs a 'length', and must leave a thousandth of the mass")
         return self
+
+    @property
+    def propellant_share(self) -> float:
+        exhaust_mps = STANDARD_GRAVITY_MPS2 * (self.specific_impulse_s or math.inf)
+        return -math.expm1(-math.hypot(*self.delta_v_rtn_mps) / exhaust_mps)
 
 
 class HaloTable(Table):

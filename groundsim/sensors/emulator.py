@@ -1,13 +1,15 @@
 """What every sensor's emulator provides."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
 from groundsim.environment.bodies import Body
+from groundsim.scenario.disturbances import Fault
 from groundsim.scenario.sensor import PairSensorTable, SensorTable
-from interfaces.messages import Sample, Truth
+from interfaces.messages import Message, Sample, Truth
 from interfaces.plugins import EMULATORS, PluginError, blaming
 
 __all__ = ["Emulator", "PairSensorTable", "SensorTable"]
@@ -48,6 +50,29 @@ class Emulator(ABC, Generic[Settings, Reading]):
 
     def power_off(self) -> None:
         """Forget what a loss of power ends, such as a lock. An `off` fault calls it after each sample."""
+
+
+class Actuator(Emulator[Settings, Reading]):
+    """An emulator that also takes commands, and acts on the truth."""
+
+    step_ns = 0
+    """The length of a frame, which its node sets."""
+
+    def __init__(self, table: Settings, body: Body, hardware: np.random.Generator, noise: np.random.Generator) -> None:
+        super().__init__(table, body, hardware, noise)
+        self.outbox: list[Message] = []
+        """What its node is to send to the ground with the present frame."""
+
+    @abstractmethod
+    def receive(self, message: Message, now_ns: int) -> None:
+        """Take a message from the ground that is no `Truth`."""
+
+    @abstractmethod
+    def act(self, now_ns: int, faults: Sequence[Fault]) -> None:
+        """Do a frame's work, before it is measured."""
+
+    def offset(self, sample: Reading, sigmas: float) -> None:
+        raise NotImplementedError("its table takes no fault that would call this")
 
 
 def new_emulator(

@@ -9,7 +9,7 @@ from groundsim.scenario.body import define_bodies_from
 from groundsim.scenario.disturbances import Fault, Link
 from groundsim.seeds import stream
 from groundsim.sensors import EMULATORS
-from groundsim.sensors.emulator import new_emulator
+from groundsim.sensors.emulator import Actuator, new_emulator
 from groundsim.sensors.faults import FaultySensor
 from groundsim.sensors.links import LinkQueue
 from interfaces.arguments import node_main
@@ -44,9 +44,14 @@ class SensorNode:
             )
             for name, link in setup.links.items()
         }
+        self._actuator = self._emulator if isinstance(self._emulator, Actuator) else None
+        if self._actuator:
+            self._actuator.step_ns = welcome.step_ns
         for message in context.setup:
             if isinstance(message, Injection):
                 self._inject(message)
+            elif self._actuator:
+                self._actuator.receive(message, welcome.frame * welcome.step_ns)
 
     def start(self, resumed: dict[str, Any] | None) -> Packet:
         if resumed:
@@ -63,11 +68,18 @@ class SensorNode:
                 self._inject(truth)
             elif isinstance(truth, Truth):
                 started_ns = time.perf_counter_ns()
+                if self._actuator:
+                    self._actuator.act(truth.sample_ns, self._sensor.faults)
                 sample = self._sensor.measure(truth)
                 step_ns += time.perf_counter_ns() - started_ns
                 if sample:
                     sample.sample_ns, sample.publish_ns = truth.clock_ns, tick.sample_ns
                     self._post(sample, truth.sample_ns, record)
+            elif self._actuator:
+                self._actuator.receive(truth, tick.publish_ns)
+        while self._actuator and self._actuator.outbox:
+            (message := self._actuator.outbox.pop(0)).publish_ns = tick.publish_ns
+            record.append(self._context.author.write(message))
         return self._output(tick, record, step_ns)
 
     def save(self) -> dict[str, Any]:

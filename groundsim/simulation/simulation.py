@@ -14,6 +14,7 @@ from groundsim.scenario.disturbances import NODE_FAULTS
 from groundsim.scenario.files import file_digests, recordings_of, under_key
 from groundsim.seeds import stream
 from groundsim.sensors.links import LinkQueue
+from groundsim.simulation.loop import ControlLoop
 from groundsim.simulation.uplink import Uplink
 from groundsim.tracking.service import service_of
 from groundsim.tracking.tracker import Tracker
@@ -53,6 +54,7 @@ class Simulation:
         for uplink in self.uplinks.values():
             uplink.check()
             uplink.setup.round_uncertainties = not (scenario.log and scenario.log.full_precision)
+        self.loop = ControlLoop(world, self.truth) if scenario.thrusters else None
         self._nodes = scenario.nodes
         alike: dict[tuple[int, float], list[str]] = {}
         for name, node in self._nodes.items():
@@ -111,6 +113,9 @@ class Simulation:
             links={user: links[user].to_data() if user in links else {} for user in scenario.users_of(node)},
             faults={name: f.to_data() for name, f in faults if f.node == node and f.kind not in NODE_FAULTS},
         )
+        if self.loop and node in scenario.thrusters:
+            setup.settings["commanders"] = scenario.commanders_of(node)
+            return [setup, self.loop.use_of(node)]
         return [setup]
 
     def load_kernels(self) -> None:
@@ -133,12 +138,19 @@ class Simulation:
         """Work out the next frame. With `save`, it asks the nodes for their states."""
         write, now_ns = self.author.write, self.frame * self.scenario.step_ns
         frame = Frame({name: [] for name in self._nodes}, [])
+        if self.loop:
+            commands, uses = self.loop.begin_frame(self.frame)
+            for command in commands:
+                frame.packets[command.thruster].append(encode(command))
+            frame.record.extend((GROUND, write(use)) for use in uses)
         if self.scenario.truth.known:
             for time_ns, sources in sorted(self._sample_times(now_ns).items()):
                 orbits = self.truth.orbits_at(time_ns)
                 self._sample(time_ns, sources, orbits, frame)
             truth = Orbits(sample_ns=now_ns, publish_ns=now_ns, frame=self.frame, orbits=orbits.ravel())
             frame.record.append((GROUND, write(truth)))
+            if self.loop:
+                frame.record.extend((GROUND, write(goal)) for goal in self.loop.goals(self.frame, orbits))
         if self._recordings:
             self._cue_players(now_ns, frame)
         for name, uplink in self.uplinks.items():
@@ -155,6 +167,8 @@ class Simulation:
     def save(self) -> dict[str, Any]:
         links = {name: [link.save() for _, link in links] for name, links in self._pass_links.items()}
         saved = {"frame": self.frame, "truth": self.truth.save(), "sent": self.author.sent, "links": links}
+        if self.loop:
+            saved["loop"] = self.loop.save()
         return copy.deepcopy(saved) | {"files": self._files}
 
     def check_files(self, saved: dict[str, Any]) -> None:
@@ -166,6 +180,8 @@ class Simulation:
     def restore(self, saved: dict[str, Any]) -> None:
         self.frame = saved["frame"]
         self.truth.restore(saved["truth"])
+        if self.loop:
+            self.loop.restore(saved["loop"], (self.frame - 1) * self.scenario.step_ns)
         self.author.sent = Counter(saved["sent"])
         for name, links in self._pass_links.items():
             for (_, link), state in zip(links, saved["links"][name], strict=True):

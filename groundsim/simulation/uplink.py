@@ -9,6 +9,7 @@ import numpy as np
 from fsw.estimation.acquisition import acquisition_span
 from fsw.estimation.model import Model, SetupError
 from fsw.estimation.timeline import memory_bytes, reach_frames
+from fsw.guidance.control import link_law
 from groundsim.environment.chebyshev import SEGMENT_NS
 from groundsim.environment.deep_space import light_times_s
 from groundsim.errors import InputError, suggest
@@ -18,6 +19,7 @@ from groundsim.scenario.schema import Scenario
 from groundsim.seeds import stream
 from groundsim.simulation.clock_setup import clock_setups, estimated_clock_of
 from groundsim.simulation.cold_start import first_sigmas, placeholder_orbits
+from groundsim.simulation.planner import guidance_setups
 from groundsim.tracking.calibration import calibration_of, relativity_of
 from groundsim.tracking.service import service_of
 from groundsim.truth.elements import first_orbit
@@ -62,6 +64,8 @@ class Uplink:
         orbits = np.array([first_orbit(self._world, name) for name in self._world.scenario.spacecraft])
         try:
             model = Model(self.setup, self.gravity, self._first_estimate(0, orbits))
+            for law in self.setup.guidance or ():
+                link_law(law, model, np.zeros(model.published))
         except (SetupError, PluginError) as error:
             raise InputError(f"navigators.{self._name}: {error}") from None
         channels = [(channel.source.name, channel.ROWS, channel.VALUES) for channel in model.channels]
@@ -173,6 +177,7 @@ def _setup(world: World, name: str) -> NavigatorSetup:
         manoeuvres=[*map(manoeuvre_of, announced)],
         forces=[force_of(force, entry) for force, entry in scenario.forces_of(name).items()] or None,
         atmosphere=world.body.atmosphere if scenario.truth.drag else None,
+        guidance=guidance_setups(world, name) or None,
         clocks=clock_setups(scenario, name) or None,
         surroundings=onboard_surroundings(world, name),
     )

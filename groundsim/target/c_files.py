@@ -22,7 +22,7 @@ from interfaces.packets.layout import TEXT_BYTES, PacketField
 
 _RECORDS = (
     *(EphemerisSegment, TableSegment, navigator.StepEnd, navigator.OrbitEstimate, navigator.Parameters),
-    *(navigator.InnovationRecord, navigator.EventRecord, navigator.Started),
+    *(navigator.InnovationRecord, navigator.EventRecord, navigator.CommandRecord, navigator.Started),
 )
 _EVENT_SUBJECTS = {
     "outlier": "of a channel; the detail is the NIS",
@@ -36,6 +36,9 @@ _EVENT_SUBJECTS = {
     "satellite_excluded": "of a channel; the detail is the PRN",
     "satellite_readmitted": "of a channel; the detail is the PRN",
     "clock_jump": "the detail is its size in seconds",
+    "burn_commanded": "the subject is the law, for navloop_get_command, and the detail the size in m/s",
+    "burn_withheld": "the subject is the law; the detail is 1 if unsure, 2 if unheard, 3 if busy and 4 if not finite",
+    "burn_anomaly": "of a channel; the detail is the measured size over the commanded one",
     "mode": "the subject is the new mode, and the detail the one before",
 }
 

@@ -24,6 +24,7 @@ ENTRY_POINTS: dict[str, tuple[Any, Sequence[str | int]]] = {
     "navloop_get_parameters": (outputs.get_parameters, ("pointer", "int", "pointer")),
     "navloop_get_innovation": (outputs.get_innovation, ("pointer", "int", "pointer")),
     "navloop_get_event": (outputs.get_event, ("pointer", "int", "pointer")),
+    "navloop_get_command": (outputs.get_command, ("pointer", "int", "pointer")),
     "navloop_saved_bytes": (saving.saved_bytes, ("pointer", "int")),
     "navloop_save": (saving.save, ("pointer", "int", "size", "pointer", "size")),
     "navloop_restore": (saving.restore, ("pointer", "pointer", "size")),

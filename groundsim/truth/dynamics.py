@@ -5,7 +5,9 @@ import numpy as np
 from fsw.dynamics.ephemeris import Ephemeris
 from fsw.dynamics.force import Environment
 from fsw.dynamics.integrator import build_forces, builtin_forces, new_integrator, step_orbits
-from fsw.routines import CallbackError, reraise
+from fsw.dynamics.thrust import Thrusts, add_thrusts
+from fsw.routines import Bound, CallbackError, reraise
+from fsw.state.block import StateBlock
 from fsw.state.layout import Layout, State
 from groundsim.environment.chebyshev import SEGMENT_NS
 from groundsim.seeds import stream
@@ -15,10 +17,23 @@ from groundsim.truth.world import World
 from interfaces.arrays import Array
 
 
-class TrueDynamics:
-    """Propagates the spacecraft whose rows in the scenario are `flown`."""
+class _Thrusting(StateBlock):
+    def __init__(self, thrusts: Thrusts) -> None:
+        self._thrusts = thrusts
 
-    def __init__(self, world: World, flown: list[int]) -> None:
+    def force(self) -> Bound:
+        return Bound(add_thrusts, self._thrusts)
+
+
+class TrueDynamics:
+    """Propagates the spacecraft whose rows in the scenario are `flown`.
+
+    `thrusts` holds the burns that are firing. With `is_nominal`, the parameters are those that a navigator is told.
+    """
+
+    def __init__(
+        self, world: World, flown: list[int], thrusts: Thrusts | None = None, is_nominal: bool = False
+    ) -> None:
         scenario, names = world.scenario, list(world.scenario.spacecraft)
         self.environment = environment = Environment(
             names,
@@ -32,16 +47,22 @@ class TrueDynamics:
             surface_radius_m=world.body.radius_m,
             love_number=world.love_number,
         )
-        self.coefficients_m2pkg = _true_coefficients(world)
+        self.coefficients_m2pkg = _coefficients(world, is_nominal)
         """For each spacecraft, that of radiation pressure and that of drag."""
         srp, drag = (
             [{"m2pkg": value, "sigma_m2pkg": 0.0, "walk_m2pkg_rts": 0.0} if value else {} for value in column]
             for column in self.coefficients_m2pkg.T.tolist()
         )
-        others = [force_of(name, table, scenario.seed) for name, table in (scenario.forces or {}).items()]
+        others = [
+            force_of(name, table, None if is_nominal else scenario.seed)
+            for name, table in (scenario.forces or {}).items()
+            if table.modelled or not is_nominal
+        ]
         layout = Layout(estimates=False)
         layout.add(*[State("orbit", 0.0)] * (6 * len(names)), driven=True)
         forces = build_forces([*builtin_forces(names, srp, drag), *others], environment, layout)
+        if thrusts is not None:
+            layout.attach(_Thrusting(thrusts))
         layout.close()
         self._integrator = integrator = new_integrator(environment, forces, layout, 0)
         integrator.spacecraft = [integrator.spacecraft[row] for row in flown]
@@ -69,7 +90,7 @@ class TrueDynamics:
         return states[:rows, : self._orbits.size].reshape(rows, -1, 6)[:, self._rows]
 
 
-def _true_coefficients(world: World) -> Array:
+def _coefficients(world: World, is_nominal: bool) -> Array:
     scenario = world.scenario
     nominal = [(craft.srp_m2pkg, craft.drag_m2pkg) for craft in scenario.spacecraft.values()]
     shares = [
@@ -77,4 +98,4 @@ def _true_coefficients(world: World) -> Array:
         for name, craft in scenario.spacecraft.items()
     ]
     is_on = scenario.truth.radiation_pressure, scenario.truth.drag
-    return np.asarray(np.array(nominal) * np.maximum(shares, 0.0) * is_on)
+    return np.asarray(np.array(nominal) * (1.0 if is_nominal else np.maximum(shares, 0.0)) * is_on)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from fsw.dynamics.ephemeris import bodies_at
+from fsw.dynamics.thrust import Burn, Thrusts
 from fsw.dynamics.total_gravity import write_gravity_gradient
 from groundsim.environment.bodies import Body
 from groundsim.environment.chebyshev import SEGMENT_NS
@@ -50,11 +51,16 @@ class Propagator:
         self._flown = np.array([row for row, name in free.items() if stays_low(world, name, self._on_grid[row])], int)
         """The rows that are on the grid."""
         self._step_ns = grid_step_ns(world, self._on_grid[self._flown])
+        can_burn = scenario.thrusters or any(table.length_ns for table in scenario.manoeuvres.values())
+        self._thrusts, self._burns = Thrusts(burns=()) if can_burn else None, list[Burn]()
+        """The finite burns that are firing, and all that are not over."""
+        self.asked_ns = -1
+        """The time that was last asked for."""
         self._controlled: dict[int, ControlledOrbit] = {}
         if others := [row for row in free if row not in self._flown]:
-            rates, bodies = TrueRates(world), bodies_near(world.ephemerides)
+            rates, bodies = TrueRates(world, thrusts=self._thrusts), bodies_near(world.ephemerides)
             self._controlled = {row: ControlledOrbit(rates, row, bodies, 0.0, self._on_grid[row]) for row in others}
-        dynamics = TrueDynamics(world, self._flown.tolist())
+        dynamics = TrueDynamics(world, self._flown.tolist(), self._thrusts)
         self.environment, self.coefficients_m2pkg = dynamics.environment, dynamics.coefficients_m2pkg
         self._gravity, self._ephemeris = self.environment.gravity, self.environment.gravity.ephemeris
         self._rows = self._flown if self._read or self._controlled else slice(None)
@@ -64,30 +70,47 @@ class Propagator:
         """The tables have been loaded for this time, with these segments."""
         self._has_short_frames = len(self._flown) > 0 and 4 * NODES * scenario.step_ns <= self._step_ns
         self._dense: tuple[int, DenseOutput | None] = -1, None
-        self._impulses: dict[int, list[tuple[int, Array]]] = {}
+        self._impulses: dict[int, list[Burn]] = {}
         self._impulse_times_ns: list[int] = []
         for name, table in scenario.manoeuvres.items():
             row = list(scenario.spacecraft).index(table.spacecraft)
             # Release 0.1 read these names in lower case, and a scenario keeps its draws.
             owner = name if name.lower() in scenario.manoeuvres else name.lower()
-            self.add_impulse(row, table.time_ns, executed(scenario.seed, owner, table))
+            burn = Burn(spacecraft=row, start_ns=table.time_ns, end_ns=table.time_ns + (table.length_ns or 0))
+            burn.change_mps, burn.propellant_share = executed(scenario.seed, owner, table), table.propellant_share
+            self.add_burn(burn)
         for name, source in scenario.sources.items():
             places = {tuple(first_orbit(world, craft)[:3].round()) for craft in source.involved}
             if len(places) < len(source.involved):
                 raise InputError(f"sensors.{name}: its two spacecraft start at the same place; give one a 'lead'")
 
-    def add_impulse(self, row: int, time_ns: int, change_rtn_mps: Array) -> None:
-        """Schedule an impulse, for a time later than any that has been asked for. `save` does not keep it."""
-        assert time_ns > self._grid_ns
-        if time_ns not in self._impulses:
-            insort(self._impulse_times_ns, time_ns)
-        self._impulses.setdefault(time_ns, []).append((row, change_rtn_mps))
+    def add_burn(self, burn: Burn, is_under_way: bool = False) -> None:
+        """Schedule a burn that changes nothing which has been asked for, or was under way when the truth was saved.
+
+        `save` does not keep it.
+        """
+        passed = bisect_right(self._impulse_times_ns, self._grid_ns)
+        for time_ns in self._impulse_times_ns[:passed]:
+            del self._impulses[time_ns]
+        del self._impulse_times_ns[:passed]
+        for time_ns in {burn.start_ns, burn.end_ns}:
+            if time_ns > self._grid_ns:
+                if time_ns not in self._impulses:
+                    insort(self._impulse_times_ns, time_ns)
+                self._impulses.setdefault(time_ns, []).append(burn)
+        if burn.end_ns > burn.start_ns:
+            self._burns.append(burn)
+            if burn.start_ns == self._grid_ns and not is_under_way:
+                self._apply(burn)
+            self._light_burns()
 
     @contextmanager
     def looking_ahead(self) -> Iterator[None]:
-        """Use a second processor, where that pays. A plug-in's force may not be safe to call from a thread."""
+        """Use a second processor, where that pays. A plug-in's force may not be safe to call from a thread, and a
+        thread cannot foresee a thrust.
+        """
         scenario, kernel = self._world.scenario, self._steps.kernel
-        if scenario.forces or not len(self._flown) or scenario.truth.degree < _DEGREE_WORTH_A_THREAD:
+        if scenario.forces or self._thrusts or not len(self._flown) or scenario.truth.degree < _DEGREE_WORTH_A_THREAD:
             yield
             return
         dynamics = TrueDynamics(self._world, self._flown.tolist())
@@ -100,11 +123,14 @@ class Propagator:
 
     def orbits_at(self, time_ns: int) -> Array:
         assert time_ns >= self._grid_ns
+        self.asked_ns = time_ns
         while (stop_ns := self._next_stop(time_ns)) > self._grid_ns:
             self._step(self._on_grid, stop_ns)
             self._grid_ns = stop_ns
-            for row, change_rtn_mps in self._impulses.get(stop_ns, ()):
-                self._apply_impulse(row, change_rtn_mps)
+            if stop_ns in self._impulses:
+                for burn in self._impulses[stop_ns]:
+                    self._apply(burn)
+                self._light_burns()
         dense = self._dense_output() if self._has_short_frames and time_ns != self._grid_ns else None
         orbits = dense.orbits_at(time_ns) if dense else self._side_step(time_ns)
         for row, trajectory in self._read.items():
@@ -132,12 +158,23 @@ class Propagator:
         self._dense = -1, None
         for index, (row, orbit) in enumerate(self._controlled.items()):
             orbit.restart(*(starts[index] if starts else (self._grid_ns / NS_PER_S, self._on_grid[row])))
+        self._light_burns()
 
-    def _apply_impulse(self, row: int, change_rtn_mps: Array) -> None:
+    def _apply(self, burn: Burn) -> None:
+        """Make an impulse. At either end of a finite burn, an orbit whose steps follow its error only starts anew."""
+        row = burn.spacecraft
         orbit = self._controlled_at(row, self._grid_ns) if row in self._controlled else self._on_grid[row]
-        orbit[3:] += change_rtn_mps @ orbit_axes(orbit)
+        if burn.start_ns == burn.end_ns:
+            orbit[3:] += burn.change_mps if burn.is_inertial else burn.change_mps @ orbit_axes(orbit)
         if row in self._controlled:
             self._controlled[row].restart(self._grid_ns / NS_PER_S, orbit)
+
+    def _light_burns(self) -> None:
+        if self._thrusts:
+            self._burns, self._dense = [burn for burn in self._burns if burn.end_ns > self._grid_ns], (-1, None)
+            self._thrusts.burns = [burn for burn in self._burns if burn.start_ns <= self._grid_ns]
+            for burn in self._thrusts.burns:
+                burn.is_firing = True
 
     def _controlled_at(self, row: int, time_ns: int) -> Array:
         try:

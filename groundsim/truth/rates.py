@@ -6,6 +6,7 @@ import numpy as np
 
 from fsw.dynamics.ephemeris import bodies_at
 from fsw.dynamics.integrator import Integrator, sum_forces
+from fsw.dynamics.thrust import Thrusts
 from fsw.dynamics.total_gravity import write_gravity_gradient
 from fsw.kernel import kernel
 from fsw.routines import CallbackError, reraise
@@ -32,8 +33,10 @@ def _write_rates(integrator: Integrator, craft: int, state: Array, time_s: float
 class TrueRates(TrueDynamics):
     """Answers for any time, and loads the tables that it needs. With `keeps_tables`, each is made only once."""
 
-    def __init__(self, world: World, keeps_tables: bool = False) -> None:
-        super().__init__(world, list(range(len(world.scenario.spacecraft))))
+    def __init__(
+        self, world: World, keeps_tables: bool = False, thrusts: Thrusts | None = None, is_nominal: bool = False
+    ) -> None:
+        super().__init__(world, list(range(len(world.scenario.spacecraft))), thrusts, is_nominal)
         self._make_segment, self._keeps_tables = world.segment, keeps_tables
         self._segments: dict[int, EphemerisSegment] = {}
         self._loaded: int | None = None

@@ -5,6 +5,10 @@ The patch points keep their times, which holds the mean period. They move as lit
 
 import math
 from bisect import bisect_right
+from collections.abc import Callable
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,6 +20,7 @@ from groundsim.environment.limits import bodies_near
 from groundsim.environment.rotating import RotatingFrame
 from groundsim.environment.three_body import LENGTH_M, MASS_SHARES, TIME_S, periodic_orbit
 from groundsim.errors import InputError
+from groundsim.formats.source import stamp
 from groundsim.scenario.files import under_key
 from groundsim.truth.controlled import ControlledOrbit, ImpactError
 from groundsim.truth.rates import TrueRates
@@ -32,6 +37,7 @@ _ROUGH_GAP, _FINE_GAP, _MOST_REFINEMENTS = 1e-7, 1e-9, 4
 _MOVE_WEIGHT = 0.01
 """Over many revolutions a small gap may need a large move, which then opens others."""
 _MOST_REVOLUTIONS = 120
+_DECIDING_KEYS = {"body", "bodies", "epoch", "duration_ns", "step_ns", "truth", "spacecraft", "forces"}
 _FOUND: WeakKeyDictionary[World, dict[str, "ReferenceOrbit"]] = WeakKeyDictionary()
 
 
@@ -41,13 +47,15 @@ class ReferenceOrbit:
     def __init__(self, world: World, name: str, times_s: Array, guesses: Array) -> None:
         """Raises `InputError` if no orbit is found near the guesses."""
         self.times_s, self.orbits = times_s, guesses.copy()
-        self._dynamics, self._row = TrueRates(world, keeps_tables=True), list(world.scenario.spacecraft).index(name)
+        # Guidance is told of the orbit that it is to keep, so that must not depend on what only the truth knows.
+        self._dynamics = TrueRates(world, keeps_tables=True, is_nominal=world.scenario.crossings_planned(name) > 0)
+        self._row, self.apolunes_s = list(world.scenario.spacecraft).index(name), times_s[::_PATCHES]
         self._bodies = bodies_near(world.ephemerides)
         try:
             self._refine(self._converge())
         except ImpactError as impact:
             raise InputError(f"in the real ephemeris it hits {impact.body.title}") from None
-        self.first = self.orbit_at(0.0)
+        self.first, self.revolution = self.orbit_at(0.0), cache(self._revolution)
 
     def orbit_at(self, time_s: float) -> Array:
         """Return the inertial state at any time from the first patch point on."""
@@ -85,7 +93,20 @@ class ReferenceOrbit:
         self.orbits += moves * _UNITS * _LARGEST_MOVE / max(_LARGEST_MOVE, np.abs(moves).max())
         return max(float(np.abs(gaps).max()), _MOVE_WEIGHT * float(np.abs(moves).max()))
 
+    def _revolution(self, number: int) -> Callable[[float], tuple[Array, Array]]:
+        """Return, for a time in one revolution, the state to about a metre and its partials by that at the apolune."""
+        flown = self._integrate(_PATCHES * number, _PATCHES, is_dense=True).sol
+
+        def at(time_s: float) -> tuple[Array, Array]:
+            values = flown(time_s)
+            return values[:6] * _UNITS, _UNITS[:, None] * values[6:].reshape(6, 6) / _UNITS
+
+        return at
+
     def _with_transition(self, patch: int) -> Array:
+        return np.asarray(self._integrate(patch, 1, is_dense=False).y[:, -1], np.float64)
+
+    def _integrate(self, patch: int, patches: int, is_dense: bool) -> Any:
         def rates(time_s: float, values: Array) -> Array:
             orbit = values[:6] * _UNITS
             pulls = TIME_S * self._dynamics.gravity_gradient(time_s, orbit) @ values[6:24].reshape(3, 6)
@@ -94,20 +115,34 @@ class ReferenceOrbit:
 
         start, span_s = (
             np.concatenate([self.orbits[patch] / _UNITS, np.eye(6).ravel()]),
-            self.times_s[patch : patch + 2],
+            self.times_s[[patch, patch + patches]],
         )
         errors = np.repeat([1e-10, 1e-6], [6, 36])
         with np.errstate(all="ignore"):
-            flown = solve_ivp(rates, tuple(span_s), start, "DOP853", first_step=600.0, rtol=1e-10, atol=errors)
-        return np.asarray(flown.y[:, -1], np.float64)
+            return solve_ivp(
+                rates, tuple(span_s), start, "DOP853", dense_output=is_dense, first_step=600.0, rtol=1e-10, atol=errors
+            )
 
 
 def reference_orbit(world: World, name: str) -> ReferenceOrbit:
     """Return the orbit of a spacecraft that has a `halo`, in the forces of this world and with no manoeuvre."""
-    if name not in (found := _FOUND.setdefault(world, {})):
-        with under_key(f"spacecraft.{name}.halo"):
-            found[name] = ReferenceOrbit(world, name, *_guesses(world, name))
+    scenario, found = world.scenario, _FOUND.setdefault(world, {})
+    if name not in found:
+        kept = found
+        if scenario.crossings_planned(name) and not (scenario.truth.power_law or scenario.plugins):
+            parts = scenario.model_dump(include=_DECIDING_KEYS), [stamp(Path(path)) for path in scenario.body_files]
+            kept = _nominal_orbits(repr((parts, scenario.crossings_planned(name))))
+        if name not in kept:
+            with under_key(f"spacecraft.{name}.halo"):
+                kept[name] = ReferenceOrbit(world, name, *_guesses(world, name))
+        found[name] = kept[name]
     return found[name]
+
+
+@lru_cache(maxsize=2)
+def _nominal_orbits(_: str) -> dict[str, ReferenceOrbit]:
+    """These do not depend on the seed, so the cases of a campaign share them."""
+    return {}
 
 
 def _guesses(world: World, name: str) -> tuple[Array, Array]:
@@ -123,6 +158,7 @@ def _guesses(world: World, name: str) -> tuple[Array, Array]:
     since_s = (halo.phase_deg / 360.0 - 0.5) % 1.0 * period_s
     since_s += period_s * (since_s < period_s / 2.0)  # an end is free, and strays further from the family
     revolutions = math.ceil((since_s + world.scenario.end_ns / NS_PER_S) / period_s + 0.5)
+    revolutions += (crossings := world.scenario.crossings_planned(name)) and crossings + 1
     if revolutions > _MOST_REVOLUTIONS:
         raise InputError(f"the run takes {revolutions} revolutions, and the limit is {_MOST_REVOLUTIONS}; shorten it")
     elapsed_s = np.arange(_PATCHES * revolutions + 1) * period_s / _PATCHES

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from fsw.dynamics.manoeuvres import error_axes, impulse_of
+from fsw.dynamics.manoeuvres import impulse_of
+from fsw.dynamics.thrust import error_axes
 from groundsim.scenario.force import ForceTable
 from groundsim.scenario.spacecraft import ManoeuvreTable, Spacecraft
 from groundsim.seeds import stream
@@ -43,6 +44,8 @@ def manoeuvre_of(table: ManoeuvreTable) -> Manoeuvre:
         sigma_mps=table.sigma_mps,
         size_sigma=table.size_sigma,
         pointing_sigma_rad=math.radians(table.pointing_sigma_deg),
+        length_ns=table.length_ns,
+        propellant_share=table.propellant_share or None,
     )
 
 

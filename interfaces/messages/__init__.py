@@ -1,6 +1,7 @@
 """Every message of the protocol. docs/icd.md describes them for other languages."""
 
 from interfaces.messages.base import GROUND, MESSAGE_TYPES, PROTOCOL_VERSION, Message
+from interfaces.messages.burns import BurnCommand, Thrust, ThrusterReport
 from interfaces.messages.control import (
     Command,
     Excuse,
@@ -47,6 +48,7 @@ __all__ = [
     "Arrivals",
     "Attached",
     "Bearing",
+    "BurnCommand",
     "Command",
     "Consumed",
     "Crosslink",
@@ -84,6 +86,8 @@ __all__ = [
     "StateNames",
     "Stop",
     "TableSegment",
+    "Thrust",
+    "ThrusterReport",
     "Timing",
     "Truth",
     "Tuning",

@@ -132,5 +132,5 @@ class Command(Message):
 
     TYPE = "command"
 
-    action: Annotated[str, "`pause`, `resume`, `speed`, `fault` or `delay`."]
+    action: Annotated[str, "`pause`, `resume`, `speed`, `fault`, `delay` or `burn`."]
     settings: Annotated[dict[str, Any], "Its other keys."]

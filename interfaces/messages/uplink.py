@@ -136,14 +136,34 @@ class Vehicle:
 
 @record
 class Manoeuvre:
-    """An impulse that is announced, with the sigmas of its execution."""
+    """An impulse or a finite burn that is announced, with the sigmas of its execution."""
 
     spacecraft: Annotated[str, "The spacecraft that makes it."]
-    time_ns: Annotated[int, "When. A state of this time includes it."]
+    time_ns: Annotated[int, "When it starts. A state of this time includes an impulse."]
     delta_v_rtn_mps: Annotated[Array, 3, "Radial, along the track and across it."]
     sigma_mps: Annotated[float, "An error on each axis, whatever the size."] = 0.0
     size_sigma: Annotated[float, "The error of the size, as a share of it."] = 0.0
     pointing_sigma_rad: Annotated[float, "The error of the direction, about each axis."] = 0.0
+    length_ns: Annotated[int | None, "How long it lasts. Without this, it is an impulse."] = None
+    propellant_share: Annotated[float | None, "The share of the mass that it uses, at a steady thrust."] = None
+    is_inertial: Annotated[bool | None, "If true, the change is in inertial axes."] = None
+
+
+@record
+class GuidanceSetup:
+    """A guidance law that commands a thruster."""
+
+    name: Annotated[str, "Its name in the scenario."]
+    kind: Annotated[str, "The kind under which it is registered."]
+    thruster: Annotated[str, "One of the setup's `sources`."]
+    target: Annotated[str, "The other spacecraft that it looks at, or empty."] = ""
+    first_ns: Annotated[int, "The frame of its first decision."]
+    period_ns: Annotated[int, "The time between decisions, in whole frames."]
+    latency_ns: Annotated[int, "From a decision to the start of its burn."]
+    most_position_sigma_m: Annotated[float, "It holds its fire while the 3-D sigma of an orbit is above this."]
+    most_velocity_sigma_mps: Annotated[float, "The same for velocity."]
+    parameters: Annotated[dict[str, float], "Its numbers. Each name ends in its SI unit."]
+    plan: Annotated[Array | None, "What else the ground has worked out for it, such as a reference orbit."] = None
 
 
 @record
@@ -203,6 +223,7 @@ class NavigatorSetup(Message):
     round_uncertainties: Annotated[bool | None, "If true, it may round the covariances and sigmas it sends."] = None
     clocks: Annotated[list[ClockSetup] | None, "Those that it estimates. Any other is taken to be perfect."] = None
     surroundings: Annotated[Surroundings | None, "The planets, and the third body's field and shadow."] = None
+    guidance: Annotated[list[GuidanceSetup] | None, "The laws that it runs."] = None
 
 
 @record

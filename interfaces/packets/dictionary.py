@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from interfaces.messages import MESSAGE_TYPES, EphemerisSegment, Sample, Truth
+from interfaces.messages import MESSAGE_TYPES, EphemerisSegment, Sample, ThrusterReport, Truth
 from interfaces.messages.distant import DistantTracking
 from interfaces.messages.gnss import GnssFix, GnssObservations
 from interfaces.messages.samples import Bearing, Crosslink, Doppler, Gradient, RadioCrosslink, Tracking
@@ -27,6 +27,7 @@ APIDS: dict[Any, int] = {
     GnssObservations: 0x016,
     GnssFix: 0x017,
     DistantTracking: 0x018,
+    ThrusterReport: 0x019,
     navigator.FirstOrbit: 0x100,
     navigator.Start: 0x101,
     EphemerisSegment: 0x102,
@@ -41,6 +42,7 @@ APIDS: dict[Any, int] = {
     navigator.InnovationRecord: 0x184,
     navigator.EventRecord: 0x185,
     navigator.StepEnd: 0x186,
+    navigator.CommandRecord: 0x187,
 }
 _PLUGIN_APIDS = range(0x400, 0x7FF)
 """A plug-in's APID comes from its message's type, so it does not depend on what else is loaded."""

@@ -121,6 +121,17 @@ class EventRecord:
 
 
 @record
+class CommandRecord:
+    """Navigator to bridge, before `step_end`: a `burn_command`. The flight library sends one with each such event."""
+
+    thruster: Annotated[int, "The thruster's number among the sources."]
+    number: Annotated[int, "It must be above that of the last command."]
+    start_ns: Annotated[int, "When to start."]
+    after: Annotated[int, "The latest burn that the thruster has reported, or -1 not to have that checked."]
+    delta_v_mps: Annotated[Array, 3, "The change of velocity, inertial."]
+
+
+@record
 class StepEnd:
     """Navigator to bridge: the last packet of the answer to `step`. It says what came before it."""
 

@@ -13,7 +13,6 @@ from tests.samples import DATA, absence
 from tests.support import ROOT
 from tests.validation._seeds import on_seeds, scores, span
 
-
 ONE_NAVIGATOR = {"navigators.nav-b.enabled": False}
 PASS = {"spacecraft": "a", "observables": ["range", "doppler"], "start": 0, "length": "1d", "sigma_mps": 1e-4}
 BY_STATIONS = {"sensors.*.enabled": False, "spacecraft.b.enabled": False}

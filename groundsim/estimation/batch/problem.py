@@ -11,6 +11,7 @@ from groundsim.errors import InputError
 from groundsim.estimation.batch.walks import Walks
 from groundsim.estimation.information import jacobian_at_epoch
 from groundsim.formats.log import read_log
+from groundsim.records.control import with_reported_burns
 from groundsim.records.histories import messages_of
 from groundsim.records.results import Run
 from interfaces.arrays import Array
@@ -161,7 +162,7 @@ def _model(run: Run, name: str) -> Model:
     # A decaying state soon becomes independent of its epoch value, so the batch models it without the decay.
     processes = [replace(p, model="random_walk" if p.walk_rts else "constant") for p in setup.tuning.processes or ()]
     setup = replace(setup, segments=len(segments) + 1, tuning=replace(setup.tuning, processes=processes))
-    model = Model(setup, table, first, with_accelerations=False)
+    model = Model(with_reported_burns(setup, run.scenario, run.log), table, first, with_accelerations=False)
     if pooled := [channel.source.name for channel in model.channels if channel.pool]:
         raise InputError(f"{run.log}: a batch cannot follow the clocks of {pooled[0]!r}; use `navloop smooth`")
     for segment in segments:

@@ -13,6 +13,8 @@ _UNITS = {
     "max_velocity_error_mps": " m/s",
     "max_latency": " s",
     "max_recovery_time": " s",
+    "max_delta_v_mps": " m/s",
+    "max_goal_distance_m": " m",
 }
 
 
@@ -32,6 +34,8 @@ def measure(summary: dict[str, Any]) -> dict[str, Measure]:
         "max_overruns": _overruns(summary),
         "min_availability": _availability(summary),
         "max_recovery_time": _recovery(summary),
+        "max_delta_v_mps": _delta_v(summary),
+        "max_goal_distance_m": _goal_distance(summary),
     }
 
 
@@ -111,3 +115,17 @@ def _recovery(summary: dict[str, Any]) -> Measure:
             return Measure(None, f"The run ended before the navigators showed a recovery from {fault['name']}.")
     fault = max(summary["faults"], key=lambda fault: fault["recovery_s"])
     return Measure(fault["recovery_s"], f"The longest recovery, from the fault {fault['name']},")
+
+
+def _delta_v(summary: dict[str, Any]) -> Measure:
+    if not (totals := [(entry["delta_v_mps"], craft) for craft, entry in summary.get("control", {}).items()]):
+        return _unknown("the run had no thruster")
+    return Measure(max(totals)[0], f"The change of velocity that {max(totals)[1]} was given")
+
+
+def _goal_distance(summary: dict[str, Any]) -> Measure:
+    goals = [goal for entry in summary.get("control", {}).values() for goal in entry["goals"].items()]
+    if not goals:
+        return _unknown("the run had no guidance law with a goal")
+    distance_m, name = max((goal["distance_max_m"], name) for name, goal in goals)
+    return Measure(distance_m, f"The largest distance from the goal of {name}")

@@ -65,8 +65,13 @@ static void send_results(const navloop_step *order) {
         if (!navloop_get_parameters(&nav, at, &out.parameters)) send(NAVLOOP_APID_PARAMETERS, &out);
     for (int at = 0; at < report.innovations; at++)
         if (!navloop_get_innovation(&nav, at, &out.innovation_record)) send(NAVLOOP_APID_INNOVATION_RECORD, &out);
-    for (int at = 0; at < report.events; at++)
-        if (!navloop_get_event(&nav, at, &out.event_record)) send(NAVLOOP_APID_EVENT_RECORD, &out);
+    for (int at = 0; at < report.events; at++) {
+        if (navloop_get_event(&nav, at, &out.event_record)) continue;
+        const navloop_event_record event = out.event_record;
+        send(NAVLOOP_APID_EVENT_RECORD, &event);
+        if (event.kind == NAVLOOP_EVENT_BURN_COMMANDED && !navloop_get_command(&nav, (int)event.subject, &out.command_record))
+            send(NAVLOOP_APID_COMMAND_RECORD, &out);
+    }
     send(NAVLOOP_APID_STEP_END, &report);
 }
 

@@ -70,6 +70,9 @@ navloop_status navloop_get_innovation(const navloop *nav, int number, navloop_in
 navloop_status navloop_get_event(const navloop *nav, int number, navloop_event_record *out);
 navloop_status navloop_get_identity(const navloop *nav, navloop_started *out);
 
+/* After a NAVLOOP_EVENT_BURN_COMMANDED, the command of the law that is its subject. Give it to the thruster. */
+navloop_status navloop_get_command(const navloop *nav, int law, navloop_command_record *out);
+
 /* Saved state holds no address and no table but the segments, so it can be restored after navloop_init with another
  * image or on another processor of the same byte order. NAVLOOP_WHOLE goes on exactly. NAVLOOP_CHECKPOINT is smaller,
  * and takes no sample from before it. Samples that wait for the next step are in neither.

@@ -107,16 +107,30 @@ class PreciseConstellation(Constellation):
         window, nodes = slice(start, start + wanted), slice(first, last + 1)
         to_fixed = self._ephemerides.axes_of(EARTH.name, self.times_s[window])
         positions_m = np.einsum("tji,tsj->sti", to_fixed, orbits.positions_m[window])
+        arcs = orbits.breaks[window].cumsum(axis=0)  # a small burn in the margin would bend the fit, and pass its check
+        positions_m[((arcs < arcs[first - start]) | (arcs > arcs[last - start])).T] = np.nan
         terms = chebyshev.chebvander(2.0 * (self.times_s[window] / SEGMENT_S - index) - 1.0, ORBIT_TERMS - 1)
-        for number, (row, points_m) in enumerate(zip(rows, positions_m, strict=True)):
-            if (is_known := np.isfinite(points_m[:, 0])).sum() < ORBIT_TERMS:
-                continue
-            series = np.linalg.lstsq(terms[is_known], points_m[is_known], rcond=None)[0]
-            clocks_m = LIGHT_SPEED_MPS * orbits.clocks_s[nodes, number]
-            is_whole = np.isfinite(clocks_m + orbits.positions_m[nodes, number, 0])
-            is_usable = is_whole[:-1] & is_whole[1:] & ~orbits.breaks[first + 1 : last + 1, number]
-            if is_usable.any() and np.abs(terms[is_known] @ series - points_m[is_known]).max() < _WORST_FIT_M:
-                row[: 3 * ORBIT_TERMS], row[CLOCKS : CLOCKS + len(clocks_m)] = series.ravel(), np.nan_to_num(clocks_m)
-                row[CLOCK_START], row[CLOCK_STEP] = self.times_s[first], self.spacing_s
-                row[CLOCK_WALK], row[USABLE] = self._walks_m_rts[number], is_usable @ 2.0 ** np.arange(len(is_usable))
+        series, misses_m = _fit_orbits(np.asarray(terms, float), positions_m)
+        clocks_m = LIGHT_SPEED_MPS * orbits.clocks_s[nodes].T
+        is_whole = np.isfinite(clocks_m + orbits.positions_m[nodes, :, 0].T)
+        is_usable = is_whole[:, :-1] & is_whole[:, 1:] & ~orbits.breaks[first + 1 : last + 1].T
+        rows[:, : 3 * ORBIT_TERMS] = series.reshape(SATELLITES, -1)
+        rows[:, CLOCKS : CLOCKS + clocks_m.shape[1]] = np.nan_to_num(clocks_m)
+        rows[:, CLOCK_START], rows[:, CLOCK_STEP] = self.times_s[first], self.spacing_s
+        rows[:, CLOCK_WALK], rows[:, USABLE] = self._walks_m_rts, is_usable @ 2.0 ** np.arange(last - first)
+        rows[~is_usable.any(axis=1) | (misses_m >= _WORST_FIT_M)] = 0.0
         return rows
+
+
+def _fit_orbits(terms: Array, positions_m: Array) -> tuple[Array, Array]:
+    """Return each satellite's series and its worst miss. Those that lack the same epochs are fitted together."""
+    series, misses_m = np.zeros((SATELLITES, ORBIT_TERMS, 3)), np.full(SATELLITES, np.inf)
+    are_known = np.isfinite(positions_m[:, :, 0])
+    for is_known in {mask.tobytes(): mask for mask in are_known}.values():
+        if is_known.sum() >= ORBIT_TERMS:
+            are_alike = (are_known == is_known).all(axis=1)
+            points_m = positions_m[are_alike][:, is_known]
+            fitted = np.linalg.lstsq(terms[is_known], np.hstack(list(points_m)), rcond=None)[0]
+            series[are_alike] = fitted.reshape(ORBIT_TERMS, -1, 3).transpose(1, 0, 2)
+            misses_m[are_alike] = np.abs(terms[is_known] @ series[are_alike] - points_m).max(axis=(1, 2))
+    return series, misses_m

@@ -11,6 +11,8 @@ from fsw.state.pinned_walk import PinnedWalks, propagate_pinned
 from groundsim.environment.gps_orbits import read_gps_orbits
 from groundsim.scenario.gnss_recording import GnssRecording
 from groundsim.scenario.loading import load_scenario
+from groundsim.tracking.gnss.constellation import PreciseConstellation
+from groundsim.truth.world import World
 from tests.checking import navloop
 from tests.gnss import PERFECT_SATELLITES, details, fly, observations, rinex_arrays, score, sp3_arrays, write_data
 from tests.gnss_files import write_rinex, write_sp3
@@ -76,6 +78,17 @@ def test_a_satellite_with_no_clock_or_a_manoeuvre_is_passed_over(source, data):
     seen = sum(np.isin(sample.prns, (first, second)).sum() for sample in observations(run))
     assert verdicts(run)["no_ephemeris"] == pytest.approx(seen, abs=2)
     assert (details(run, "satellite_excluded"), run.summary["verdict"]["passed"]) == ([], True)
+
+
+@pytest.mark.parametrize(("flagged", "moved"), [(17, slice(17, None)), (7, slice(7))])
+def test_a_small_burn_outside_a_segment_does_not_bend_its_fit(source, tmp_path, flagged, moved):
+    arrays, ephemerides = sp3_arrays(source.scenario, 900.0 * np.arange(-8, 12)), World(source.scenario).ephemerides
+    steady, manoeuvres = write_sp3(tmp_path / "steady.sp3", *arrays), np.zeros(arrays[3].shape, bool)
+    arrays[2][moved, 4] += 1.0
+    manoeuvres[flagged, 4] = True
+    burnt = write_sp3(tmp_path / "burnt.sp3", *arrays, manoeuvres=manoeuvres)
+    without, within = (PreciseConstellation(read_gps_orbits([path]), ephemerides).rows(0) for path in (steady, burnt))
+    assert within == pytest.approx(without, abs=0.002, rel=0)
 
 
 def test_a_jump_of_the_codes_clock_is_followed(source, data):

@@ -1,0 +1,1 @@
+"""Guidance: laws that turn the estimate into burns, and what a navigator knows of its thrusters."""
