@@ -1,7 +1,9 @@
 """navloop export"""
 
+import sys
+import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -30,7 +32,9 @@ def export(
     """Write a run's orbits, measurements or tables for other tools, and list the files."""
     from groundsim.export import export as write
 
-    for path in write(
-        run, form, out=out, frame=frame, time_system=time_system, xml=xml, two_way=two_way, band=band, gmat=gmat
-    ):
-        print(path)
+    options: dict[str, Any] = {"xml": xml, "two_way": two_way, "band": band, "gmat": gmat}
+    with warnings.catch_warnings(record=True) as caught:
+        paths = write(run, form, out=out, frame=frame, time_system=time_system, **options)
+    for warning in dict.fromkeys(str(entry.message) for entry in caught):
+        print(f"warning: {warning}", file=sys.stderr)
+    print(*paths, sep="\n")

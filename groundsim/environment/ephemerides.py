@@ -15,17 +15,21 @@ from groundsim.environment.axes import (
     check_segments,
     open_kernel,
 )
-from groundsim.environment.bodies import BODIES, EARTH, SUN, Body
+from groundsim.environment.bodies import BODIES, EARTH, MOON, SUN, Body
 from groundsim.environment.chebyshev import SEGMENT_NS, SEGMENT_S, fit_series, node_times_s
 from groundsim.errors import InputError
-from groundsim.formats.kernels import Kernel, Segment, day_text, evaluate
+from groundsim.formats.kernels import SPK_TYPES, Kernel, Segment, day_text, evaluate
+from groundsim.formats.orbit_segments import NAIF_CENTRES
 from groundsim.formats.timescales import DAY_S, Epoch
 from interfaces.arrays import Array
 from interfaces.messages import EphemerisSegment
 from interfaces.messages.uplink import TERMS
 
 _SUN_NAIF_ID = 10
-_SPK_TYPES = (1, 2, 3, 21)
+OTHER_CENTRES = {NAIF_CENTRES[code].lower(): code for code in (0, 3, 4, _SUN_NAIF_ID)}
+"""What a file's states may be about, besides the bodies."""
+_LONGEST_CHAIN = 8
+_LUNAR_EPHEMERIDES = {31_002: "DE403", 31_004: "DE418", 31_006: "DE421", 31_008: "DE440"}
 _MARGIN_DAYS = 1.0
 _AHEAD_S = 3 * SEGMENT_S
 """The tables are made this far beyond a run's end, at most."""
@@ -39,17 +43,38 @@ class _Link(NamedTuple):
     state_km: Callable[[tuple[Array, Array]], Array]
 
 
-def _chain(kernel: Kernel, code: int, until: frozenset[int] = frozenset()) -> tuple[int, list[_Link]]:
-    """Follow a body up to the kernel's root, or to one among `until`. Return that, and the links down from it."""
+def _chain(kernel: Kernel, code: int, planets: Kernel | None = None, depth: int = 0) -> tuple[int, list[_Link]]:
+    """Follow a body up to the kernel's root, or to a body of `planets`. Return that, and the links down from it."""
     links: list[_Link] = []
-    while (found := [s for s in kernel.segments if s.body == code]) and len(links) < 8:
-        body, code = code, found[-1].centre or 0
-        segments = [segment for segment in found if segment.centre == code]
-        check_segments(kernel, segments, _SPK_TYPES, (ICRF, ECLIPTIC))
-        links.insert(0, _Link(body, partial(evaluate, kernel.path, segments, value=_state_km)))
+    until = {segment.body for segment in planets.segments} if planets else set()
+    while (segments := [s for s in kernel.segments if s.body == code]) and len(links) < _LONGEST_CHAIN:
+        body, code = code, segments[-1].centre or 0
+        check_segments(kernel, segments, SPK_TYPES, (ICRF, ECLIPTIC))
+        value = partial(_recentred_km, kernel, planets, code, depth)
+        links.insert(0, _Link(body, partial(evaluate, kernel.path, segments, value=value)))
         if code in until:
             break
     return code, links
+
+
+def _recentred_km(
+    kernel: Kernel, planets: Kernel | None, centre: int, depth: int, segment: Segment, day: Array, fraction: Array
+) -> Array:
+    """Return a segment's states from `centre`. A body's segments need not share one."""
+    states = _state_km(segment, day, fraction)
+    if segment.centre == centre:
+        return states
+    roots = set()
+    for sign, code in ((1.0, segment.centre or 0), (-1.0, centre)):
+        is_planet = planets and any(other.body == code for other in planets.segments)
+        code, own = (code, []) if is_planet or depth > 2 else _chain(kernel, code, planets, depth + 1)
+        root, rest = _chain(planets, code) if planets else (code, [])
+        states = states + sign * _sum_km(rest + own, (day, fraction))
+        roots.add(root)
+    if len(roots) > 1:
+        cause = f"body {segment.body} has the centres {segment.centre} and {centre}, and nothing links those"
+        raise InputError(f"{kernel.path}: {cause}; see `navloop inspect`")
+    return states
 
 
 def _state_km(segment: Segment, day: Array, fraction: Array) -> Array:
@@ -83,7 +108,11 @@ class Ephemerides:
 
     def _chain_of(self, name: str) -> list[_Link]:
         if name not in self._chains:
-            if orbit := (body := self._body_named(name)).orbit:
+            if name in OTHER_CENTRES:
+                root, self._chains[name] = _chain(self._planets, OTHER_CENTRES[name])
+                if root != self._root:
+                    raise InputError(f"{self._planets.path}: it must link the Sun and the {name}")
+            elif orbit := (body := self._body_named(name)).orbit:
                 self._chains[name] = [*self._chain_of(orbit.centre), _Link(name, orbit.state_km)]
             else:
                 self._chains[name] = self._chain_in_kernels(body)
@@ -94,7 +123,7 @@ class Ephemerides:
         kernel, code, own = self._planets, body.naif_id, list[_Link]()
         present = frozenset(segment.body for segment in kernel.segments)
         if body.spk:
-            code, own = _chain(kernel := open_kernel(body.spk, "SPK"), code, present)
+            code, own = _chain(kernel := open_kernel(body.spk, "SPK"), code, self._planets)
         elif body.barycentre_id and code not in present:
             code = body.barycentre_id
         root, chain = _chain(self._planets, code)
@@ -141,6 +170,14 @@ class Ephemerides:
     def axes_of(self, name: str, times_s: Array) -> Array:
         """Return the matrices that rotate a vector from ICRF to a body-fixed frame, such as ITRF."""
         return self._own_axes.get(name, self._body_named(name).axes)(self.epoch, times_s)
+
+    @property
+    def lunar_ephemeris(self) -> str | None:
+        """Return whose principal axes the Moon has here, such as DE421, if that is known."""
+        if MOON.name not in self._own_axes:
+            return "DE440"
+        codes = (segment.body for segment in open_kernel(self.pck or "", "PCK").segments)
+        return next((_LUNAR_EPHEMERIDES[code] for code in codes if code in _LUNAR_EPHEMERIDES), None)
 
     def to_body(self, times_s: Array) -> Array:
         return self.axes_of(self.body.name, times_s)

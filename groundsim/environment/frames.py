@@ -2,22 +2,43 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 
 import erfa
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from groundsim.environment.axes import TO_ECLIPTIC, Axes
 from groundsim.environment.bodies import EARTH, MARS, MOON
 from groundsim.environment.chebyshev import SEGMENT_S, fit_series, node_times_s
+from groundsim.environment.earth_axes import to_teme
 from groundsim.environment.ephemerides import Ephemerides
 from interfaces.arrays import Array
+from interfaces.constants import ARCSEC_RAD
 
-FRAMES = ("ICRF", "GCRF", "EME2000", "ITRF", "MOON_PA", "IAU_MARS")
-BODY_FIXED = {"ITRF": EARTH.name, "MOON_PA": MOON.name, "IAU_MARS": MARS.name}
+FRAMES = ("ICRF", "GCRF", "EME2000", "ECLIPJ2000", "TEME", "TOD", "MOD", "ITRF", "MOON_PA", "MOON_ME", "IAU_MARS")
+BODY_FIXED = {"ITRF": EARTH.name, "MOON_PA": MOON.name, "MOON_ME": MOON.name, "IAU_MARS": MARS.name}
+_CONSTANT = {"EME2000": erfa.bp06(erfa.DJ00, 0.0)[0], "ECLIPJ2000": TO_ECLIPTIC}
+_TO_MEAN_EARTH = erfa.rx(
+    -0.2785 * ARCSEC_RAD, erfa.ry(-78.6944 * ARCSEC_RAD, erfa.rz(-67.8526 * ARCSEC_RAD, np.eye(3)))
+)
+"""From DE440's principal axes to the mean-Earth axes of DE421, in which the Moon is mapped (Park et al., 2021)."""
+MOVING: dict[str, Axes] = {
+    "TEME": lambda epoch, times_s: to_teme(*epoch.tt(times_s)),
+    "TOD": lambda epoch, times_s: erfa.pnm06a(*epoch.tt(times_s)),
+    "MOD": lambda epoch, times_s: erfa.pmat06(*epoch.tt(times_s)),
+    "MOON_ME": lambda epoch, times_s: _TO_MEAN_EARTH @ MOON.axes(epoch, times_s),
+}
+"""The axes that change with time, and that no kernel of a scenario replaces."""
 _SPELLINGS = {
     "ICRF": r"ICRF[-_ ]?[123]?|ICRS",
     "GCRF": r"GCRF|GCRS",
     "EME2000": r"EME2000|J2000",
+    "ECLIPJ2000": r"ECLIPJ2000",
+    "TEME": r"TEME([-_ ]?OF[-_ ]?DATE)?",
+    "TOD": r"TOD|TRUE[-_ ]?OF[-_ ]?DATE",
+    "MOD": r"MOD|MEAN[-_ ]?OF[-_ ]?DATE",
+    "MOON_ME": r"MOON[-_ ]ME([-_ ]?DE4(21|40))?(_ME421)?",
     "ITRF": r"ITRF[-_ ]?(\d\d|\d{4})?",
     "MOON_PA": r"MOON[-_ ]PA([-_ ]?DE\d{3})?",
     "IAU_MARS": r"IAU[-_ ]MARS",
@@ -32,11 +53,13 @@ def frame_named(name: str) -> str | None:
 
 def transforms(ephemerides: Ephemerides, frame: str, times_s: Array) -> Array:
     """Return for each time the 6 x 6 matrix that turns an ICRF state into one in `frame`."""
-    if frame in BODY_FIXED:
+    if frame in MOVING:
+        rotation, rate = _with_rates(partial(MOVING[frame], ephemerides.epoch), times_s)
+    elif frame in BODY_FIXED:
         rotation, rate = _with_rates(lambda at_s: ephemerides.axes_of(BODY_FIXED[frame], at_s), times_s)
     else:
         rotation, rate = np.zeros((2, len(times_s), 3, 3))
-        rotation[:] = erfa.bp06(erfa.DJ00, 0.0)[0] if frame == "EME2000" else np.eye(3)
+        rotation[:] = _CONSTANT.get(frame, np.eye(3))
     return np.block([[rotation, np.zeros_like(rotation)], [rate, rotation]])
 
 

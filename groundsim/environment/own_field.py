@@ -1,6 +1,7 @@
 """A user's gravity file as the field of a run: of the right body, at the epoch, and in the run's tide system."""
 
 import math
+import re
 from functools import lru_cache
 from pathlib import Path
 
@@ -35,12 +36,21 @@ def field_from(path: Path, degree: int, body: Body, epoch: Epoch, has_tides: boo
     if abs(gm_m3ps2 / body.gm_m3ps2 - 1.0) > 0.01 or abs(math.log(radius_m / body.radius_m)) > leeway:
         sizes = f"GM = {model.gm_m3ps2:.6g} m3/s2 and radius {model.radius_m:.0f} m"
         raise InputError(f"{path}: with {sizes}, it is not a field of {body.title}; check 'body'")
-    if body.has_mean_earth_axes and "mean" in (axes := model.axes or "") and "principal" not in axes:
-        raise InputError(f"{path}: it says that it is in mean-Earth axes; a field must be in the principal axes")
+    refuse_axes(model, body)
     cosine, sine = model.coefficients(instant_of(epoch) / NS_PER_S / DAY_S)
     if model.kept >= 2:
         cosine[2, 0] -= _counted_twice(model, body, has_tides)
     return GravityField(gm_m3ps2, radius_m, cosine, sine)
+
+
+def refuse_axes(model: GravityFile, body: Body) -> None:
+    if body.has_mean_earth_axes and "mean" in (axes := model.axes or "") and "principal" not in axes:
+        raise InputError(f"{model.path}: it says that it is in mean-Earth axes; a field must be in the principal axes")
+
+
+def stated_ephemerides(path: Path, degree: int) -> set[str]:
+    """Return the names, such as DE421, of those that a field's header mentions."""
+    return set(re.findall(r"DE4\d\d", (_read(path, degree, stamp(path)).axes or "").replace(" ", "")))
 
 
 def _counted_twice(model: GravityFile, body: Body, has_tides: bool) -> float:

@@ -1,8 +1,10 @@
 """A run's results in files for other tools."""
 
+import warnings
 from pathlib import Path
 
 from groundsim.environment.bodies import title_of
+from groundsim.environment.earth_axes import orientation_warning
 from groundsim.environment.frames import BODY_FIXED, FRAMES
 from groundsim.errors import InputError
 from groundsim.export.orbits import oem_files
@@ -12,7 +14,9 @@ from groundsim.export.tables import csv_files
 from groundsim.export.tracking import tdm_files
 from groundsim.formats.dates import SCALES
 from groundsim.formats.output import write_new
+from groundsim.formats.timescales import parse_epoch
 from groundsim.records.results import Run, load
+from interfaces.clock import NS_PER_S
 
 _MAKERS = {"oem": oem_files, "tdm": tdm_files, "csv": csv_files, "mcap": mcap_files}
 _CHOICES = {"--two-way": ("half", "round_trip"), "--band": ("S", "X", "Ka", "Ku", "L")}
@@ -49,6 +53,9 @@ def export(
     body, axes = result.scenario.body, (frame or "ICRF").upper()
     if axes not in (frames := [name for name in FRAMES if BODY_FIXED.get(name, body) == body]):
         raise InputError(f"--frame {frame}: about {title_of(body)}, choose from {', '.join(frames)}")
+    span = parse_epoch(result.scenario.epoch), result.scenario.end_ns / NS_PER_S
+    if axes == "ITRF" and (outside := orientation_warning(*span)):
+        warnings.warn(outside, stacklevel=2)
     folder = Path(out) if out else result.folder / "export"
     if not (files := _MAKERS[form](Request(result, axes, scale, xml, *convention))):
         raise InputError(f"{result.folder}: it has no {'ranges or Doppler' if form == 'tdm' else 'orbits'} to export")

@@ -19,11 +19,11 @@ class DifferenceLines:
     """It stands in for a segment of jplephem's, and raises `ValueError` or `IndexError` on a damaged one."""
 
     def __init__(self, segment: Any) -> None:
-        self._segment = segment
+        self.segment = segment
 
     def compute_and_differentiate(self, day: Array, fraction: Array) -> tuple[Array, Array]:
         """Return the positions (km) and the velocities (km/day), with a column for each date in TDB."""
-        segment = self._segment
+        segment = self.segment
         words = segment.daf.map_array(segment.start_i, segment.end_i)
         count, terms = int(words[-1]), _TYPE_1_TERMS if segment.data_type == 1 else int(words[-2])
         if not (count > 0 and 0 < terms <= _MOST_TERMS):

@@ -13,7 +13,13 @@ from groundsim.formats.source import numbered_lines, problem, read_source, to_nu
 SIZE_LIMIT_BYTES = 300 * 2**20
 _HEAD_CHARACTERS, _MOST_REMARKS = 2**18, 10_000
 _TIDE_SYSTEM = re.compile(r"\b(tide[-_ ]free|zero[-_ ]tide|mean[-_ ]tide)\b", re.IGNORECASE)
-_AXES = re.compile(r"\b(principal[-_ ]ax[ei]s|mean[-_ ]earth|ITRF ?\d*|DE ?4\d\d)\b", re.IGNORECASE)
+_AXES = re.compile(
+    r"(?<![a-z\d])(principal[-_ ]ax[ei]s|mean[-_ ]earth|MOON_(?:PA|ME)|IAU_MOON|(?:PA|ME) (?:frame|axes|system)"
+    r"|ITRF ?\d*|DE ?4\d\d)(?![a-z\d])",
+    re.IGNORECASE,
+)
+_SPELT_OUT = {"moon_pa": "principal axes", "pa": "principal axes"}
+_SPELT_OUT |= dict.fromkeys(("moon_me", "iau_moon", "me"), "mean-earth")
 _ICGEM_KEYS = ("modelname", "gravity_constant", "radius", "max_degree", "norm", "tide_system", "format", "product_type")
 _DENSITIES_KGPM3 = 100.0, 30_000.0
 _NEWTON_M3PKGS2 = 6.6743e-11
@@ -41,7 +47,7 @@ def read_gravity(path: Path, degree: int) -> GravityFile:
     if not model.tide_system and len(stated := {_spelt(word) for word in _TIDE_SYSTEM.findall(remarks)}) == 1:
         model.tide_system = stated.pop()
     named = dict.fromkeys(word.upper() if word[-1].isdigit() else word.lower() for word in _AXES.findall(remarks))
-    model.axes = ", ".join(named) or None
+    model.axes = ", ".join(dict.fromkeys(_SPELT_OUT.get(name.split()[0], name) for name in named)) or None
     return model
 
 
@@ -186,13 +192,16 @@ class _Reader:
         try:
             first, second, *rest = map(to_number, words)
         except ValueError:
-            known = "ICGEM, PDS SHADR or GMAT gravity, a CCSDS OEM or TDM, or an SPK or PCK kernel"
+            known = "ICGEM, PDS SHADR or GMAT gravity, a file of orbits, a CCSDS TDM, RINEX, or an SPK or PCK kernel"
             raise ValueError(f"{line!r:.40} does not begin a known kind of file: {known}") from None
         # The variants differ in whether GM or the radius comes first, and in km or m. Only one order gives a plausible
         # density.
         readings = [
             (gm, radius) for gm, radius in ((second, first), (first, second)) if _has_plausible_density(gm, radius)
         ]
+        if not readings and (first, second) in ((0, 0), (1, 0), (2, 0)) and len(rest) in (2, 4):
+            cause = "it is in NGA's format, which states neither GM nor the radius"
+            raise ValueError(f"{cause}; add a first line with both, for EGM96 and EGM2008: 3.986004415e14 6378136.3")
         if not readings:
             raise ValueError("the header must start with the radius and GM, both in km or both in m")
         gm, radius = readings[0]

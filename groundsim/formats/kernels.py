@@ -15,9 +15,11 @@ from jplephem.spk import SPK
 from groundsim.errors import InputError
 from groundsim.formats.difference_lines import DifferenceLines
 from groundsim.formats.source import open_data
+from groundsim.formats.stored_states import STORED_TYPES, StoredStates
 from interfaces.arrays import Array
 
 SIZE_LIMIT_BYTES = 8 * 2**30
+SPK_TYPES = tuple(sorted((1, 2, 3, 21, *STORED_TYPES)))
 _MOST_SEGMENTS = 100_000
 _FURTHEST_KM = 1e12
 _SUMMARY_SHAPES = [struct.pack(f"{order}2i", 2, integers) for order in "<>" for integers in (5, 6)]
@@ -34,6 +36,22 @@ class Segment(NamedTuple):
     first_jd: float
     last_jd: float
     series: Any
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        """An SPK segment's ends, in seconds of TDB from J2000."""
+        segment = getattr(self.series, "segment", self.series)
+        return segment.start_second, segment.end_second
+
+    @property
+    def stored(self) -> int:
+        """How many states or records an SPK segment holds, which all the types in use give as their last word."""
+        segment = getattr(self.series, "segment", self.series)
+        try:
+            count = float(segment.daf.read_array(segment.end_i, segment.end_i)[0])
+        except _SIGNS_OF_DAMAGE:
+            return 0
+        return int(count) if 0 < count <= segment.end_i - segment.start_i else 0
 
 
 class Kernel(NamedTuple):
@@ -89,6 +107,8 @@ def _parse(path: Path, file: Any, size: int) -> Kernel:
 
 
 def _series(segment: Any) -> Any:
+    if segment.data_type in STORED_TYPES:
+        return StoredStates(segment)
     return DifferenceLines(segment) if segment.data_type in (1, 21) else segment
 
 

@@ -16,6 +16,7 @@ from groundsim.formats.text import read_text
 from groundsim.scenario.catalogue import builtin_paths, find_scenario
 from groundsim.scenario.checks import check_references, check_sources
 from groundsim.scenario.files import complete, under_key
+from groundsim.scenario.given import ScenarioSource, label_of, toml_value
 from groundsim.scenario.letter_case import SCENARIO, Shape, as_released, lower_keys
 from groundsim.scenario.requirements import Requirements
 from groundsim.scenario.schema import SCENARIO_FORMAT, Scenario
@@ -42,17 +43,21 @@ _PATH_KEYS = (
 )
 
 
-def load_scenario(source: str | Path, overrides: Overrides = (), data: str | Path | None = None) -> Scenario:
-    """Read a built-in scenario or a TOML file. Relative paths in it start from `data`, by default its own folder."""
+def load_scenario(source: ScenarioSource, overrides: Overrides = (), data: str | Path | None = None) -> Scenario:
+    """Read a built-in scenario, a TOML file or a dict. Relative paths start from `data`, by default its own folder."""
     tree, folder = read_scenario(source, data)
-    return resolve_scenario(tree, overrides, folder, source)
+    return resolve_scenario(tree, overrides, folder, label_of(source))
 
 
-def read_scenario(source: str | Path, data: str | Path | None) -> tuple[dict[str, Any], Path]:
+def read_scenario(source: ScenarioSource, data: str | Path | None) -> tuple[dict[str, Any], Path]:
     """Return a scenario's tables before any override, and the folder where its relative paths start."""
-    path = find_scenario(str(source))
     if data is not None and not Path(data).is_dir():
         raise InputError(f"--data {data}: no such folder")
+    if isinstance(source, Mapping | Scenario):
+        label = Path(label_of(source))
+        tree = _extended(lower_keys(toml_value(source), label), label, Path(), depth=0)
+        return {"name": label_of(source)} | tree, Path(data or "")
+    path = find_scenario(str(source))
     tree = _read_tree(path, depth=0)
     tree.setdefault("name", path.stem.strip()[:64])
     return tree, Path(data) if data else Path() if path in builtin_paths().values() else path.parent
@@ -112,15 +117,20 @@ def _read_tree(path: Path, depth: int) -> dict[str, Any]:
         raise
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
+    return _extended(tree, path, path.parent, depth)
+
+
+def _extended(tree: dict[str, Any], path: Path, folder: Path, depth: int) -> dict[str, Any]:
+    """Return a scenario's tables, merged into those that it extends. `folder` is where its paths start."""
     if tree.get("format", SCENARIO_FORMAT) != SCENARIO_FORMAT:
         raise InputError(f"{path}: format: this release reads format {SCENARIO_FORMAT}, not {tree['format']!r:.20}")
-    _locate_plugins(tree, path.parent)
+    _locate_plugins(tree, folder)
     if (parent := tree.pop("extends", None)) is None:
         return tree
     if not isinstance(parent, str) or depth >= _DEEPEST_EXTENDS:
         raise InputError(f"{path}: extends: give one scenario's name or path, which does not lead back to this file")
     try:
-        parent_path = find_scenario(parent, path.parent)
+        parent_path = find_scenario(parent, folder)
     except InputError as error:
         raise InputError(f"{path}: extends: {error}") from None
     base = _read_tree(parent_path, depth + 1)
@@ -155,9 +165,9 @@ def _merge(base: Any, changes: Any, shape: Shape = SCENARIO) -> Any:
 
 def override_pairs(overrides: Overrides) -> list[tuple[str, Any]]:
     if isinstance(overrides, Mapping):
-        return list(overrides.items())
+        return list(toml_value(overrides).items())
     entries = [overrides] if isinstance(overrides, str) else overrides
-    return [parse_override(entry) if isinstance(entry, str) else entry for entry in entries]
+    return [parse_override(entry) if isinstance(entry, str) else (entry[0], toml_value(entry[1])) for entry in entries]
 
 
 def parse_override(text: str) -> tuple[str, Any]:
