@@ -38,8 +38,6 @@ class Body(NamedTuple):
     atmosphere: Atmosphere | None = None
     pck_codes: tuple[int, ...] = ()
     """The numbers that its axes may have in a PCK kernel, besides `naif_id`."""
-    inertial_frame: str = "ICRF"
-    """What an exported file calls the inertial axes about this body."""
     permanent_tide: float = 0.0
     """The permanent tide, as a normalised C20. With 0, a gravity file must be tide-free."""
     has_mean_earth_axes: bool = False
@@ -107,7 +105,6 @@ EARTH = Body(
     field=EGM2008,
     atmosphere=EARTH_ATMOSPHERE,
     pck_codes=(3000,),
-    inertial_frame="GCRF",
     permanent_tide=4.4228e-8 * -0.31460,  # IERS Conventions (2010), 6.2.2
     has_stations=True,
     near_m=250e6,  # short of the Moon's sphere of influence

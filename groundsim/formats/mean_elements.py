@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from sgp4.api import SGP4_ERRORS, WGS72, Satrec  # type: ignore[import-untyped, unused-ignore]
+from sgp4.api import SGP4_ERRORS, WGS72, Satrec
 
 from groundsim.formats.ccsds import Block
 from groundsim.formats.dates import Instants, utc_of

@@ -13,7 +13,7 @@ from groundsim.records.tables import TABLES
 from interfaces.clock import NS_PER_S
 
 if TYPE_CHECKING:
-    from pandas import DataFrame  # type: ignore[import-untyped, unused-ignore]
+    from pandas import DataFrame
 
     from groundsim.records.results import Run
 

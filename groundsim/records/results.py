@@ -34,7 +34,7 @@ from interfaces.messages import Event
 from interfaces.process import peak_rss_mb
 
 if TYPE_CHECKING:
-    from pandas import DataFrame  # type: ignore[import-untyped, unused-ignore]
+    from pandas import DataFrame
 
 _SUMMARY_LIMIT_BYTES = 64 * 2**20
 _MEND = "delete it, and it will be worked out from the log"
