@@ -6,6 +6,7 @@ import json
 import re
 import typing
 
+from groundsim.scenario.guidance import GuidanceTable
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.table import Entry, NodeTable, Table, format_duration
 from groundsim.sensors import EMULATORS
@@ -15,6 +16,7 @@ from interfaces.codec import field_specs
 from interfaces.messages import MESSAGE_TYPES, Message
 from interfaces.packets.dictionary import APIDS, layout_of
 from interfaces.packets.navigator import STATUSES
+from interfaces.plugins import LAW_TABLES
 from tests.support import ROOT
 
 MARK = "<!-- What follows is written by `make docs`. -->\n"
@@ -96,6 +98,8 @@ def _table(heading, path, cls, skipped=()):
             is_named = dict in map(typing.get_origin, (field.annotation, *typing.get_args(field.annotation)))
             inner = ".".join(filter(None, [path, key, "NAME" * is_named]))
             nested += _sensors() if issubclass(tables[0], SensorTable) else [_entry(inner, tables[0])]
+            laws = LAW_TABLES.items() if tables[0] is GuidanceTable else ()
+            nested += [_table(f'`kind = "{kind}"`', inner, law, GuidanceTable.model_fields) for kind, law in laws]
             continue
         default = field.get_default(call_default_factory=True)
         default = format_duration(default) if name.endswith("_ns") and isinstance(default, int) else default

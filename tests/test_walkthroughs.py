@@ -3,12 +3,15 @@
 import json
 from xml.etree import ElementTree
 
+import numpy as np
+
 import groundsim
 from tests.checking import failures, navloop
 from tests.devices import free_udp_port
 from tests.external import counter
 from tests.flight import largest_distance_m, require_target
 from tests.manual import FAULT, LATENCY, NODE, blocks, follow, section, unmet_rows
+from tests.support import ROOT
 
 CI = "Put navloop in your CI"
 COARSE = "--set truth.degree=24 --set 'navigators.*.degree=24'"
@@ -76,3 +79,23 @@ def test_from_a_device_to_a_verdict(tmp_path):
     assert counter(run, "camera", "packets_corrupt") + counter(run, "camera", "packets_cut") == 1
     assert failures(run.verdict).keys() <= {"deadlines"}
     assert ElementTree.parse(tmp_path / "camera.xml").find(".//testcase[@name='sensors']") is not None
+
+
+def test_find_what_navigation_costs_in_fuel(tmp_path):
+    shorter = {'"4d"': '"1d"', "degree = 20": "degree = 4", "--runs 6": "--runs 1 --workers 1", "1,100,": "1,"}
+    follow(section("walkthroughs.md", "Find what navigation costs in fuel"), tmp_path, shorter)
+    good, noisy = (
+        point["control"]["b"] for point in json.loads((tmp_path / "runs/fuel/campaign.json").read_text())["points"]
+    )
+    assert 0.0 < good["delta_v_mps"]["p50"] != noisy["delta_v_mps"]["p50"]
+    assert "Change of velocity against sensors.range.code_sigma_m" in (tmp_path / "runs/fuel/report.html").read_text()
+
+
+def test_put_your_guidance_law_in_the_loop(tmp_path):
+    assert len((ROOT / "docs/examples/plugins/reboost.py").read_text().splitlines()) < 40
+    follow(section("walkthroughs.md", "Put your guidance law in the loop"), tmp_path)
+    orbits = (
+        groundsim.load(tmp_path / "runs" / name).navigators["nav"].spacecraft["low"] for name in ("kept", "sinking")
+    )
+    kept_m, sunk_m = (np.linalg.norm(orbit.truth[-180:, :3], axis=1).mean() - 6633e3 for orbit in orbits)
+    assert sunk_m < -3000.0 < -1200.0 < kept_m < 0.0

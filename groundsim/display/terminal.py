@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from groundsim.environment.bodies import title_of
+from groundsim.records.control import OPEN_LOOP
 from groundsim.records.verdict.finding import overall
 from groundsim.runtime.observer import Observer
 from groundsim.scenario.schema import Scenario
@@ -89,6 +90,12 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
     console.print(_accuracy_table(summary))
     if mode == "realtime":
         console.print(_timing_table(timing))
+    for craft, use in summary.get("control", {}).items():
+        burns = f"{use['burns']} burn{'s' * (use['burns'] != 1)} of {_number(use['delta_v_mps'])} m/s in all"
+        goals = "".join(f"; at most {_number(g['distance_max_m'])} m from its goal" for g in use["goals"].values())
+        console.print(f"{_printable(craft)}: {burns}, {_number(use['propellant_left_kg'])} kg left{goals}")
+    if summary["replay_of"] and summary.get("control"):
+        console.print(OPEN_LOOP, style="yellow", soft_wrap=True)
     if counts := sorted(summary["event_counts"].items(), key=lambda entry: -entry[1]):
         listed = ", ".join(f"{count} {_printable(kind)}" for kind, count in counts[:_EVENTS_SHOWN])
         console.print(f"Events: {listed}{', and more' if len(counts) > _EVENTS_SHOWN else ''}")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from groundsim.records.accuracy import nees_of, to_rtn
+from groundsim.records.control_tracks import ControlTracks
 from groundsim.records.envelope import Envelope
 from groundsim.records.estimates import fits
 from groundsim.records.fault_times import FaultTimes
@@ -100,6 +101,7 @@ class Tracks:
 
     def __init__(self, scenario: Scenario, bins: int) -> None:
         self.navigators = {name: Track(scenario, name, bins) for name in scenario.navigators}
+        self.control = ControlTracks(scenario, bins)
         self.fault_times = FaultTimes(scenario.step_ns)
         self.faults = self.fault_times.spans
         self._frames = scenario.frames
@@ -117,3 +119,5 @@ class Tracks:
             track.name_parameters(message.parameters)
         elif isinstance(message, Event) and sender == GROUND:
             self.fault_times.add(message)
+        else:
+            self.control.add(sender, message)

@@ -79,7 +79,13 @@ function drawPlots() {
     byId("tilt").value = ROTATING_TILT_DEG;
   }
   byId("score").textContent = state.scores[byId("navigator").selectedIndex];
-  return Promise.all([draw(byId("orbits"), orbitFigure(state.orbits)), draw(byId("errors"), state.errors[byId("navigator").selectedIndex])]);
+  const figures = { orbits: orbitFigure(state.orbits), errors: state.errors[byId("navigator").selectedIndex] };
+  if (state.control) {
+    figures.control = state.control.figure;
+    byId("firing").textContent = state.control.firing && `▲ ${state.control.firing} firing`;
+    byId("totals").textContent = state.control.totals;
+  }
+  return Promise.all(Object.entries(figures).map(([id, figure]) => draw(byId(id), figure)));
 }
 
 const fault = byId("fault").elements;
@@ -97,7 +103,10 @@ function offerKeys() {
   }
 }
 
-function offerChoices({ faults, sensors, navigators, length, delay }) {
+function offerChoices({ faults, sensors, thrusters, navigators, length, delay }) {
+  addOptions(byId("burn").elements.thruster, thrusters);
+  byId("burn").hidden = byId("control-card").hidden = !thrusters.length;
+  byId("errors-card").classList.toggle("double", !thrusters.length);
   addOptions(fault.node, faults.map(([node]) => node));
   addOptions(byId("delay").elements.source, sensors);
   addOptions(byId("delay").elements.navigator, navigators);
@@ -129,6 +138,8 @@ for (const form of document.forms) {
     event.preventDefault();
     const given = [...form.querySelectorAll("[name]")].filter((input) => !input.disabled && input.value !== "");
     const keys = given.map((input) => [input.name, input.type === "number" ? input.valueAsNumber : input.value]);
+    const parts = [...form.querySelectorAll(".part")].map((input) => input.valueAsNumber);
+    if (parts.length) keys.push(["delta_v_rtn_mps", parts]);
     const action = form.id === "pause" && state.status === "paused" ? "resume" : form.id;
     send({ action, ...Object.fromEntries(keys) });
   });

@@ -117,7 +117,8 @@ class Health:
             state = "idle" if is_idle else "out" if why else "isolated" if isolations else "measuring"
             if state == "measuring" and (cut or source.too_late_for):
                 state = "unheard" if cut else "late"
-            rows.append((None if is_idle else state == "measuring", [name, state, "; ".join(notes)]))
+            shown = "ready" if state == "measuring" and name in self._scenario.thrusters else state
+            rows.append((None if is_idle else state == "measuring", [name, shown, "; ".join(notes)]))
         return rows
 
     def node_rows(self) -> list[Row]:

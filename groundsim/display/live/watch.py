@@ -13,6 +13,7 @@ from groundsim.display.live.health import Health
 from groundsim.display.live.orbits import OrbitView
 from groundsim.display.page import number
 from groundsim.display.report.accuracy import position_charts
+from groundsim.display.report.control import live_figure
 from groundsim.formats.log import LogFollower
 from groundsim.records.report_data import telemetry
 from groundsim.records.summary import ENDINGS
@@ -65,6 +66,7 @@ class Watch:
             "orbits": self._orbits.scene(self._tracks, self._health.links_up()),
             "errors": [chart.figure() for chart in position_charts(self._tracks, times)],
             "scores": [self._score(track) for track in self._tracks.navigators.values()],
+            "control": self._control(times) if scenario.thrusters else None,
             "sensors": self._health.source_rows(),
             "nodes": self._health.node_rows(),
             "events": list(self._events),
@@ -105,10 +107,22 @@ class Watch:
             return f"{origin} with no truth: sigma {number(row[SIGMA])} m"
         return f"{origin}: error {number(row[ERROR])} m, sigma {number(row[SIGMA])} m, NEES {number(row[NEES])}"
 
+    def _control(self, times: TimeAxis) -> dict[str, Any]:
+        control, tables = self._tracks.control, self._scenario.thrusters
+        uses, since_ns = control.uses.values(), (self._frame - 1) * self._scenario.step_ns
+        left_kg = max(0.0, sum(tables[use.thruster].propellant_kg - use.propellant_kg for use in uses))
+        burns = sum(use.burns for use in uses)
+        return {
+            "figure": live_figure(control, times),
+            "firing": ", ".join(use.thruster for use in uses if use.burns and use.sample_ns > since_ns),
+            "totals": f"{burns} burn{'s' * (burns != 1)}, {number(left_kg)} kg left",
+        }
+
     def _choices(self) -> dict[str, Any]:
         scenario, kinds = self._scenario, get_args(Fault.model_fields["kind"].annotation)
         faults = {
-            name: [k for k in kinds if k != "cycle_slip" or s.HAS_CARRIER] for name, s in scenario.sensors.items()
+            name: [k for k in kinds if k in NODE_FAULTS or (s.takes_fault(k) and (k != "cycle_slip" or s.has_carrier))]
+            for name, s in scenario.sensors.items()
         }
         faults |= {name: list(NODE_FAULTS) for name in scenario.navigators}
         return {
@@ -117,5 +131,6 @@ class Watch:
             "length": format_duration(_DEFAULT_FAULT_FRAMES * scenario.step_ns),
             "delay": format_duration(_DEFAULT_DELAY_FRAMES * scenario.step_ns),
             "sensors": list(scenario.sensors),
+            "thrusters": list(scenario.thrusters),
             "navigators": list(scenario.navigators),
         }

@@ -99,22 +99,27 @@ def _sweeps(results: dict[str, Any]) -> Section:
         if len(values) == 1 or not any(map(_has_errors, results["points"])):
             continue
         lines: dict[str, list[tuple[float, dict[str, Any]]]] = {}
+        uses: dict[str, list[tuple[float, dict[str, Any]]]] = {}
         places, x = _sweep_axis(key, values)
         for point in results["points"]:
             others = label_of({name: value for name, value in point["values"].items() if name != key})
+            place = places[values.index(point["values"][key])]
             for name, figures, _ in orbits_of(point):
-                place = places[values.index(point["values"][key])]
                 lines.setdefault(", ".join(filter(None, [name, others])), []).append((place, figures))
-        shown = f" (the first {_MOST_LINES} lines)" if len(lines) > _MOST_LINES else ""
-        for title, figure, label in (
-            ("Position error", "position_rms_m", _ERROR),
-            ("NEES", "nees", "mean NEES (no unit)"),
-        ):
-            entries = enumerate(list(lines.items())[:_MOST_LINES])
+            for name, figures in point.get("control", {}).items():
+                uses.setdefault(", ".join(filter(None, [name, others])), []).append((place, figures))
+        for title, figure, label, drawn in (
+            ("Position error", "position_rms_m", _ERROR, lines),
+            ("NEES", "nees", "mean NEES (no unit)", lines),
+            ("Change of velocity", "delta_v_mps", "change of velocity (m/s)", uses),
+            ("Propellant", "propellant_kg", "propellant used (kg)", uses),
+        )[: 4 if uses else 2]:
+            shown = f" (the first {_MOST_LINES} lines)" if len(drawn) > _MOST_LINES else ""
+            entries = enumerate(list(drawn.items())[:_MOST_LINES])
             traces = [_spread(name, [(at, f[figure]) for at, f in points], k) for k, (name, points) in entries]
             if figure == "nees":
                 traces.append(charts.levels("expected", (min(places), max(places)), 6.0))
-            y = _sweep_scale(label, [f[figure] for points in lines.values() for _, f in points if f[figure]])
+            y = _sweep_scale(label, [f[figure] for points in drawn.values() for _, f in points if f[figure]])
             section.blocks.append(Chart(f"{title} against {key}{shown}", traces, x, y, 380))
     return section
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from groundsim.display.charts import TimeAxis, clock
 from groundsim.display.page import Grid, Section, check_destination, write_page
-from groundsim.display.report import accuracy, clocks, gravity, measurements, orbits, studies, timing
+from groundsim.display.report import accuracy, clocks, control, gravity, measurements, orbits, studies, timing
 from groundsim.display.report.verdict import verdict_section
 from groundsim.environment.bodies import title_of
 from groundsim.records.folder import RunFolder
@@ -51,6 +51,7 @@ def _sections(run: Run, gathered: ReportData, extras: list[Section]) -> list[Sec
     return [
         verdict_section(run.verdict, _scores(summary)),
         orbits.section(gathered.paths),
+        control.section(gathered.tracks.control, summary, time),
         accuracy.overview(gathered.tracks, time),
         accuracy.components(gathered.tracks, time),
         clocks.section(gathered.tracks, time),

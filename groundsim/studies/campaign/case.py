@@ -69,6 +69,8 @@ def fly_case(text: str, files: list[FrozenFile], scratch: str | None) -> dict[st
         for name, entry in run.summary["navigators"].items()
     }
     outcome = {key: run.summary[key] for key in ("status", "error", "body", "data", "digest", "event_counts")}
+    if run.summary["control"]:
+        outcome["control"] = run.summary["control"]
     requirements = run.scenario.requirements or Requirements()
     measures = {key: list(figure) for key, figure in measure(run.summary).items()}
     outcome |= {

@@ -9,6 +9,7 @@ from groundsim.records.verdict import Finding, chi_square_bounds
 
 _PERCENTS = {"min": 0, "p5": 5, "p50": 50, "p95": 95, "max": 100}
 _SCORES = ("position_rms_m", "position_sigma_m", "velocity_rms_mps", "nees")
+_USES = ("delta_v_mps", "propellant_kg", "burns")
 _ORBIT_STATES, _LEVEL = 6, 0.05
 
 
@@ -31,7 +32,15 @@ def ensemble(outcomes: list[dict[str, Any]]) -> dict[str, Any]:
         too_late = percentiles([entry["measurements"]["too_late"] for entry in entries])
         navigators[name] = {"nis": percentiles([e["nis"] for e in entries]), "too_late": too_late, "spacecraft": crafts}
     times_s = np.median([outcome["time_s"][-epochs:] for outcome in outcomes], axis=0).tolist()
-    return {"time_s": times_s, "navigators": navigators}
+    return {"time_s": times_s, "navigators": navigators} | _control(outcomes)
+
+
+def _control(outcomes: list[dict[str, Any]]) -> dict[str, Any]:
+    control = {
+        craft: {key: percentiles([outcome["control"][craft][key] for outcome in outcomes]) for key in _USES}
+        for craft in outcomes[0].get("control", ())
+    }
+    return {"control": control} if control else {}
 
 
 def percentiles(values: Any) -> dict[str, float] | None:
