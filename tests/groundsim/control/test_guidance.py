@@ -60,7 +60,9 @@ def test_lockstep_and_runs_that_are_stopped_or_killed_in_the_burn_give_one_diges
         def frame(self, frame):
             if frame in (271, 274, 275, 278):
                 self.flush()
-                shutil.copytree(tmp_path / "whole", tmp_path / f"killed-{frame}")
+                shutil.copytree(
+                    tmp_path / "whole", tmp_path / f"killed-{frame}", ignore=shutil.ignore_patterns("*.part")
+                )
 
     with pytest.MonkeyPatch.context() as patch:
         opened = Flight._open_log
@@ -128,12 +130,12 @@ def test_the_smoother_and_the_batch_know_of_the_burn(kept):
 def test_real_time_closes_the_loop(tmp_path):
     run = steer(
         tmp_path,
-        {5: [burn(start="50m")]},
-        {"sensors.engine.latency": "40m", "duration": "1h"},
+        {5: [burn(start="100m")]},
+        {"sensors.engine.latency": "40m", "duration": "2h"},
         mode="realtime",
         speed=2000,
     )
-    assert use(run)["burns"] + len(details(run, "thrust_refused") + details(run, "command_refused")) > 0
+    assert (use(run)["burns"], details(run, "thrust_refused")) == (1, [])
 
 
 def test_the_halo_law_holds_an_orbit_that_would_drift_away(tmp_path):

@@ -1,4 +1,5 @@
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -32,7 +33,7 @@ def with_mass(gm_m3ps2, orbit, start_s, thrust_n, length_s, end_s):
         return [*velocity, *(push - gm_m3ps2 * position / np.linalg.norm(position) ** 3), -force_n / EXHAUST_MPS]
 
     values, stops = [*orbit, 150.0], [0.0, start_s, start_s + length_s, end_s]
-    for span, force_n in zip(zip(stops, stops[1:], strict=False), (0.0, thrust_n, 0.0), strict=True):
+    for span, force_n in zip(pairwise(stops), (0.0, thrust_n, 0.0), strict=True):
         values = solve_ivp(rates, span, values, "DOP853", args=(force_n,), rtol=1e-13, atol=1e-9).y[:, -1]
     return values
 
