@@ -9,7 +9,7 @@ import typer
 
 
 def inspect(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="An OEM, TDM, RINEX, SP3, gravity file, SPK or PCK.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Orbits, a TDM, RINEX, a gravity file or a kernel.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Check a file, and say what it holds. Its kind is recognised by its content."""

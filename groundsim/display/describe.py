@@ -5,19 +5,20 @@ from pathlib import Path
 from typing import Any
 
 from groundsim.display.describe_gnss import describe_rinex, describe_sp3
-from groundsim.environment.pieces import check_segment
+from groundsim.display.describe_orbits import block_facts, cause_of, describe_orbits
+from groundsim.environment.bodies import BODIES
+from groundsim.environment.frames import frame_named
+from groundsim.environment.own_field import refuse_axes
 from groundsim.errors import InputError
-from groundsim.formats.ccsds import Block, Document, looks_like_ccsds, read_document
-from groundsim.formats.dates import label_text
+from groundsim.formats.ccsds import Document, read_document
 from groundsim.formats.gravity import read_gravity
-from groundsim.formats.kernels import day_text, looks_like_kernel, read_kernel
+from groundsim.formats.kernels import SPK_TYPES, day_text, read_kernel
 from groundsim.formats.oem import oem_segments
+from groundsim.formats.orbit_files import orbit_format, read_orbits, start_of
 from groundsim.formats.rinex import looks_like_rinex
-from groundsim.formats.source import read_start
-from groundsim.formats.sp3 import looks_like_sp3
+from groundsim.formats.spk_orbits import frame_name
 from groundsim.formats.tdm import tdm_segments
-
-_SNIFFED_BYTES = 2**16
+from groundsim.scenario.tdm_review import needs_of, refusals_of
 
 
 def inspect(file: str | Path) -> dict[str, Any]:
@@ -26,24 +27,20 @@ def inspect(file: str | Path) -> dict[str, Any]:
 
 
 def describe(path: Path) -> dict[str, Any]:
-    start = read_start(path, _SNIFFED_BYTES)
-    if looks_like_kernel(start):
-        return _kernel(path)
-    # Without its byte-order mark and zero bytes, ASCII text looks the same in every encoding.
-    text = start.replace(b"\0", b"").replace(b"\r", b"\n").decode("ascii", "ignore")
-    if looks_like_ccsds(text):
+    if (kind := orbit_format(path)) is None:
+        return describe_rinex(path) if looks_like_rinex(start_of(path)) else _gravity(path)
+    if kind == "oem":
         document = read_document(path)
         facts = {"kind": document.kind.lower(), "format": document.encoding, "version": document.version}
         header = {key.lower(): entry.text for key, entry in document.header.items()}
-        return facts | header | (_oem(document) if document.kind == "OEM" else _tdm(document))
-    if looks_like_sp3(text):
-        return describe_sp3(path)
-    return describe_rinex(path) if looks_like_rinex(text) else _gravity(path)
+        return facts | header | (describe_orbits(oem_segments(document)) if document.kind == "OEM" else _tdm(document))
+    own = {"sp3": describe_sp3, "spk": _kernel}
+    return own[kind](path) if kind in own else {"kind": kind} | describe_orbits(read_orbits(path))
 
 
 def _gravity(path: Path) -> dict[str, Any]:
     model = read_gravity(path, 2)
-    return {
+    facts = {
         "kind": "gravity",
         "format": model.format,
         "name": model.name,
@@ -57,6 +54,13 @@ def _gravity(path: Path) -> dict[str, Any]:
         "axes": model.axes,
         "time_variable_terms": len(model.terms),
     }
+    try:
+        for body in BODIES.values():
+            if abs(model.gm_m3ps2 / body.gm_m3ps2 - 1.0) < 0.01:
+                refuse_axes(model, body)
+    except InputError as error:
+        facts["unusable"] = str(error).removeprefix(f"{path}: ")
+    return facts
 
 
 def _kernel(path: Path) -> dict[str, Any]:
@@ -66,36 +70,27 @@ def _kernel(path: Path) -> dict[str, Any]:
         | {"first": day_text(s.first_jd), "last": day_text(s.last_jd)}
         for s in kernel.segments
     ]
-    return {"kind": kernel.kind.lower(), "segments": segments}
-
-
-def _block(block: Block, labels: list[int]) -> dict[str, Any]:
-    facts = {key.lower(): entry.text for key, entry in block.meta.items()}
-    facts |= {key: facts[key].upper() for key in ("center_name", "ref_frame", "time_system") if key in facts}
-    if labels and block.has_dates:
-        facts |= {"first": label_text(min(labels)), "last": label_text(max(labels))}
-    return facts
-
-
-def _oem(document: Document) -> dict[str, Any]:
-    segments = []
-    for segment in oem_segments(document):
-        counts = {"states": len(segment.labels), "covariances": len(segment.covariances)}
-        facts = _block(segment.block, segment.labels) | counts
-        try:
-            check_segment(segment)
-        except InputError as error:
-            facts["unusable"] = str(error).removeprefix(f"{document.path}, ")
-        segments.append(facts)
-    return {key: sum(facts[key] for facts in segments) for key in ("states", "covariances")} | {"segments": segments}
+    if kernel.kind == "PCK":
+        return {"kind": "pck", "segments": segments}
+    for facts, segment in zip(segments, kernel.segments, strict=True):
+        facts["states"] = segment.stored
+        if segment.data_type not in SPK_TYPES or frame_named(frame_name(segment)) is None:
+            facts["unusable"] = (
+                f"only the types {[*SPK_TYPES]} can be used, in J2000, ecliptic or known body-fixed axes"
+            )
+    return {"kind": "spk", "states": sum(segment.stored for segment in kernel.segments), "segments": segments}
 
 
 def _tdm(document: Document) -> dict[str, Any]:
     segments, types, repeated = [], Counter[str](), 0
-    for block, found, _ in tdm_segments(document):
+    for segment in tdm_segments(document):
+        block, found, _ = segment
         counts = {key: len(series.labels) for key, series in sorted(found.items())}
         labels = [label for series in found.values() for label in series.labels]
-        segments.append(_block(block, labels) | {"observations": len(labels), "types": counts})
+        causes = [cause_of(error, block) for error in refusals_of(segment)]
+        remarks = {"needs": ", ".join(needs_of(segment)), "unusable": ". Also, ".join(causes)}
+        facts = block_facts(block, labels) | {"observations": len(labels), "types": counts}
+        segments.append(facts | {key: text for key, text in remarks.items() if text})
         repeated += len(labels) - sum(len(set(series.labels)) for series in found.values())
         types.update(counts)
     return {"observations": types.total(), "repeated": repeated, "types": dict(types), "segments": segments}

@@ -3,6 +3,7 @@
 Near a burn, a jump or a change of spacing, a polynomial would ring. Two states are then joined by coasts instead.
 """
 
+import re
 from bisect import bisect_right
 from collections.abc import Iterator
 from functools import lru_cache
@@ -56,9 +57,10 @@ class _Arc:
     """The states of one segment that a run needs, in the run's frame."""
 
     def __init__(self, ephemerides: Ephemerides, piece: Piece, end_ns: int) -> None:
-        is_de440 = piece.block.word("REF_FRAME").endswith(("PA", "440", "441"))
-        if piece.frame == "MOON_PA" and not (ephemerides.pck or is_de440):
-            raise piece.block.refusal("REF_FRAME", "the built-in axes are DE440's; give that ephemeris's as truth.pck")
+        stated, own = re.search(r"DE\d{3}$", piece.block.word("REF_FRAME")), ephemerides.lunar_ephemeris
+        if piece.frame == "MOON_PA" and stated and own not in (None, stated[0].replace("441", "440")):
+            cause = f"the run's axes are {own}'s, about 1 m away; give that ephemeris's as truth.pck"
+            raise piece.block.refusal("REF_FRAME", cause)
         origin = instant_of(ephemerides.epoch)
         self.piece, self.first_ns, self.last_ns = piece, piece.first - origin, piece.last - origin
         low, high = np.searchsorted(piece.instants, [origin, origin + end_ns]).tolist()
@@ -68,7 +70,7 @@ class _Arc:
         self._orbits = to_run(ephemerides, piece.centre, piece.frame, times_s, piece.states[kept])
         self.spacing_ns = int(np.diff(self._times_ns[-2:]).max(initial=0))
         if found := first_impossible(ephemerides, times_s, self._orbits):
-            cause = f"impossible orbit: this state is {found[1]}; an OEM is in km and km/s"
+            cause = f"impossible orbit: this state is {found[1]}; check its units: an OEM is in km and km/s"
             raise problem(piece.block.path, self.lines[found[0]], cause)
         self._coasts = Coasts(ephemerides, times_s, self._orbits)
         self._is_used = self._times_ns[1:] > max(0, self.first_ns)

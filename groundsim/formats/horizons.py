@@ -107,7 +107,7 @@ def _block(head: Block, columns: list[str]) -> Block:
         head.line,
         OBJECT_NAME=target[1] if target else name.partition("{")[0].strip(),
         OBJECT_ID=target[2] if target else "",
-        CENTER_NAME=Entry(NAIF_CENTRES.get(int(centre[2]), centre[1]), head.meta["CENTER BODY NAME"].line),
+        CENTER_NAME=Entry(NAIF_CENTRES.get(int(centre[2]), centre[2]), head.meta["CENTER BODY NAME"].line),
         REF_FRAME=_frame(head),
         TIME_SYSTEM=scale,
     )

@@ -21,19 +21,21 @@ from groundsim.runtime.rebuild import Rebuild
 from groundsim.runtime.resume_points import first_point, read_point
 from groundsim.runtime.steering import Remote
 from groundsim.scenario.advice import warnings_of
+from groundsim.scenario.given import ScenarioSource, label_of, toml_value
 from groundsim.scenario.loading import Overrides, load_scenario, override_pairs
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.table import parse_duration
 from groundsim.simulation.partials import plugin_warnings
 from groundsim.simulation.simulation import Simulation
 from groundsim.truth.discontinuities import oem_warnings
+from groundsim.truth.frame_advice import frame_warnings
 from interfaces.checkpoint import CheckpointError, pack_state, write_atomically
 from interfaces.codec import decode
 from interfaces.messages import GROUND, Event, Hello
 
 
 def run(
-    scenario: str | Path,
+    scenario: ScenarioSource,
     *,
     out: str | Path | None = None,
     seed: int | None = None,
@@ -46,7 +48,7 @@ def run(
     observer: Observer | None = None,
     remote: Remote | None = None,
 ) -> Run:
-    """Fly a built-in scenario or a TOML file, and return what `load` would.
+    """Fly a built-in scenario, a TOML file, a dict or a loaded scenario, and return what `load` would.
 
     `overrides` are as for `--set`. With `stop_after`, the run stops at that simulated time and can be resumed. Raises
     `InputError` before anything starts, `RunError` if the run fails, and `KeyboardInterrupt` after a Ctrl-C; in the
@@ -59,13 +61,13 @@ def run(
     if speed is not None and resolved.mode != "realtime":
         if remote is None:
             raise InputError(f"--speed: mode {resolved.mode!r} runs as fast as it can; add --mode realtime")
-        remote.submit({"action": "speed", "speed": speed})
+        remote.submit({"action": "speed", "speed": resolved.speed})
     elif remote and observer and resolved.mode != "realtime":
         observer.tell(f"Mode {resolved.mode!r} runs as fast as it can. To watch at leisure, add --speed 100.")
     stop_frame = _stop_frame(resolved, stop_after)
     observer = observer or Observer()
     with ExitStack() as stack:
-        simulation, host = _prepare(resolved, str(scenario), observer, stack)
+        simulation, host = _prepare(resolved, label_of(scenario), observer, stack)
         budget, run_id = LogBudget(simulation), secrets.token_hex(8)
         host.folder = folder = RunFolder.create(out, resolved)
         stack.enter_context(folder.locked())
@@ -107,7 +109,7 @@ def resume(
 
 def _stop_frame(scenario: Scenario, stop_after: str | float | None) -> int:
     try:
-        stop_ns = scenario.end_ns if stop_after is None else parse_duration(stop_after)
+        stop_ns = scenario.end_ns if stop_after is None else parse_duration(toml_value(stop_after))
     except ValueError as error:
         raise InputError(f"--stop-after: {error}") from None
     if stop_ns < 0:
@@ -123,6 +125,7 @@ def _prepare(
         stack.callback(host.close)
         simulation = compiled_simulation(scenario, observer.tell)
         warnings = [*warnings_of(scenario), *plugin_warnings(scenario), *oem_warnings(simulation.world)]
+        warnings += frame_warnings(simulation.world)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     for warning in warnings:

@@ -8,7 +8,7 @@ import erfa
 import numpy as np
 
 from groundsim.environment.ephemerides import Ephemerides
-from groundsim.environment.pieces import read_pieces
+from groundsim.environment.pieces import read_outlines
 from groundsim.environment.station_motion import StationTrack, place_of
 from groundsim.environment.stations import Station
 from groundsim.errors import InputError, suggest
@@ -159,7 +159,7 @@ def _names_of_ends(scenario: Scenario, table: TdmTable) -> list[set[str]]:
     ends = [{name} for name in table.participants or table.involved]
     if not table.participants:
         for names, craft in zip(ends, (scenario.spacecraft[name] for name in table.involved), strict=True):
-            names |= read_pieces(Path(craft.oem), craft.oem_object)[0].names if craft.oem else set()
+            names |= read_outlines(Path(craft.oem), craft.oem_object)[0].names if craft.oem else set()
         ends += [{table.station}] if isinstance(table, RecordedStationTable) else []
     return [{form for name in names for form in (name, plain(name))} for names in ends]
 

@@ -10,12 +10,14 @@ import numpy as np
 from groundsim import InputError
 from groundsim.display.describe import describe
 from groundsim.environment.gravity import builtin_field
-from groundsim.formats import ccsds, gravity, kernels, rinex, sp3
+from groundsim.formats import ccsds, gravity, kernels, opm, orbit_segments, rinex, sp3
 from groundsim.formats.ccsds_writer import Heading, Observations, States, oem_lines, tdm_lines
+from groundsim.formats.orbit_files import read_orbits
 from groundsim.scenario import loading
 from groundsim.scenario.catalogue import builtin_paths
 from tests.figures import Figure
 from tests.gnss_files import write_rinex, write_sp3
+from tests.orbit_samples import SIZED
 from tests.peers import spice
 from tests.samples import circle, date, gravity_text
 
@@ -56,6 +58,10 @@ def scenario(path, scale):
     path.write_text(builtin_paths()["lunar-pair"].read_text() + "".join(faults))
 
 
+def orbits(form, path, scale):
+    path.write_text(SIZED[form](1000 * scale))
+
+
 def kernel(path, scale):
     handle = spice().spkopn(str(path), "many", 0)
     for k in range(500 * scale):
@@ -76,6 +82,11 @@ READERS = {
     "RINEX 2": (partial(observations, version=2.11), describe, rinex),
     "RINEX 3, Hatanaka": (partial(observations, is_compact=True), describe, rinex),
     "SP3": (constellation, describe, sp3),
+    **{
+        f"Orbits, {form}": (partial(orbits, form), read_orbits, opm if form == "opm" else orbit_segments)
+        for form in SIZED
+    },
+    "SPK as orbits": (kernel, read_orbits, kernels),
     "Scenario": (scenario, loading.load_scenario, loading),
     "SPK": (kernel, describe, kernels),
 }

@@ -12,6 +12,7 @@ from groundsim.errors import InputError, RunError
 from groundsim.runtime.observer import Observer
 from groundsim.scenario.advice import warnings_of
 from groundsim.scenario.files import file_digests
+from groundsim.scenario.given import ScenarioSource, toml_value
 from groundsim.scenario.loading import Overrides, override_pairs, released_scenario_text, scenario_text
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.sweep import Sweeps
@@ -27,7 +28,7 @@ _MOST_FAILURES_TOLD = 10
 
 
 def campaign(
-    scenario: str | Path,
+    scenario: ScenarioSource,
     *,
     out: str | Path,
     runs: int = 1,
@@ -48,6 +49,7 @@ def campaign(
 
     Workers are spawned, so a script must call this under `if __name__ == "__main__":`.
     """
+    runs, workers = toml_value((runs, workers))
     if workers is not None and (workers < 1 or scheduler):
         why = "a cluster has its own; leave this out" if scheduler else "it must be at least 1"
         raise InputError(f"--workers {workers}: {why}")
@@ -81,7 +83,7 @@ def campaign(
                 if isinstance(pool, ClusterWorkers) and pool.is_empty:
                     observer.tell("The cluster has no worker yet, and the campaign waits for one.")
                 if reason := pool.prepare(with_paths(scenario_text(nominals[0]), copies), files):
-                    raise InputError(f"{scenario}: {reason}")
+                    raise InputError(f"{plan.source}: {reason}")
         if pool:
             try:
                 _fly(plan, due, len(cases), files, pool, folder, observer)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from groundsim.errors import InputError, suggest
+from groundsim.scenario.given import ScenarioSource, label_of
 from groundsim.scenario.loading import Overrides, override_pairs, read_scenario, resolve_scenario, scenario_text
 from groundsim.scenario.schema import Scenario
 from groundsim.scenario.sweep import Sweeps, sweep_axes, sweep_cases
@@ -109,7 +110,12 @@ class Plan:
 
 
 def make_plan(
-    source: str | Path, runs: int, sweeps: Sweeps, dispersions: Overrides, overrides: Overrides, data: str | Path | None
+    source: ScenarioSource,
+    runs: int,
+    sweeps: Sweeps,
+    dispersions: Overrides,
+    overrides: Overrides,
+    data: str | Path | None,
 ) -> Plan:
     """Check the options, or raise `InputError`."""
     swept = sweep_axes(sweeps)
@@ -131,7 +137,7 @@ def make_plan(
     if (count := runs * math.prod(map(len, swept.values()))) > MOST_CASES:
         raise InputError(f"--runs {runs}: with the sweeps that makes {count:,} cases, and the limit is {MOST_CASES:,}")
     laws = {key: _parse_law(key, str(text)) for key, text in drawn}
-    return Plan(source, *read_scenario(source, data), fixed, swept, laws, runs)
+    return Plan(label_of(source), *read_scenario(source, data), fixed, swept, laws, runs)
 
 
 def as_number(value: Any) -> float | None:

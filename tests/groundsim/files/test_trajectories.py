@@ -116,7 +116,7 @@ def test_no_interpolation_crosses_a_manoeuvre_between_segments(tmp_path):
     ("keys", "words"),
     [
         ({"CENTER_NAME": "PLUTO"}, "only EARTH and "),
-        ({"REF_FRAME": "TEME"}, "this frame cannot be used"),
+        ({"REF_FRAME": "B1950"}, "this frame cannot be used"),
         ({"REF_FRAME": "MOON_PA"}, "turn with another body"),
         ({"REF_FRAME_EPOCH": date(0)}, "frozen at a date"),
         ({"TIME_SYSTEM": "UT1"}, "this time scale cannot be used"),
