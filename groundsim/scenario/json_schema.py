@@ -8,7 +8,7 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_jso
 
 from groundsim.scenario.schema import SCENARIO_FORMAT, Scenario
 from groundsim.scenario.table import format_duration, parse_duration
-from interfaces.plugins import EMULATORS, FORCE_TABLES, load_plugins
+from interfaces.plugins import EMULATORS, FORCE_TABLES, LAW_TABLES, load_plugins
 
 _DURATION = {"type": ["string", "number"], "examples": ["90s", "6h"]}
 
@@ -43,11 +43,12 @@ class _Generator(GenerateJsonSchema):
 
 
 def json_schema(plugins: Iterable[str] = ()) -> dict[str, Any]:
-    """Return the JSON Schema of a scenario, with the sensors and forces of these plug-ins too."""
+    """Return the JSON Schema of a scenario, with the models of these plug-ins too."""
     load_plugins(list(plugins))
     kinds: dict[str, dict[str, type[BaseModel]]] = {
         "sensors": {kind: emulator.TABLE for kind, emulator in EMULATORS.items()},
         "forces": dict(FORCE_TABLES.items()),
+        "guidance": dict(LAW_TABLES.items()),
     }
     models: list[type[BaseModel]] = [Scenario, *(table for tables in kinds.values() for table in tables.values())]
     references, whole = models_json_schema([(model, "validation") for model in models], schema_generator=_Generator)
