@@ -16,7 +16,7 @@ from tests.browser import chromium, opened
 from tests.manual import LATENCY, follow, section
 from tests.support import ROOT, wait_for
 
-SHOWN_FRAME = 8 * 60 + 30
+SHOWN_FRAME, BURN_FRAME = 8 * 60 + 30, 24 * 60 + 17
 
 
 def save(name, png):
@@ -24,26 +24,40 @@ def save(name, png):
     picture.save(ROOT / "docs/pictures" / f"{name}.png", optimize=True)
 
 
-def live(browser, folder):
+def paused(browser, name, frame, scenario, out, **options):
+    """Take the live page at a frame, and return the finished run."""
+
     class Pauser(Observer):
-        def frame(self, frame):
-            if frame == SHOWN_FRAME:
+        def frame(self, now):
+            if now == frame:
                 host.remote.submit({"action": "pause"})
 
     with ThreadPoolExecutor(1) as pool, LivePage(Pauser()) as host:
-        options = {"duration": "4h", "mode": "realtime", "speed": 100, "observer": host, "remote": host.remote}
-        run = pool.submit(groundsim.run, "fault-demo", out=folder / "faults", **options)
+        run = pool.submit(groundsim.run, scenario, out=out, observer=host, remote=host.remote, **options)
         try:
-            wait_for((folder / "faults/live.txt").exists)
+            wait_for((out / "live.txt").exists)
             with opened(browser, host.url) as page:
-                expect(page.locator("#status")).to_have_text("paused")
+                expect(page.locator("#status")).to_have_text("paused", timeout=300_000)
                 page.wait_for_timeout(2000)
-                save("live", page.screenshot())
+                save(name, page.screenshot())
         finally:
             host.remote.submit({"action": "resume"})
-        run.result()
-    with opened(browser, groundsim.report(run.result()).as_uri(), {"width": 1366, "height": 830}) as page:
+        return run.result()
+
+
+def live(browser, folder):
+    run = paused(
+        browser, "live", SHOWN_FRAME, "fault-demo", folder / "faults", duration="4h", mode="realtime", speed=100
+    )
+    with opened(browser, groundsim.report(run).as_uri(), {"width": 1366, "height": 830}) as page:
         save("report", page.screenshot())
+
+
+def burn(browser, folder):
+    keys = {"sensors.engine.thrust_n": 0.005, "guidance.keeper.separation_m": 240e3}
+    paused(
+        browser, "burn", BURN_FRAME, "formation-keeping", folder / "burn", duration="26h", mode="inline", overrides=keys
+    )
 
 
 def delay(browser, folder):
@@ -60,6 +74,6 @@ def halo(browser, folder):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, chromium() as started:
-        for take in (live, delay, halo):
+        for take in (live, burn, delay, halo):
             if take.__name__ in sys.argv[1:] or not sys.argv[1:]:
                 take(started, Path(scratch))
