@@ -24,7 +24,10 @@ def propagate(
         typer.Option(metavar="WHEN", help="Skip the states before this date on the file's time scale, or this time."),
     ] = None,
     duration: Annotated[str | None, typer.Option(metavar="TIME", help="Such as 6h. Default: to the end.")] = None,
-    fit_srp: Annotated[bool, typer.Option("--fit-srp", help="Fit the radiation coefficient to the states.")] = False,
+    fit_srp: Annotated[
+        bool | None,
+        typer.Option("--fit-srp/--no-fit-srp", help="Fit the radiation coefficient. Default: on a far orbit's coast."),
+    ] = None,
 ) -> None:
     """Propagate an OEM's first state to its epochs, and compare the result with the file's states.
 
@@ -51,7 +54,8 @@ def propagate(
         f"{found['states']} states over {found['duration_s']:.0f} s from {found['start']}, at degree {found['degree']}."
     )
     print(f"Distance from the file's: {found['position_max_m']:.3f} m at most, {found['position_rms_m']:.3f} m RMS.")
-    origin = "fitted" if fit_srp else "--set spacecraft.srp_m2pkg=VALUE gives another, and --fit-srp fits it"
+    origin = "--set spacecraft.srp_m2pkg=VALUE gives another, and --fit-srp fits it"
+    origin = "fitted to these states" if found["srp_fitted"] else origin
     print(f"The radiation coefficient is {found['srp_m2pkg']:g} m2/kg ({origin}).")
     if words := in_words(found):
         print(f"In this time the file has {words}, which the propagation leaves out.")

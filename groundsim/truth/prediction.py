@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from groundsim.scenario.loading import Overrides, override_pairs, resolve_scenar
 from groundsim.scenario.table import parse_duration
 from groundsim.truth.discontinuities import discontinuities_of
 from groundsim.truth.propagator import Propagator
+from groundsim.truth.reach import goes_far
 from groundsim.truth.world import World
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
@@ -30,10 +31,18 @@ from interfaces.clock import NS_PER_S
 _KEPT_KEYS = ("OBJECT_NAME", "OBJECT_ID", "CENTER_NAME", "REF_FRAME", "TIME_SYSTEM")
 _SETTABLE = ("truth.", "spacecraft.srp_m2pkg", "spacecraft.drag_m2pkg")
 _SRP_KEY, _TRIAL_M2PKG, _LARGEST_M2PKG = "spacecraft.only.srp_m2pkg", 0.02, 100.0
+"""The trial's coefficient is a spacecraft's default."""
+_SHARE_LEFT, _ROUNDING_M = 0.5, 0.01
 
 Changes: TypeAlias = list[tuple[str, Any]]
 Flight: TypeAlias = tuple[World, Instants, Array]
 """A propagation's models, its times from the first state, and its orbits."""
+
+
+class _Fit(NamedTuple):
+    srp_m2pkg: float
+    share_left: float
+    """The RMS distance with it, over that with the trial's coefficient."""
 
 
 def predict(
@@ -46,12 +55,13 @@ def predict(
     overrides: Overrides = (),
     start: str | None = None,
     duration: str | float | None = None,
-    fit_srp: bool = False,
+    fit_srp: bool | None = None,
 ) -> dict[str, Any]:
     """Return how far the propagated orbit is from the file's. `out` gets it, at the file's epochs and in its frames.
 
     Only the states from `start` on, and for `duration`, are used. `start` is a date on the file's time scale, or a
     time after its first state. With `fit_srp`, the radiation coefficient is the one that fits those states best.
+    Without it that is done for a far orbit's coast, if no coefficient is given and the fit halves the distance.
     """
     if out and out.exists():
         raise InputError(f"--out {out}: it exists, and nothing is overwritten; name a new file")
@@ -71,10 +81,14 @@ def predict(
     changes = [*_changes(overrides), ("truth.known", False)]
     fly = partial(_fly, tree, pieces, instants)
     world, times_ns, orbits = fly(changes)
-    if fit_srp:
-        if not world.scenario.truth.radiation_pressure:
-            raise InputError("--fit-srp: radiation pressure is off; remove truth.radiation_pressure=false")
-        world, times_ns, orbits = fly([*changes, (_SRP_KEY, _fitted_srp(fly, changes, pieces, instants))])
+    breaks, is_fitted = _discontinuities(world, read_pieces(path, name), int(times_ns[-1])), False
+    if fit_srp and not world.scenario.truth.radiation_pressure:
+        raise InputError("--fit-srp: radiation pressure is off; remove truth.radiation_pressure=false")
+    if fit_srp or (fit_srp is None and _SRP_KEY not in dict(changes) and _is_far_coast(world, breaks)):
+        if (fit := _fitted_srp(fly, changes, pieces, instants)) is None and fit_srp:
+            raise InputError("--fit-srp: sunlight has no effect on these states; take a longer span")
+        if fit and (is_fitted := bool(fit_srp) or fit.share_left < _SHARE_LEFT):
+            world, times_ns, orbits = fly([*changes, (_SRP_KEY, fit.srp_m2pkg)])
 
     segments, distances_m = [], []
     for piece in pieces:
@@ -95,9 +109,10 @@ def predict(
         "duration_s": int(times_ns[-1]) / NS_PER_S,
         "degree": degree,
         "srp_m2pkg": world.scenario.spacecraft["only"].srp_m2pkg * world.scenario.truth.radiation_pressure,
+        "srp_fitted": is_fitted,
         "position_max_m": max(distances_m),
         "position_rms_m": float(np.sqrt(np.mean(np.square(distances_m)))),
-    } | _discontinuities(world, read_pieces(path, name), int(times_ns[-1]))
+    } | breaks
 
 
 def _fly(tree: dict[str, Any], pieces: list[Piece], instants: Instants, changes: Changes) -> Flight:
@@ -113,19 +128,29 @@ def _fly(tree: dict[str, Any], pieces: list[Piece], instants: Instants, changes:
     return world, times_ns, np.array([propagator.orbits_at(time_ns)[0] for time_ns in times_ns.tolist()])
 
 
-def _fitted_srp(fly: Callable[[Changes], Flight], changes: Changes, pieces: list[Piece], instants: Instants) -> float:
-    """Return the least-squares coefficient, to three digits. The orbit is linear in it."""
+def _is_far_coast(world: World, breaks: dict[str, Any]) -> bool:
+    """There, sunlight is by far the least known force. In a low orbit a fit would take up the field's errors."""
+    is_far = bool(world.body.near_m) and goes_far(world)
+    return is_far and world.scenario.truth.radiation_pressure and not (breaks["burns"] or breaks["jumps"])
+
+
+def _fitted_srp(
+    fly: Callable[[Changes], Flight], changes: Changes, pieces: list[Piece], instants: Instants
+) -> _Fit | None:
+    """Return the least-squares coefficient, to three digits, unless it has no effect. The orbit is linear in it."""
     (world, times_ns, without), (*_, pushed) = (fly([*changes, (_SRP_KEY, value)]) for value in (0.0, _TRIAL_M2PKG))
-    product_m2 = square_m2 = 0.0
+    effects, misses = [], []
     for piece in pieces:
         rows = instants.searchsorted(piece.instants)
         given = to_run(world.ephemerides, piece.centre, piece.frame, times_ns[rows] / NS_PER_S, piece.states)
-        effect_m = (pushed - without)[rows, :3]
-        product_m2 += (effect_m * (given - without[rows])[:, :3]).sum()
-        square_m2 += (effect_m * effect_m).sum()
-    if not square_m2:
-        raise InputError("--fit-srp: sunlight has no effect on these states; take a longer span")
-    return float(f"{min(max(_TRIAL_M2PKG * product_m2 / square_m2, 0.0), _LARGEST_M2PKG):.3g}")
+        effects.append((pushed - without)[rows, :3].ravel())
+        misses.append((given - without[rows])[:, :3].ravel())
+    effect_m, miss_m = np.concatenate(effects), np.concatenate(misses)
+    if not effect_m.any():
+        return None
+    best = min(max(_TRIAL_M2PKG * (effect_m @ miss_m) / (effect_m @ effect_m), 0.0), _LARGEST_M2PKG)
+    left_m, before_m = (np.linalg.norm(miss_m - effect_m * value / _TRIAL_M2PKG) for value in (best, _TRIAL_M2PKG))
+    return _Fit(float(f"{best:.3g}"), float(left_m / before_m) if before_m > _ROUNDING_M else 1.0)
 
 
 def _chosen(path: Path, pieces: list[Piece], start: str | None, duration: str | float | None) -> list[Piece]:

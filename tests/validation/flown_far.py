@@ -21,14 +21,15 @@ def figures(folder):
         return
     artemis, capstone = DATA / "artemis1/truth.oem", DATA / "capstone/capstone.oem"
     for start in QUIET:
-        worst_m, without_m, default_m = (
-            predict(artemis, start=start, duration="6h", overrides=changes)["position_max_m"]
-            for changes in (ORION, ["truth.radiation_pressure=false"], [])
+        span = {"start": start, "duration": "6h"}
+        found, unfitted = predict(artemis, **span), predict(artemis, **span, fit_srp=False)["position_max_m"]
+        guessed_m, without_m = (
+            predict(artemis, **span, overrides=changes)["position_max_m"]
+            for changes in (ORION, ["truth.radiation_pressure=false"])
         )
-        fitted = predict(artemis, start=start, duration="6h", fit_srp=True)
-        others = f"{without_m:.1f} m with no sunlight, {default_m:.0f} m with the default, "
-        others += f"{fitted['position_max_m']:.2f} m with the fitted {fitted['srp_m2pkg']:g}"
-        yield Figure(f"Artemis I, 6 h from {start}", f"{worst_m:.2f} m ({others})", "at most 5 m", worst_m <= 5)
+        ours = f"{found['position_max_m']:.2f} m with the fitted {found['srp_m2pkg']:g} m²/kg; "
+        ours += f"{guessed_m:.1f} m with 0.002, {without_m:.1f} m with no sunlight, {unfitted:.0f} m with 0.02"
+        yield Figure(f"Artemis I, 6 h from {start}", ours, "at most 5 m", max(found["position_max_m"], guessed_m) <= 5)
     found = predict(capstone, fit_srp=True)
     ours = f"{found['position_max_m']:.1f} m, with {found['srp_m2pkg']:g} m²/kg"
     yield Figure("CAPSTONE, 12 h, coefficient fitted", ours, "at most 30 m", found["position_max_m"] <= 30)

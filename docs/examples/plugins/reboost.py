@@ -23,10 +23,10 @@ class Goal(Struct):
 
 @kernel
 def reboost(goal: Goal, decision: Decision) -> None:
-    sums = decision.memory  # of the radius and of the frames, since the last decision
-    sums[0], sums[1] = sums[0] + norm(vector_at(decision.state, goal.own)), sums[1] + 1.0
-    if decision.is_due and (lack_m := goal.radius_m - sums[0] / sums[1]) > 0.0:
-        decision.delta_v_mps = scale(0.5 * lack_m / (2.0 * goal.radius_m), vector_at(decision.state, goal.own + 3))
+    sums, velocity = decision.memory, vector_at(decision.state, goal.own + 3)
+    sums[0], sums[1] = sums[0] + norm(vector_at(decision.state, goal.own)), sums[1] + 1.0  # radii, and frames
+    if decision.is_due:
+        decision.delta_v_mps = scale(max(0.0, 1.0 - sums[0] / sums[1] / goal.radius_m) / 4.0, velocity)
 
 
 class Reboost(Law):

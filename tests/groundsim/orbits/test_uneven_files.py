@@ -102,7 +102,7 @@ def test_propagate_takes_a_span_of_the_file_and_fits_the_radiation_coefficient(t
     found = json.loads(CliRunner().invoke(app, ["propagate", str(path), *span, "--fit-srp"]).stdout)
     assert (found["start"], found["states"], found["duration_s"]) == ("2020-05-01T00:10:00.000", 45, 5280)
     assert (found["srp_m2pkg"], found["position_max_m"]) == pytest.approx((0.3, 0), abs=0.01)
-    assert predict(path, degree=60, start="9m", duration="90m")["position_max_m"] > 3
+    assert predict(path, degree=60, start="9m", duration="90m", fit_srp=False)["position_max_m"] > 3
     for option, words in (
         ("--start=3h", "outside the file"),
         ("--start=soon", "neither a date"),
@@ -117,3 +117,11 @@ def test_all_of_artemis_is_a_truth():
     trajectory = world_of(FROM_FILE, a={"oem": str(sample("artemis1/truth.oem"))}).trajectories["a"]
     burns = [np.linalg.norm(found.delta_v_rtn_mps) for found in trajectory.discontinuities() if not found.jump_m]
     assert sorted(burns)[-3:] == pytest.approx([35, 111, 179], abs=1)
+
+
+def test_propagate_fits_a_far_coasts_coefficient_unless_it_is_told_one(tmp_path):
+    path = flyby_file(tmp_path, "earth", {"spacecraft.a": {"srp_m2pkg": 0.3, "srp_error": 0, "drag_m2pkg": 0}})
+    fitted, told = (predict(path, degree=60, overrides=keys) for keys in ([], ["spacecraft.srp_m2pkg=0.1"]))
+    assert (fitted["srp_fitted"], told["srp_fitted"], told["srp_m2pkg"]) == (True, False, 0.1)
+    assert fitted["srp_m2pkg"] == pytest.approx(0.3, abs=0.01)
+    assert not predict(path, degree=2)["srp_fitted"]  # the field's error is not sunlight's
