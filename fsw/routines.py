@@ -6,6 +6,7 @@ through the same pointer, more slowly.
 """
 
 import ctypes
+import re
 import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple, NoReturn
@@ -85,7 +86,8 @@ def _call_back(function: Callable[[Any, Any], None], parameters: Any, context: S
 
 def _brief(error: Exception) -> str:
     """Return the cause and the place from numba's long message."""
-    lines = [line.strip() for line in str(error).splitlines() if line.strip() and not line.startswith("Failed in")]
+    text = re.sub(r"\x1b\[\d+m", "", str(error))  # numba marks parts of it as bold
+    lines = [line.strip() for line in text.splitlines() if line.strip() and not line.startswith("Failed in")]
     place = next((line.rstrip(":") for line in lines if line.startswith('File "')), "")
     return f"{lines[0]} ({place})" if place else " ".join(lines[:1])
 

@@ -4,13 +4,14 @@ All of it is written into the resolved scenario, so a run's folder can be opened
 """
 
 import hashlib
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
 
 from groundsim.environment.bodies import BODIES
-from groundsim.environment.pieces import Piece, read_pieces
+from groundsim.environment.pieces import Piece, read_outlines, read_pieces
 from groundsim.environment.trajectory import SLACK_NS
 from groundsim.errors import InputError
 from groundsim.formats.dates import instant_of, utc_of
@@ -22,11 +23,18 @@ from groundsim.scenario.schema import Scenario
 
 
 def ephemerides_of(scenario: Scenario) -> dict[str, list[Piece]]:
+    origin = instant_of(parse_epoch(scenario.epoch))
+    return _orbits_in(scenario, "oem", partial(read_pieces, span=(origin, origin + scenario.end_ns)))
+
+
+def _orbits_in(
+    scenario: Scenario, key: str, read: Callable[[Path, str | None], list[Piece]] = read_outlines
+) -> dict[str, list[Piece]]:
     found = {}
     for name, craft in scenario.spacecraft.items():
-        if craft.oem:
-            with under_key(f"spacecraft.{name}.oem"):
-                found[name] = read_pieces(Path(craft.oem), craft.oem_object)
+        if path := getattr(craft, key):
+            with under_key(f"spacecraft.{name}.{key}"):
+                found[name] = read(Path(path), craft.oem_object)
     return found
 
 
@@ -57,16 +65,21 @@ def file_digests(scenario: Scenario) -> dict[str, str]:
 
 def complete(scenario: Scenario, automatic: Collection[str]) -> Scenario:
     """Fill in the keys among `body`, `epoch` and `duration` that are `automatic`, and the players' defaults."""
-    ephemerides, recordings = ephemerides_of(scenario), recordings_of(scenario)
+    truths, starts = _orbits_in(scenario, "oem"), _orbits_in(scenario, "initial_state")
+    orbits, recordings = [*truths.values(), *starts.values()], recordings_of(scenario)
     for key in automatic:
-        if not (ephemerides or (recordings and key != "body")):
+        if not (orbits or (recordings and key != "body")):
             raise InputError(f'{key}: "auto" takes it from the data files, and there is none that gives it')
-    body = next(iter(ephemerides.values()))[0].centre if "body" in automatic else scenario.body
+    body = orbits[0][0].centre if "body" in automatic else scenario.body
+    if body not in BODIES:
+        raise InputError(f"body: {orbits[0][0].block.path} is about the {body}; name the body that the run is about")
+    ephemerides = {name: pieces for name, pieces in truths.items() if not pieces[0].is_endless}
     epoch, duration_ns = scenario.epoch, scenario.duration_ns
     if "epoch" in automatic or "duration" in automatic:
-        first, last = _common_span(scenario, ephemerides, recordings)
-        epoch = utc_of(first) if "epoch" in automatic else epoch
-        if "duration" in automatic:
+        span = _common_span(scenario, ephemerides, recordings) if ephemerides or recordings else None
+        epoch = utc_of(_first_instant(span, orbits, starts)) if "epoch" in automatic else epoch
+        if "duration" in automatic and span:
+            last = span[1]
             span_ns = last - instant_of(parse_epoch(epoch))
             # Orbits must reach the last frame. Measurements alone must be reached by it.
             reach_ns = SLACK_NS if ephemerides and scenario.truth.known else scenario.step_ns - 1
@@ -80,6 +93,14 @@ def complete(scenario: Scenario, automatic: Collection[str]) -> Scenario:
         if recordings[name].is_relativistic and "relativity" not in table.to_data() and BODIES[body].relativistic_frame:
             sensors[name] = sensors[name].model_copy(update={"relativity": True})
     return scenario.model_copy(update={"body": body, "epoch": epoch, "duration_ns": duration_ns, "sensors": sensors})
+
+
+def _first_instant(span: tuple[int, int] | None, orbits: list[list[Piece]], starts: dict[str, list[Piece]]) -> int:
+    """Return the first time that the files share. Mean elements decide only if nothing else does."""
+    limits = [(p[0].first, max(piece.last for piece in p)) for p in starts.values() if not p[0].is_endless]
+    if span and limits:  # a first state may be from before the other files' data, as an OPM's is
+        return max(max(first for first, _ in limits), min(span[0], *(last for _, last in limits)))
+    return span[0] if span else max([first for first, _ in limits] or [pieces[-1].first for pieces in orbits])
 
 
 def _common_span(

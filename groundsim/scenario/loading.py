@@ -17,6 +17,7 @@ from groundsim.scenario.catalogue import builtin_paths, find_scenario
 from groundsim.scenario.checks import check_references, check_sources
 from groundsim.scenario.files import complete, under_key
 from groundsim.scenario.given import ScenarioSource, label_of, toml_value
+from groundsim.scenario.initial_states import with_initial_states
 from groundsim.scenario.letter_case import SCENARIO, Shape, as_released, lower_keys
 from groundsim.scenario.requirements import Requirements
 from groundsim.scenario.schema import SCENARIO_FORMAT, Scenario
@@ -33,6 +34,7 @@ _PATH_KEYS = (
     "truth.spk",
     "truth.pck",
     "spacecraft.*.oem",
+    "spacecraft.*.initial_state",
     "sensors.*.tdm",
     "sensors.*.rinex",
     "sensors.*.sp3",
@@ -219,11 +221,12 @@ def _validate_with_files(tree: dict[str, Any], existing: dict[str, list[str]]) -
     keys = ("body", "epoch", "duration")
     automatic = [key for key in keys if str(tree.get(key)).strip().lower() == "auto"]
     scenario = _validate({key: value for key, value in tree.items() if key not in automatic}, existing)
-    if any(craft.oem for craft in scenario.spacecraft.values()):
+    if any(craft.oem or craft.initial_state for craft in scenario.spacecraft.values()):
         automatic += [key for key in keys if key not in tree]
-    if automatic or not all(table.is_complete for table in scenario.recorded.values()):
+    has_first_states = any(craft.initial_state for craft in scenario.spacecraft.values())
+    if automatic or has_first_states or not all(table.is_complete for table in scenario.recorded.values()):
         check_sources(scenario)
-        return complete(scenario, automatic)
+        return with_initial_states(complete(scenario, automatic))
     return scenario
 
 

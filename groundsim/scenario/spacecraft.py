@@ -144,9 +144,11 @@ class Spacecraft(Entry):
     """In place of those: a state of the restricted three-body problem, barycentric and without units."""
     halo: HaloTable | None = None
     oem: FilePath | None = None
-    """In place of all those: a CCSDS OEM. The truth is then interpolated in it, and not propagated."""
+    """In place of all those: a CCSDS OEM or [another file of orbits](orbit-files.md). The truth follows it."""
+    initial_state: FilePath | None = None
+    """In place of all those: such a file, a TLE or an OPM. The truth is propagated from its state at the epoch."""
     oem_object: str | None = None
-    """The OBJECT_NAME or OBJECT_ID to take, if the file has several."""
+    """The name or number of the object to take, if either file has several."""
     srp_m2pkg: Annotated[float, Field(ge=0.0, le=100.0)] = 0.02
     """Reflectivity times area over mass, as the navigators are told it."""
     srp_error: Annotated[float, Field(ge=0.0, le=1.0)] = 0.1
@@ -180,11 +182,12 @@ class Spacecraft(Entry):
     def _check_orbit(self) -> Self:
         if (self.position_m is None) != (self.velocity_mps is None):
             raise ValueError("give both 'position_m' and 'velocity_mps'")
-        if self.oem_object is not None and self.oem is None:
-            raise ValueError("'oem_object' goes with 'oem'")
+        if self.oem_object is not None and not (self.oem or self.initial_state):
+            raise ValueError("'oem_object' goes with 'oem' or 'initial_state'")
         has_elements = any(getattr(self, key) is not None for key in _SIZES) or any(getattr(self, k) for k in _ANGLES)
         ways = {
             "'oem'": self.oem,
+            "'initial_state'": self.initial_state,
             "'halo'": self.halo,
             "'cr3bp_state'": self.cr3bp_state,
             "elements": has_elements or self.true_anomaly_deg is not None,
@@ -192,7 +195,7 @@ class Spacecraft(Entry):
         }
         if len(given := [way for way, value in ways.items() if value]) > 1:
             raise ValueError(f"give either {given[0]} or {'an orbit of its own' if self.oem else given[1]}, not both")
-        if self.oem or self.halo or self.cr3bp_state:
+        if self.oem or self.initial_state or self.halo or self.cr3bp_state:
             if self.frame or self.centre:
                 raise ValueError(f"'frame' and 'centre' go with elements or with 'position_m', and not with {given[0]}")
         elif self.position_m is None:
@@ -203,7 +206,7 @@ class Spacecraft(Entry):
         low_km, high_km, axis_km, eccentricity = (getattr(self, key) for key in _SIZES)
         if low_km is None and axis_km is None:
             ways = "'periapsis_km', 'semi_major_axis_km', 'position_m' and 'velocity_mps', 'halo' or 'oem'"
-            raise ValueError(f"it has no orbit; give {ways}")
+            raise ValueError(f"it has no orbit; give {ways}, or a TLE or an OPM as 'initial_state'")
         if axis_km is not None and (low_km is not None or high_km is not None):
             raise ValueError("give either 'semi_major_axis_km' or the altitudes, not both")
         if high_km is not None and eccentricity is not None:

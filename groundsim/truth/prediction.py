@@ -67,6 +67,8 @@ def predict(
         raise InputError(f"--out {out}: it exists, and nothing is overwritten; name a new file")
     pieces = _chosen(path, read_pieces(path, name), start, duration)
     instants = np.unique(np.concatenate([piece.instants for piece in pieces]))
+    if pieces[0].centre not in BODIES:
+        raise pieces[0].block.refusal("CENTER_NAME", "a propagation needs states about a body")
     has_air = BODIES[pieces[0].centre].atmosphere is not None
     truth: dict[str, Any] = {"tides": True, "drag": has_air, "gravity": gravity and str(gravity)}
     truth |= {} if degree is None else {"degree": degree}
@@ -148,7 +150,7 @@ def _fitted_srp(
     effect_m, miss_m = np.concatenate(effects), np.concatenate(misses)
     if not effect_m.any():
         return None
-    best = min(max(_TRIAL_M2PKG * (effect_m @ miss_m) / (effect_m @ effect_m), 0.0), _LARGEST_M2PKG)
+    best = min(max(_TRIAL_M2PKG * float(effect_m @ miss_m / (effect_m @ effect_m)), 0.0), _LARGEST_M2PKG)
     left_m, before_m = (np.linalg.norm(miss_m - effect_m * value / _TRIAL_M2PKG) for value in (best, _TRIAL_M2PKG))
     return _Fit(float(f"{best:.3g}"), float(left_m / before_m) if before_m > _ROUNDING_M else 1.0)
 

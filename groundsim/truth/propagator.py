@@ -77,7 +77,8 @@ class Propagator:
             # Release 0.1 read these names in lower case, and a scenario keeps its draws.
             owner = name if name.lower() in scenario.manoeuvres else name.lower()
             burn = Burn(spacecraft=row, start_ns=table.time_ns, end_ns=table.time_ns + (table.length_ns or 0))
-            burn.change_mps, burn.propellant_share = executed(scenario.seed, owner, table), table.propellant_share
+            radial_mps, along_mps, across_mps = executed(scenario.seed, owner, table)
+            burn.change_mps, burn.propellant_share = (radial_mps, along_mps, across_mps), table.propellant_share
             self.add_burn(burn)
         for name, source in scenario.sources.items():
             places = {tuple(first_orbit(world, craft)[:3].round()) for craft in source.involved}

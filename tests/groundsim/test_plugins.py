@@ -148,7 +148,7 @@ def test_wrong_partials_are_named_by_the_check_and_before_a_run(source, old, new
         ("message.altitude_m is None", "message.height is None", "Height failed: AttributeError"),
         ("[message.altitude_m]", "[message.altitude_m, 1.0]", "returned 2 values, and VALUES is 1"),
         ("def bind(", "def bound(", "must define `bind` or `linearise`"),
-        ("altimeter.sigma_m**2", "altimeter.sigma**2", "linearise_altitude does not compile.*sigma"),
+        ("altimeter.sigma_m**2", "altimeter.sigma**2", "linearise_altitude does not compile: [^\x1b]*sigma"),
         ("altimeter.sigma_m**2", "0.0", "a positive variance"),
     ],
 )

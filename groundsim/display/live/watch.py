@@ -110,12 +110,13 @@ class Watch:
     def _control(self, times: TimeAxis) -> dict[str, Any]:
         control, tables = self._tracks.control, self._scenario.thrusters
         uses, since_ns = control.uses.values(), (self._frame - 1) * self._scenario.step_ns
-        left_kg = max(0.0, sum(tables[use.thruster].propellant_kg - use.propellant_kg for use in uses))
+        used_kg = sum(use.propellant_kg for use in uses)
+        tank_kg = sum(table.propellant_kg for table in tables.values())
         burns = sum(use.burns for use in uses)
         return {
             "figure": live_figure(control, times),
             "firing": ", ".join(use.thruster for use in uses if use.burns and use.sample_ns > since_ns),
-            "totals": f"{burns} burn{'s' * (burns != 1)}, {number(left_kg)} kg left",
+            "totals": f"{burns} burn{'s' * (burns != 1)}, {number(used_kg)} of {tank_kg:g} kg used",
         }
 
     def _choices(self) -> dict[str, Any]:
