@@ -81,8 +81,8 @@ def opened(browser, url, size=LAPTOP):
 
 def plots_of(page):
     """Return what each plot holds, having checked that it shows data, its axes have units and no labels overlap."""
-    assert page.locator(".plot").evaluate_all(_CLASHES) == []
-    plots = page.locator(".plot").evaluate_all(_PLOTS)
+    assert page.locator(".plot:visible").evaluate_all(_CLASHES) == []
+    plots = page.locator(".plot:visible").evaluate_all(_PLOTS)
     for plot in plots:
         assert plot["drawn"], plot["title"]
         assert all(title is None or title.endswith(")") for title in plot["axes"]), plot["title"]

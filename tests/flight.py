@@ -15,7 +15,7 @@ FOREIGN = ("aarch64", "armv7", "cortex-m7")
 SMALL_WINDOW = {"navigators.*.rewind_frames": 18, "navigators.*.snapshots": 8}
 """Three minutes of `lunar-pair`."""
 STRICT = ["-Wall", "-Wextra", "-Wpedantic", "-Wshadow", "-Wconversion", "-Werror"]
-_ALLOWED = r"mem(set|cpy|move)|a?(sin|cos|tan)|sincos|atan2|tanh|exp|expm1|log|pow|hypot|sqrt|floor|ceil"
+_ALLOWED = r"mem(set|cpy|move)|a?(sin|cos|tan)|sincos|atan2|tanh|exp|expm1|log|pow|hypot|sqrt|floor|ceil|fmod"
 _HELPERS = r"__aeabi_(mem(clr|set|cpy|move)[48]?|u?l2d|d2u?lz|u?ldivmod|u?idiv(mod)?)"
 
 

@@ -1,9 +1,10 @@
 """Small writers of RINEX observations and SP3 orbits, for tests. Times are instants, and are written as GPS time."""
 
 import re
+import subprocess
+import sys
 
 import hatanaka
-import ncompress
 import numpy as np
 
 from groundsim.formats.dates import dates_of
@@ -21,7 +22,7 @@ COLUMN_SAVINGS = {how: save for how, save in SAVINGS.items() if how not in ("tab
     "indented": lambda text: "   " + text.replace("\n", "\n   "),
     "padded": lambda text: "".join(f"{line:80}\n" for line in text.splitlines()),
     "blank lines at the ends": lambda text: f"\n\n{text}\n \n",
-    "compress": lambda text: ncompress.compress(text.encode()),
+    "compress": lambda text: compressed(text.encode()),
 }
 """The ways of saving a text that keep its columns."""
 
@@ -150,3 +151,9 @@ def write_sp3(path, *arrays, **keys):
     """Takes the arguments of `sp3_text`."""
     path.write_text(sp3_text(*arrays, **keys))
     return path
+
+
+def compressed(data):
+    """Return it as Unix's compress packs it. The library would crash this process, once Orekit has started in it."""
+    code = "import sys, ncompress; sys.stdout.buffer.write(ncompress.compress(sys.stdin.buffer.read()))"
+    return subprocess.run([sys.executable, "-c", code], input=data, capture_output=True, check=True).stdout

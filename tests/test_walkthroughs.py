@@ -99,3 +99,10 @@ def test_put_your_guidance_law_in_the_loop(tmp_path):
     )
     kept_m, sunk_m = (np.linalg.norm(orbit.truth[-180:, :3], axis=1).mean() - 6633e3 for orbit in orbits)
     assert sunk_m < -3000.0 < -1200.0 < kept_m < 0.0
+
+
+def test_your_first_scenario(tmp_path):
+    follow((ROOT / "docs/first-scenario.md").read_text(), tmp_path)
+    mine, cut = (groundsim.load(tmp_path / "runs" / name) for name in ("mine", "cut"))
+    assert (mine.verdict["passed"], "sensor_silent" in {event["kind"] for event in cut.events}) == (True, True)
+    assert (tmp_path / "runs/mine/compare.html").exists()

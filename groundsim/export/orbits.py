@@ -12,6 +12,7 @@ from groundsim.environment.interpolation import hermite, lagrange
 from groundsim.export.request import TRUTH, Files, Request, navigator_folder
 from groundsim.formats.ccsds_writer import LAGRANGE_DEGREE, States, oem_lines
 from groundsim.formats.timescales import parse_epoch
+from groundsim.records.control import burn_edges_ns
 from groundsim.records.folder import file_name
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
@@ -27,8 +28,8 @@ def oem_files(request: Request) -> Files:
     run, suffix, files = request.run, request.suffix("oem"), Files()
     if run.scenario.truth.known and len(run.truth.time_s):
         for craft, orbits in run.truth.orbits.items():
-            burns_ns = {burn.time_ns for burn in run.scenario.manoeuvres.values() if burn.spacecraft == craft}
-            arcs = _between_burns(np.arange(len(orbits)) * run.scenario.step_ns, orbits, sorted(burns_ns))
+            burns_ns = burn_edges_ns(run.log, run.scenario, craft)
+            arcs = _between_burns(np.arange(len(orbits)) * run.scenario.step_ns, orbits, burns_ns)
             lines = _lines(request, craft, "The truth", arcs)
             files[f"{TRUTH}/{file_name(craft)}{suffix}"] = lines
     for name, history in run.navigators.items():

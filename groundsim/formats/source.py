@@ -3,19 +3,18 @@
 import gzip
 import math
 import stat
+import subprocess
+import sys
 import zlib
 from collections.abc import Iterator
-from contextlib import suppress
-from io import BufferedReader, BytesIO
+from io import BufferedReader
 from pathlib import Path
-from typing import Any
-
-import ncompress
 
 from groundsim.errors import InputError
 from groundsim.formats.text import decode_text
 
 _CHUNK = 2**20
+_UNCOMPRESS = "import sys, ncompress; ncompress.decompress(sys.stdin.buffer, sys.stdout.buffer)"
 
 
 def problem(path: Path, line: int, cause: str) -> InputError:
@@ -33,27 +32,19 @@ def open_data(path: Path) -> BufferedReader:
     raise InputError(f"{path}: it is a pipe or a device; save its content as a file, and name that")
 
 
-class _BoundedBuffer(BytesIO):
-    """Stops whatever writes to it, once it holds `size` bytes."""
-
-    def __init__(self, size: int) -> None:
-        super().__init__()
-        self._size = size
-
-    def write(self, data: Any, /) -> int:
-        if self.tell() >= self._size:
-            raise BufferError
-        return super().write(data)
-
-
-def _uncompress(path: Path, file: BufferedReader, size: int) -> bytes:
-    start = _BoundedBuffer(size)
-    try:
-        with suppress(BufferError):
-            ncompress.decompress(file, start)
-    except ValueError:
-        raise InputError(f"{path}: it is compressed as .Z, and damaged; fetch it again") from None
-    return start.getvalue()[:size]
+def _uncompress(path: Path, size: int) -> bytes:
+    """The library runs in a process of its own, because it crashes one that holds a Java machine, as for Orekit."""
+    command = [sys.executable, "-P", "-c", _UNCOMPRESS]
+    with (
+        path.open("rb") as file,
+        subprocess.Popen(command, stdin=file, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child,
+    ):
+        assert child.stdout is not None
+        if len(start := child.stdout.read(size)) == size:
+            child.kill()
+    if len(start) < size and child.returncode:
+        raise InputError(f"{path}: it is compressed as .Z, and damaged; fetch it again")
+    return start
 
 
 def too_large(path: Path, limit_bytes: int) -> InputError:
@@ -65,7 +56,7 @@ def read_start(path: Path, size: int) -> bytes:
     try:
         with open_data(path) as file:
             if file.peek(2)[:2] == b"\x1f\x9d":
-                return _uncompress(path, file, size)
+                return _uncompress(path, size)
             return gzip.GzipFile(fileobj=file).read(size) if file.peek(2)[:2] == b"\x1f\x8b" else file.read(size)
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise InputError(f"{path}: it is gzipped, and cut off or damaged; fetch it again") from None

@@ -11,7 +11,7 @@ import numpy as np
 from groundsim.records.histories import messages_of
 from groundsim.scenario.schema import Scenario
 from interfaces.clock import NS_PER_S
-from interfaces.messages import Event, NavigatorSetup, ThrusterReport
+from interfaces.messages import Event, NavigatorSetup, Thrust, ThrusterReport
 from interfaces.messages.burns import (
     BURN_VALUES,
     DELTA_V,
@@ -103,3 +103,15 @@ def with_reported_burns(setup: NavigatorSetup, scenario: Scenario, log: Path) ->
         )
     sources = [replace(source, kind=_SILENT) if source.name in thrusters else source for source in setup.sources]
     return replace(setup, manoeuvres=burns, guidance=None, sources=sources)
+
+
+def burn_edges_ns(log: Path, scenario: Scenario, craft: str) -> list[int]:
+    """Return when each of a spacecraft's true burns starts and ends, whether it was listed or commanded."""
+    listed = (burn for burn in scenario.manoeuvres.values() if burn.spacecraft == craft)
+    edges_ns = {burn.time_ns + since_ns for burn in listed for since_ns in (0, burn.length_ns or 0)}
+    for name in (name for name, table in scenario.thrusters.items() if table.spacecraft == craft):
+        spans_ns: dict[int, tuple[int, int]] = {}
+        for _, part in messages_of(log, Thrust, name):
+            spans_ns[part.burn] = spans_ns.get(part.burn, (part.start_ns,))[0], part.end_ns
+        edges_ns.update(*spans_ns.values())
+    return sorted(edges_ns)

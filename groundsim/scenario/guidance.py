@@ -82,11 +82,11 @@ class HaloKeepingTable(GuidanceTable):
     PLANNER: ClassVar[str] = "groundsim.simulation.halo_planner:HaloPlanner"
 
     kind: Literal["halo"]
-    crossing: Annotated[int, Field(ge=1, le=12)] = 7
-    """Which perilune ahead it targets. The seventh is 6.5 revolutions from an apolune. Take fewer for a wide halo."""
-    speed_tolerance_mps: Sigma = 0.45
+    crossing: Annotated[int, Field(ge=1, le=12)] = 3
+    """Which perilune ahead it targets. A later one saves propellant, and lets the phase stray further before it."""
+    speed_tolerance_mps: Sigma = 5.0
     """The miss of the velocity along x there that is worth a burn of `cost_mps`."""
-    time_tolerance_ns: Period = 900 * NS_PER_S
+    time_tolerance_ns: Period = 60 * NS_PER_S
     """The same for the time of the crossing."""
     cost_mps: Sigma = 0.05
     """With less, it saves propellant and strays further."""

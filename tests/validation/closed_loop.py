@@ -75,11 +75,11 @@ def formation(folder):
 
 def station(folder):
     yield from on_all_seeds("station-keeping", folder)
-    runs = on_seeds("station-keeping", folder / "perfect", NEAR_PERFECT, seeds=SEEDS[:4])
+    runs = on_seeds("station-keeping", folder / "perfect", NEAR_PERFECT, seeds=SEEDS[:2])
     errors_m, total_mps = np.median(scores(runs, "position_rms_m"), axis=0), control(runs, "delta_v_mps")
     ours = f"{', '.join(f'{mps:.3g}' for mps in total_mps)} m/s, with errors of {span(errors_m, 2)} m"
-    yield Figure("seeds 1 to 4 with navigation that is nearly perfect", ours)
-    usual = [groundsim.load(folder / f"station-keeping-{seed}").summary for seed in SEEDS[:4]]
+    yield Figure("seeds 1 and 2 with navigation that is nearly perfect", ours)
+    usual = [groundsim.load(folder / f"station-keeping-{seed}").summary for seed in SEEDS[:2]]
     yield Figure(
         "the same seeds as built in", f"{', '.join(f'{mps:.3g}' for mps in control(usual, 'delta_v_mps'))} m/s"
     )

@@ -113,7 +113,7 @@ def test_an_exported_tdm_has_the_stations_tags_and_plays_back(tracked, tmp_path)
         np.linalg.norm((last - again)[:3])
         < 0.05 * tracked.summary["navigators"]["nav-a"]["spacecraft"]["a"]["position_sigma_m"]
     )
-    on_board = files["dsn.tdm"].read_text().replace("PATH = 2,1,2", "PATH = 1,2,1")
+    on_board = files["dsn.tdm"].read_text().replace("PATH = 1,2,1", "PATH = 2,1,2")
     files["dsn.tdm"].write_text(on_board)
     with pytest.raises(InputError, match="at Mars, the tags must be the station's"):
         groundsim.run(files["recorded.toml"], out=tmp_path / "refused", mode="inline")

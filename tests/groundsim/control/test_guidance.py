@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import groundsim
+from groundsim.environment.pieces import read_pieces
 from groundsim.estimation.batch.problem import Problem
 from groundsim.estimation.smoothing.solve import smooth
 from groundsim.records.histories import messages_of
@@ -151,3 +152,10 @@ def test_the_halo_law_holds_an_orbit_that_would_drift_away(tmp_path):
         )
         last_m.append([goal.distance_m for _, goal in messages_of(run.log, GoalDistance)][-1])
     assert last_m[0] < 0.3 * last_m[1]
+
+
+def test_an_exported_truth_has_a_new_segment_at_each_end_of_a_commanded_burn(tmp_path):
+    run = steer(tmp_path, {20: [burn(0.4)]})
+    [path] = (path for path in groundsim.export_run(run, "oem") if path.match("truth/b.oem"))
+    lengths_s = [(piece.last - piece.first) / 1e9 for piece in read_pieces(path)]
+    assert (len(lengths_s), lengths_s[1]) == (3, pytest.approx(150 * 0.4 / 0.2, rel=1e-3))

@@ -6,7 +6,6 @@ import warnings
 
 import georinex
 import hatanaka
-import ncompress
 import numpy as np
 import pytest
 from hypothesis import given
@@ -19,7 +18,17 @@ from groundsim.display.describe import describe
 from groundsim.formats import rinex
 from groundsim.formats.dates import dates_of, instants_of, parse_label
 from groundsim.formats.rinex import read_rinex
-from tests.gnss_files import COLUMN_SAVINGS, WAVELENGTHS_M, labelled, rinex_epoch, rinex_header, rinex_text, type_lines
+from tests.gnss_files import (
+    COLUMN_SAVINGS,
+    WAVELENGTHS_M,
+    compressed,
+    labelled,
+    rinex_epoch,
+    rinex_header,
+    rinex_text,
+    type_lines,
+)
+from tests.peers import orekit
 from tests.samples import damaged, line_of, refused, sample, saved
 
 SECOND, NAN = 10**9, np.nan
@@ -252,7 +261,7 @@ def test_damaged_compression_is_named(tmp_path):
             read_rinex(saved(tmp_path, content))
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, lambda data: ncompress.compress(data), hatanaka.rnx2crx, bytes])
+@pytest.mark.parametrize("pack", [gzip.compress, compressed, hatanaka.rnx2crx, bytes])
 def test_the_limit_holds_for_what_a_file_unpacks_to(pack, tmp_path, monkeypatch):
     monkeypatch.setattr(rinex, "SIZE_LIMIT_BYTES", 2**16)
     packed = pack(text_of(3.04, *((k, {f"G{n:02}": [1e7] * 4 for n in range(1, 30)}) for k in range(100))).encode())
@@ -270,3 +279,9 @@ def test_a_damaged_file_is_described_or_refused_by_name(form, tmp_path, data):
     except InputError as error:
         outcome = str(error)
     assert outcome.startswith(('{"kind"', f"{path}, line "))
+
+
+def test_a_compressed_file_reads_in_a_process_that_also_runs_orekit(tmp_path):
+    orekit()
+    clean = read_rinex(saved(tmp_path, TEXTS[2.11]))
+    assert_same(read_rinex(saved(tmp_path, compressed(TEXTS[2.11].encode()))), clean, "compress")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import groundsim
+from fsw.dynamics.thrust import Burn
 from groundsim import RunError
 from groundsim.simulation.nominal import NominalFlight
 from groundsim.truth.elements import first_orbit
@@ -61,7 +62,9 @@ def test_the_orbit_depends_on_neither_its_samples_nor_a_save_nor_when_a_burn_bec
         sampled.orbits_at(time_ns)
     resumed.restore(sampled.save())
     steered.orbits_at(3601 * SECOND)
-    steered.add_impulse(0, 3_601_500_000_000, np.array([0.0, -300.0, 0.0]))
+    steered.add_burn(
+        Burn(spacecraft=0, start_ns=3_601_500_000_000, end_ns=3_601_500_000_000, change_mps=(0, -300.0, 0))
+    )
     assert [truth.orbits_at(2 * HOUR).tolist() for truth in (sampled, resumed, steered)] == [end] * 3
     assert np.linalg.norm(end[0][3:]) ** 2 < 2 * world.field.gm_m3ps2 / np.linalg.norm(end[0][:3])
 
