@@ -1,6 +1,7 @@
 """The present state of each sensor and node, in words."""
 
 from collections import deque
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -92,7 +93,7 @@ class Health:
     def links_up(self) -> list[str]:
         return [name for name in self._sources if self._why_out(name) is None]
 
-    def source_rows(self) -> list[Row]:
+    def source_rows(self, firing: Collection[str]) -> list[Row]:
         rows: list[Row] = []
         for name, source in self._sources.items():
             why = self._why_out(name)
@@ -117,7 +118,8 @@ class Health:
             state = "idle" if is_idle else "out" if why else "isolated" if isolations else "measuring"
             if state == "measuring" and (cut or source.too_late_for):
                 state = "unheard" if cut else "late"
-            shown = "ready" if state == "measuring" and name in self._scenario.thrusters else state
+            is_ready = state == "measuring" and name in self._scenario.thrusters
+            shown = "firing" if name in firing else "ready" if is_ready else state
             rows.append((None if is_idle else state == "measuring", [name, shown, "; ".join(notes)]))
         return rows
 

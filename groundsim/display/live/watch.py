@@ -67,7 +67,7 @@ class Watch:
             "errors": [chart.figure() for chart in position_charts(self._tracks, times)],
             "scores": [self._score(track) for track in self._tracks.navigators.values()],
             "control": self._control(times) if scenario.thrusters else None,
-            "sensors": self._health.source_rows(),
+            "sensors": self._health.source_rows(self._firing()),
             "nodes": self._health.node_rows(),
             "events": list(self._events),
         }
@@ -107,15 +107,19 @@ class Watch:
             return f"{origin} with no truth: sigma {number(row[SIGMA])} m"
         return f"{origin}: error {number(row[ERROR])} m, sigma {number(row[SIGMA])} m, NEES {number(row[NEES])}"
 
+    def _firing(self) -> list[str]:
+        since_ns = (self._frame - 1) * self._scenario.step_ns
+        return [use.thruster for use in self._tracks.control.uses.values() if use.burns and use.sample_ns > since_ns]
+
     def _control(self, times: TimeAxis) -> dict[str, Any]:
         control, tables = self._tracks.control, self._scenario.thrusters
-        uses, since_ns = control.uses.values(), (self._frame - 1) * self._scenario.step_ns
+        uses = control.uses.values()
         used_kg = sum(use.propellant_kg for use in uses)
         tank_kg = sum(table.propellant_kg for table in tables.values())
         burns = sum(use.burns for use in uses)
         return {
             "figure": live_figure(control, times),
-            "firing": ", ".join(use.thruster for use in uses if use.burns and use.sample_ns > since_ns),
+            "firing": ", ".join(self._firing()),
             "totals": f"{burns} burn{'s' * (burns != 1)}, {number(used_kg)} of {tank_kg:g} kg used",
         }
 

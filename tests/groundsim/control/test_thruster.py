@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 import fsw
 import groundsim
 from fsw.node import NavigatorNode
+from groundsim.display.live.watch import Watch
 from groundsim.scenario.loading import load_scenario
 from groundsim.sensors.node import SensorNode
 from groundsim.truth.propagator import Propagator
@@ -202,3 +203,11 @@ def test_an_external_thruster_acts_on_the_truth_unless_it_is_late_or_absurd(tmp_
 def test_what_cannot_be_flown_is_refused(changes, words):
     with pytest.raises(groundsim.InputError, match=words):
         load_scenario("formation-keeping", [*SMALL.items(), *changes.items()])
+
+
+@pytest.mark.parametrize(("stop", "state"), [("30m", "firing"), ("70m", "ready")])
+def test_the_live_page_says_whether_the_thruster_fires(stop, state, tmp_path):
+    run = steer(tmp_path, {10: [burn(0.2)]}, {"sensors.engine.thrust_n": 0.015}, stop_after=stop)
+    page = next(shown for shown in iter(Watch(run.log, run.scenario).look, None) if shown["is_over"])
+    assert [cells[1] for _, cells in page["sensors"] if cells[0] == "engine"] == [state]
+    assert page["control"]["firing"] == ("engine" if state == "firing" else "")
