@@ -3,7 +3,6 @@
 import gzip
 import math
 import stat
-import subprocess
 import sys
 import zlib
 from collections.abc import Iterator
@@ -12,6 +11,7 @@ from pathlib import Path
 
 from groundsim.errors import InputError
 from groundsim.formats.text import decode_text
+from groundsim.formats.unpacking import unpack
 
 _CHUNK = 2**20
 _UNCOMPRESS = "import sys, ncompress; ncompress.decompress(sys.stdin.buffer, sys.stdout.buffer)"
@@ -34,15 +34,9 @@ def open_data(path: Path) -> BufferedReader:
 
 def _uncompress(path: Path, size: int) -> bytes:
     """The library runs in a process of its own, because it crashes one that holds a Java machine, as for Orekit."""
-    command = [sys.executable, "-P", "-c", _UNCOMPRESS]
-    with (
-        path.open("rb") as file,
-        subprocess.Popen(command, stdin=file, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child,
-    ):
-        assert child.stdout is not None
-        if len(start := child.stdout.read(size)) == size:
-            child.kill()
-    if len(start) < size and child.returncode:
+    with path.open("rb") as file:
+        start, complaint = unpack([sys.executable, "-P", "-c", _UNCOMPRESS], file, size)
+    if complaint is not None:
         raise InputError(f"{path}: it is compressed as .Z, and damaged; fetch it again")
     return start
 
@@ -66,7 +60,7 @@ def read_start(path: Path, size: int) -> bytes:
 
 def read_source(path: Path, limit_bytes: int) -> str:
     """Return a data file's text. The limit holds both for the file and for what it unpacks to."""
-    read_start(path, 1)
+    open_data(path).close()
     if path.stat().st_size > limit_bytes or len(data := read_start(path, limit_bytes + 1)) > limit_bytes:
         raise too_large(path, limit_bytes)
     try:

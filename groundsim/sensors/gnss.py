@@ -7,9 +7,9 @@ import numpy as np
 
 from groundsim.scenario.gnss import EmulatedTable, FixTable, ReceiverTable, RecordedGnssTable
 from groundsim.sensors.emulator import Emulator, Reading, SensorTable
+from groundsim.sensors.recorded import Player
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
-from interfaces.codec import decode
 from interfaces.constants import LIGHT_SPEED_MPS
 from interfaces.messages import Truth
 from interfaces.messages.gnss import (
@@ -158,14 +158,8 @@ class FixEmulator(_Tracking[FixTable, GnssFix]):
         sample.position_m = sample.position_m + sigmas * self.table.parameters()["sigma_m"] / math.sqrt(3.0)
 
 
-class ReceiverPlayer(Emulator[RecordedGnssTable, GnssObservations]):
+class ReceiverPlayer(Player[RecordedGnssTable, GnssObservations]):
     TABLE: ClassVar[type[SensorTable]] = RecordedGnssTable
-
-    def measure(self, truth: Truth) -> GnssObservations:
-        assert truth.recorded is not None
-        sample = decode(truth.recorded)
-        assert isinstance(sample, GnssObservations)
-        return sample
 
     def offset(self, sample: GnssObservations, sigmas: float) -> None:
         _offset_one(sample, sigmas * self.table.code_sigma_m)

@@ -1,9 +1,9 @@
-"""Players: processes that stand where an emulator would, and send measurements that were recorded in a CCSDS TDM.
+"""Players: processes that stand where an emulator would, and send measurements that were recorded in a file.
 
 The ground reads the file and cues each measurement at its time, so a player on another machine needs no copy of it.
 """
 
-from typing import ClassVar
+from typing import ClassVar, Generic, TypeVar, cast
 
 from groundsim.scenario.recorded import (
     FREQUENCY,
@@ -13,22 +13,23 @@ from groundsim.scenario.recorded import (
     RecordedStationTable,
     TdmTable,
 )
-from groundsim.sensors.emulator import Emulator, SensorTable
+from groundsim.sensors.emulator import Emulator, Reading, SensorTable
 from interfaces.codec import decode
 from interfaces.messages import Truth
 from interfaces.messages.samples import Tracking
 
 _SIGMA_KEYS = SIGMA_KEYS | {FREQUENCY: "sigma_hz"}
+_Table = TypeVar("_Table", bound=SensorTable)
 
 
-class CrosslinkPlayer(Emulator[TdmTable, Tracking]):
-    TABLE: ClassVar[type[SensorTable]] = RecordedCrosslinkTable
-
-    def measure(self, truth: Truth) -> Tracking:
+class Player(Emulator[_Table, Reading], Generic[_Table, Reading]):
+    def measure(self, truth: Truth) -> Reading:
         assert truth.recorded is not None
-        sample = decode(truth.recorded)
-        assert isinstance(sample, Tracking)
-        return sample
+        return cast(Reading, decode(truth.recorded))
+
+
+class CrosslinkPlayer(Player[TdmTable, Tracking]):
+    TABLE: ClassVar[type[SensorTable]] = RecordedCrosslinkTable
 
     def offset(self, sample: Tracking, sigmas: float) -> None:
         assert sample.value is not None
