@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
-from scipy.ndimage import percentile_filter
 
 from groundsim.environment.coasts import Coasts
 from groundsim.environment.interpolation import hermite
@@ -69,7 +69,7 @@ def find_breaks(coasts: Coasts) -> dict[int, Break]:
 def _stand_out(sizes: Array, gravity_mps2: Array) -> NDArray[np.bool_]:
     """What a coast leaves out may be steady, or may grow steeply towards a body, as its field's harmonics do."""
     count, steep = min(_NEIGHBOURS, len(sizes) // 2 * 2 + 1), gravity_mps2**2.5
-    usual = [scale * percentile_filter(sizes / scale, 25, count, mode="mirror") for scale in (1.0, steep)]
+    usual = [scale * scipy.ndimage.percentile_filter(sizes / scale, 25, count, mode="mirror") for scale in (1.0, steep)]
     return np.asarray(sizes > _CONTRAST * np.maximum(*usual))
 
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import solve_ivp
+import scipy
 
 from groundsim.errors import InputError
 from interfaces.arrays import Array
@@ -36,7 +36,7 @@ class PeriodicOrbit(NamedTuple):
     def states_at(self, times: Array) -> Array:
         """Return the states at times since the far crossing."""
         start = np.concatenate([self.far_state, np.eye(6).ravel()])
-        flown = solve_ivp(
+        flown = scipy.integrate.solve_ivp(
             _rates,
             (0.0, self.period),
             start,
@@ -101,9 +101,9 @@ def _corrected(
     for _ in range(_MOST_ITERATIONS):
         start = np.concatenate([np.zeros(6), np.eye(6).ravel()])
         start[_UNKNOWNS], error = unknowns[:3], tolerance / 100.0
-        end = solve_ivp(_rates, (0.0, unknowns[3]), start, "DOP853", args=(mass_share,), rtol=error, atol=error).y[
-            :, -1
-        ]
+        end = scipy.integrate.solve_ivp(
+            _rates, (0.0, unknowns[3]), start, "DOP853", args=(mass_share,), rtol=error, atol=error
+        ).y[:, -1]
         by_start, by_time = end[6:].reshape(6, 6)[_ZEROS][:, _UNKNOWNS], _rates(0.0, end, mass_share)[_ZEROS]
         jacobian = np.vstack([np.column_stack([by_start, by_time]), fixed])
         change, tangent = np.linalg.solve(jacobian, np.array([[*-end[_ZEROS], 0.0], np.eye(4)[3]]).T).T

@@ -78,6 +78,7 @@ class Table(BaseModel):
     """A table of a scenario. A duration is text in the file; here it is nanoseconds, and its name ends in `_ns`."""
 
     model_config = ConfigDict(
+        defer_build=True,
         strict=True,
         frozen=True,
         allow_inf_nan=False,

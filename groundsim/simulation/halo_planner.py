@@ -4,7 +4,7 @@ from bisect import bisect_right
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from groundsim.environment.rotating import RotatingFrame
 from groundsim.errors import InputError
@@ -70,7 +70,9 @@ class HaloPlanner(Planner):
             return frame.to_rotating(orbits, frame.secondary.name)
 
         try:
-            time_s = brentq(lambda at_s: rotating(at_s)[0, _Y], middle_s - reach_s, middle_s + reach_s, xtol=1e-3)
+            time_s = scipy.optimize.brentq(
+                lambda at_s: rotating(at_s)[0, _Y], middle_s - reach_s, middle_s + reach_s, xtol=1e-3
+            )
         except ValueError:
             raise InputError(f"guidance.{self.name}: its orbit does not cross the x-z plane at each perilune") from None
         state, by_inertial = rotating(time_s)[0], (rotating(time_s, np.eye(6)) - rotating(time_s)).T

@@ -9,8 +9,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.integrate import DOP853
-from scipy.optimize import brentq, minimize_scalar
+import scipy
 
 from groundsim.environment.bodies import Body
 from groundsim.environment.geometry import length
@@ -49,6 +48,7 @@ class ControlledOrbit:
 
     def __init__(self, dynamics: TrueRates, row: int, bodies: list[Body], time_s: float, orbit: Array) -> None:
         self._dynamics, self._rates, self._bodies = dynamics, partial(dynamics.rates, row), bodies
+        self._method = scipy.integrate.DOP853  # SciPy loads it here, and not in a frame
         self.restart(time_s, orbit)
 
     def restart(self, time_s: float, orbit: Array, step_s: float = _FIRST_STEP_S) -> None:
@@ -76,7 +76,7 @@ class ControlledOrbit:
         limits: dict[str, Any] = {"max_step": _LONGEST_STEP_S, "rtol": _RELATIVE_TOLERANCE, "atol": _TOLERANCE}
         while True:
             with np.errstate(all="ignore"):  # a trial step may reach into a body, where its field's series diverges
-                solver = DOP853(self._rates, time_s, orbit, np.inf, first_step=step_s, **limits)
+                solver = self._method(self._rates, time_s, orbit, np.inf, first_step=step_s, **limits)
                 if solver.step():
                     raise RunError(f"the true orbit cannot be integrated beyond {time_s:.0f} s: a force is not finite")
                 interpolant, step_s = solver.dense_output(), solver.t - time_s
@@ -112,7 +112,9 @@ class ControlledOrbit:
             first_m, middle_m = altitude_m(start_s), altitude_m((start_s + lowest_s) / 2.0)
             if min(first_m, middle_m, last_m) > abs(first_m + last_m - 2.0 * middle_m):
                 return None
-            found = minimize_scalar(lambda since_s: altitude_m(start_s + since_s), bounds=(0.0, lowest_s - start_s))
+            within_s = 0.0, lowest_s - start_s
+            found = scipy.optimize.minimize_scalar(lambda since_s: altitude_m(start_s + since_s), bounds=within_s)
             if altitude_m(lowest_s := start_s + float(found.x)) > 0.0:
                 return None
-        return ImpactError(body, brentq(altitude_m, start_s, lowest_s) if altitude_m(start_s) > 0.0 else start_s)
+        is_above = altitude_m(start_s) > 0.0
+        return ImpactError(body, scipy.optimize.brentq(altitude_m, start_s, lowest_s) if is_above else start_s)

@@ -12,9 +12,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy import sparse
-from scipy.integrate import solve_ivp
-from scipy.sparse.linalg import spsolve
+import scipy
 
 from groundsim.environment.limits import bodies_near
 from groundsim.environment.rotating import RotatingFrame
@@ -86,10 +84,11 @@ class ReferenceOrbit:
         gaps, size = ((ends - self.orbits[1:]) / _UNITS).ravel(), 6 * len(ends)
         if not np.isfinite(gaps).all():
             return math.inf
+        sparse = scipy.sparse
         by_start = sparse.hstack([sparse.block_diag(list(transitions)), sparse.csr_array((size, 6))])
         jacobian = sparse.csr_array(by_start - sparse.eye_array(size, size + 6, k=6))
         damped = jacobian @ jacobian.T + _DAMPING * np.abs(gaps).max() ** 1.5 * sparse.eye_array(size)
-        moves = -(jacobian.T @ spsolve(damped.tocsc(), gaps)).reshape(-1, 6)
+        moves = -(jacobian.T @ sparse.linalg.spsolve(damped.tocsc(), gaps)).reshape(-1, 6)
         self.orbits += moves * _UNITS * _LARGEST_MOVE / max(_LARGEST_MOVE, np.abs(moves).max())
         return max(float(np.abs(gaps).max()), _MOVE_WEIGHT * float(np.abs(moves).max()))
 
@@ -119,7 +118,7 @@ class ReferenceOrbit:
         )
         errors = np.repeat([1e-10, 1e-6], [6, 36])
         with np.errstate(all="ignore"):
-            return solve_ivp(
+            return scipy.integrate.solve_ivp(
                 rates, tuple(span_s), start, "DOP853", dense_output=is_dense, first_step=600.0, rtol=1e-10, atol=errors
             )
 

@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.signal import lfilter
+import scipy
 
 from groundsim.seeds import stream
 from interfaces.arrays import Array
@@ -22,6 +22,7 @@ class SatelliteErrors:
         self.antennas, self._orbits = draws.normal(size=(SATELLITES, 2)), draws.normal(size=(3, SATELLITES, 3))
         self._starts = [draws.normal(size=SATELLITES)]
         """The clocks' errors at the start of each block."""
+        self._filter = scipy.signal.lfilter  # SciPy loads it here, and not in a frame
         self._block = lru_cache(maxsize=2)(self._draw_block)
 
     def orbits(self, time_s: float) -> Array:
@@ -42,4 +43,4 @@ class SatelliteErrors:
         kept = math.exp(-1.0 / CLOCK_ERROR_TIME_S)
         steps = math.sqrt(1.0 - kept**2) * stream(self._seed, "gnss", index).normal(size=(_BLOCK_S + 1, SATELLITES))
         steps[0] = self._starts[index]
-        return np.asarray(lfilter([1.0], [1.0, -kept], steps, axis=0))
+        return np.asarray(self._filter([1.0], [1.0, -kept], steps, axis=0))

@@ -187,3 +187,17 @@ def test_an_orbit_that_is_no_ellipse_about_its_centre_is_flown_and_propagated(ab
     again = groundsim.run(LUNAR | {"spacecraft": {"a": {"oem": path}}}, out=tmp_path / "2", observer=Listener())
     assert again.truth.orbits["a"] == pytest.approx(made.truth.orbits["a"], abs=1e-6)
     assert predict(path, degree=2)["position_max_m"] < 1.0
+
+
+@pytest.mark.parametrize("centre", ["earth", "moon"])
+def test_a_truth_from_simpler_forces_fails_the_verdict_until_the_forces_match(centre, tmp_path):
+    place_m = {"earth": [1.3e8, 0.0, 0.0], "moon": [1.87e6, 0.0, 0.0]}[centre]
+    craft = {"position_m": place_m, "velocity_mps": [500.0, 2000.0, 900.0], "srp_m2pkg": 0.0}
+    tracked = {"station": "GEOCENTRE", "spacecraft": "a", "observables": ["range", "doppler"], "start": "0s"}
+    scenario = LUNAR | {"body": centre, "duration": "1h", "passes": {"p": tracked | {"length": "1h"}}}
+    point_mass = {"truth": {"degree": 0, "third_body": False, "sun": False, "planets": False}}
+    made = groundsim.run(scenario | point_mass | {"spacecraft": {"a": craft}}, out=tmp_path / "made")
+    scenario["spacecraft"] = {"a": {"oem": groundsim.export_run(made, "oem")[0]}}
+    for name, forces in (("whole", {}), ("simple", point_mass)):
+        findings = groundsim.run(scenario | forces, out=tmp_path / name, observer=Listener()).verdict["findings"]
+        assert [found["passed"] for found in findings if found["name"] == "consistency"] == [bool(forces)]
