@@ -139,3 +139,14 @@ SIZED = {
     "sp3": lambda count: sp3_text(range(0, 30 * count, 30)),
 }
 """A text of each format with so many states or sets of elements."""
+
+TEXTS = {
+    "tle": tle_text(),
+    **{f"omm {form}": omm_text(form) for form in ("kvn", "xml", "json", "csv")},
+    "opm kvn": opm_text(),
+    "opm xml": opm_text(True),
+    "stk": stk_text(),
+    "csv": csv_text(),
+    **{f"horizons {form}": horizons_text(form=form) for form in ("labels", "bare", "csv")},
+}
+"""A small text of each format and form."""

@@ -25,6 +25,8 @@ def read_omm(path: Path) -> list[Formula]:
         messages = list(_json_messages(path, text))
     elif text.lstrip()[:1] == "<" or re.search(r"(?i)CCSDS_OMM_VERS\s*=", text):
         messages = flat_messages(path, text, "OMM", _UNITS)
+    elif re.search(r'(?i)"MEAN_MOTION"\s*:', text):
+        raise problem(path, 1, "not valid JSON: it must begin with [ or {; remove what stands before that")
     else:
         messages = list(_csv_messages(path, text))
     if not messages:

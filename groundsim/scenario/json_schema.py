@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 
 from groundsim.scenario.schema import SCENARIO_FORMAT, Scenario
-from groundsim.scenario.table import format_duration, parse_duration
+from groundsim.scenario.table import format_duration, number_as_text, parse_duration
 from interfaces.plugins import EMULATORS, FORCE_TABLES, LAW_TABLES, load_plugins
 
 _DURATION = {"type": ["string", "number"], "examples": ["90s", "6h"]}
@@ -19,6 +19,8 @@ class _Generator(GenerateJsonSchema):
     def function_before_schema(self, schema: Any) -> JsonSchemaValue:
         if schema["function"]["function"] is parse_duration:
             return dict(_DURATION)
+        if schema["function"]["function"] is number_as_text:
+            return {"type": ["string", "integer"]}
         described = super().function_before_schema(schema)
         if choices := described.pop("enum", None):  # any letter case is taken
             described["anyOf"] = [{"enum": choices}, {"pattern": _any_case(choices)}]

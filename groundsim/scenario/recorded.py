@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import AfterValidator, Field
 
 from groundsim.scenario.sensor import PairSensorTable, PlayerTable
-from groundsim.scenario.table import AnyCase, FilePath, Name, Period, Sigma, Size, Triple
+from groundsim.scenario.table import AnyCase, FilePath, Identifier, Name, Period, Sigma, Size, Triple
 from groundsim.scenario.tracking import CALIBRATION_KEYS, Calibration
 from interfaces.clock import NS_PER_S
 from interfaces.messages.samples import Tracking
@@ -34,7 +34,7 @@ class TdmTable(PlayerTable):
 
     tdm: FilePath
     """The file, in KVN or XML."""
-    participants: Annotated[list[str], Field(min_length=2, max_length=2)] | None = None
+    participants: Annotated[list[Identifier], Field(min_length=2, max_length=2)] | None = None
     """What the file calls the spacecraft, and then the other end. Default: their names here or in their OEMs."""
     skip: list[str] = Field(default_factory=list)
     """Other types of observation to ignore, such as `ANGLE_1`. One that is not listed is refused."""

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from groundsim.scenario.clock import ClockTable
-from groundsim.scenario.table import AnyCase, Entry, FilePath, Name, Offset, Period, Share, Table, Triple
+from groundsim.scenario.table import AnyCase, Entry, FilePath, Identifier, Name, Offset, Period, Share, Table, Triple
 from groundsim.scenario.thruster import STANDARD_GRAVITY_MPS2
 from groundsim.scenario.truth_forces import TruthForces
 from interfaces.clock import NS_PER_S
@@ -147,7 +147,7 @@ class Spacecraft(Entry):
     """In place of all those: a CCSDS OEM or [another file of orbits](orbit-files.md). The truth follows it."""
     initial_state: FilePath | None = None
     """In place of all those: such a file, a TLE or an OPM. The truth is propagated from its state at the epoch."""
-    oem_object: str | None = None
+    oem_object: Identifier | None = None
     """The name or number of the object to take, if either file has several."""
     srp_m2pkg: Annotated[float, Field(ge=0.0, le=100.0)] = 0.02
     """Reflectivity times area over mass, as the navigators are told it."""

@@ -56,6 +56,10 @@ def _positive(time_ns: int) -> int:
     return time_ns
 
 
+def number_as_text(value: Any) -> Any:
+    return str(value) if type(value) is int and abs(value) < 10**18 else value
+
+
 def _check_name(name: str) -> str:
     if not 0 < len(name) <= 64 or not name.isprintable() or name != name.strip():
         raise ValueError(f"{name!r:.80} is not a name; use 1 to 64 printable characters with no space at either end")
@@ -66,6 +70,8 @@ Offset = Annotated[int, BeforeValidator(parse_duration), PlainSerializer(format_
 Duration = Annotated[Offset, AfterValidator(_not_negative)]
 Period = Annotated[Offset, AfterValidator(_positive)]
 Name = Annotated[str, AfterValidator(_check_name)]
+Identifier = Annotated[str, BeforeValidator(number_as_text)]
+"""What a file calls an object: a name, or its number in a catalogue."""
 FilePath = Annotated[str, Field(min_length=1, max_length=4096)]
 Share = Annotated[float, Field(ge=0.0, le=1.0)]
 Size = Annotated[float, Field(ge=0.0, le=1e12)]

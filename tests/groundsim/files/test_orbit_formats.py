@@ -1,29 +1,24 @@
 """The formats of orbits besides the OEM, and their frames, against sgp4, astropy, SPICE and Orekit."""
 
 import functools
-import re
 import warnings
 
 import astropy_iers_data
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from sgp4.api import Satrec
 
 import groundsim
 from groundsim import InputError
 from groundsim.environment.ephemerides import Ephemerides
 from groundsim.environment.frames import transforms
-from groundsim.environment.pieces import read_pieces
-from groundsim.formats.orbit_files import read_orbits
 from groundsim.formats.timescales import parse_epoch
 from groundsim.truth.elements import first_orbit
 from groundsim.truth.prediction import predict
 from groundsim.truth.world import World
 from tests.manual import blocks, section
 from tests.orbit_samples import (
-    SIZED,
+    TEXTS,
     csv_text,
     horizons_text,
     omm_text,
@@ -34,18 +29,9 @@ from tests.orbit_samples import (
 )
 from tests.orekit_files import context, parse_ccsds
 from tests.peers import ephemeris_time, spice
-from tests.samples import GM_M3PS2, RADIUS_M, SAVINGS, circle, damaged, line_of, refused, sample, saved
+from tests.samples import GM_M3PS2, RADIUS_M, circle, sample, saved
 
 EPOCH = "2020-04-30T23:58:50.816"
-TEXTS = {
-    "tle": tle_text(),
-    **{f"omm {form}": omm_text(form) for form in ("kvn", "xml", "json", "csv")},
-    "opm kvn": opm_text(),
-    "opm xml": opm_text(True),
-    "stk": stk_text(),
-    "csv": csv_text(),
-    **{f"horizons {form}": horizons_text(form=form) for form in ("labels", "bare", "csv")},
-}
 ORBITS = {
     "low": "0012345  80.2500 279.9000 15.21234567",
     "eccentric": "7000000 270.0000 350.0000  2.00600000",
@@ -120,7 +106,7 @@ def test_mean_elements_give_the_first_state_of_sgp4_and_astropy(name, tmp_path):
 def test_a_catalogue_is_searched_by_name_or_number_for_the_set_before_the_epoch(tmp_path):
     later = tle_text(day="063.00000000", orbit=ORBITS["low"].replace("279", "100"))
     path = saved(tmp_path, tle_text("0 DEB", 99002) + later + tle_text() + tle_text("DEB", 99003))
-    assert world(path, name="99001").scenario.epoch == "2024-03-03T00:00:00"
+    assert {world(path, name=number).scenario.epoch for number in ("99001", 99001)} == {"2024-03-03T00:00:00"}
     keys = {"key": "initial_state", "epoch": "2024-03-02T00:00:00"}
     alone = world(saved(tmp_path, tle_text(""), "alone"), **keys)
     assert world(path, name="examplesat", **keys).scenario == alone.scenario
@@ -333,84 +319,6 @@ def test_mars_express_is_a_truth_that_follows_spice():
     path, times_s = sample("bodies/MarsExpress_Short.bsp"), np.linspace(0, 28_800, 300)
     found = world(path, duration="8h")
     assert_same(flown(found, times_s), by_spice(path, found.ephemerides, times_s, -41))
-
-
-def states_in(path):
-    return np.vstack([piece.states[:50] for piece in read_pieces(path)])
-
-
-@pytest.mark.parametrize("name", TEXTS)
-def test_a_file_is_known_by_its_content_however_it_was_saved(name, tmp_path):
-    plain, facts = states_in(saved(tmp_path, TEXTS[name])), groundsim.inspect(tmp_path / "file")
-    assert (facts["kind"], facts["states"]) == (
-        name.split()[0],
-        21 if facts["kind"] in ("stk", "csv", "horizons") else 1,
-    )
-    assert "unusable" not in facts["segments"][0]
-    for way, save in SAVINGS.items():
-        if not ("xml" in name and way == "upper case"):
-            assert np.array_equal(states_in(saved(tmp_path, save(TEXTS[name]), way)), plain), way
-
-
-@pytest.mark.parametrize(
-    ("name", "old", "new", "words"),
-    [
-        ("tle", "51.6000", "51.7000", "its checksum is"),
-        ("tle", "2 99001", "2 99010", "of the object 99010"),
-        ("tle", "0012345", ".001234", "is not the second line"),
-        ("tle", " 0  999", " 4  599", "only the elements of SGP4"),
-        ("omm kvn", "THEORY = SGP4", "THEORY = DSST", "only the elements of SGP4"),
-        ("omm kvn", "= TEME", "= EME2000", "need TEME"),
-        ("omm kvn", "= 51.6", "= 0.9 [rad]", "allows only deg"),
-        ("omm csv", "0.0012345", "1.5", "no orbit has"),
-        ("omm json", "279.9,", "279.9 9,", "not valid JSON"),
-        ("omm xml", "<omm", "<!DOCTYPE omm><omm", "DOCTYPE"),
-        ("opm kvn", "\nY_DOT", " [m/s]\nY_DOT", "allows only km/s"),
-        ("opm kvn", "EPOCH", "MAN_EPOCH_IGNITION = 2020-05-02T00:00:00\nEPOCH", "move them to [manoeuvres]"),
-        ("stk", "Points 21", "Points 20", "has 21 states"),
-        ("stk", "System ICRF", "System B1950", "this frame cannot be used"),
-        ("stk", "TimePosVel", "LLATimePos", "cannot be used"),
-        ("stk", "CentralBody Earth", "TimeFormat JDate", "only seconds"),
-        ("stk", "30 Apr", "31 Apr", "give a date"),
-        ("csv", "x_km,", "x,", "needs a unit"),
-        ("csv", "vy_km_s", "vy_km_h", "needs a unit"),
-        ("csv", "date_tt", "date", "nothing gives its TIME_SYSTEM"),
-        ("csv", "00:05:00,", "00:05:00,1,", "has 8 cells"),
-        ("horizons labels", "GEOMETRIC", "LT CORRECTED", "geometric state vectors"),
-        ("horizons labels", "BODY CENTER", "Goldstone", "a body's centre"),
-        ("horizons labels", ": ICRF", ": FK4/B1950", "ask Horizons for the ICRF"),
-        ("horizons labels", "Earth (399)", "Pluto (999)", "can be used"),
-        ("horizons csv", "00:05:00.0000,", "00:05:00.0000, 5.0,", "has 10 numbers"),
-    ],
-)
-def test_what_is_broken_or_unusable_is_refused_with_its_line(name, old, new, words, tmp_path):
-    text = TEXTS[name].replace(old, new, 1)
-    refused(read_pieces, saved(tmp_path, text), line_of(text, new.partition("\n")[0] + "\n" * ("[" in new)), words)
-
-
-@pytest.mark.parametrize("name", ["tle", "stk", "horizons labels", "omm json", "opm xml"])
-def test_a_file_that_is_cut_off_is_refused(name, tmp_path):
-    for share in (0.5, 0.7, 0.9):
-        with pytest.raises(InputError, match=r"line \d+"):
-            read_pieces(saved(tmp_path, TEXTS[name][: int(share * len(TEXTS[name]))], f"{share}"))
-
-
-@pytest.mark.parametrize("name", ["tle", "omm kvn", "opm", "stk", "csv", "horizons"])
-def test_a_file_over_the_limit_is_refused_unread(name, tmp_path):
-    with (path := saved(tmp_path, SIZED[name](12))).open("ab") as file:
-        file.truncate(101 * 2**20)
-    with pytest.raises(InputError, match="larger than the limit"):
-        read_orbits(path)
-
-
-@settings(max_examples=120)
-@given(data=st.data())
-def test_a_damaged_file_gives_finite_states_or_is_refused_by_name(tmp_path, data):
-    path = saved(tmp_path, data.draw(damaged(data.draw(st.sampled_from(list(TEXTS.values()))))))
-    try:
-        assert np.isfinite(states_in(path)).all()
-    except InputError as error:
-        assert re.match(rf"{path}, line \d+: ", str(error))  # noqa: PT017
 
 
 def test_the_manuals_ten_lines_navigate_a_tle(tmp_path):
