@@ -35,7 +35,11 @@ def _type_name(kind, length, nested):
     return _SCALARS[kind]
 
 
-def _record(title, cls, skipped=()):
+def _record(title, cls, shown, skipped=()):
+    """`shown` has the records that are described already."""
+    if cls in shown:
+        return ""
+    shown.add(cls)
     nested, defaults = [], {field.name: field.default for field in dataclasses.fields(cls)}
     rows = []
     for spec in field_specs(cls):
@@ -52,13 +56,17 @@ def _record(title, cls, skipped=()):
                 f"| `{spec.name}` | {_type_name(spec.kind, spec.length, nested)} | {absent} | {spec.description} |"
             )
     table = ["| Field | Type | If absent | Meaning |", "| --- | --- | --- | --- |", *rows, ""] if rows else []
-    return "\n".join([f"### {title}", "", inspect.getdoc(cls), "", *table, *(_record(k.__name__, k) for k in nested)])
+    inner = filter(None, (_record(kind.__name__, kind, shown) for kind in nested))
+    return "\n".join([f"### {title}", "", inspect.getdoc(cls), "", *table, *inner])
 
 
 def messages():
-    header = [field.name for field in dataclasses.fields(Message)]
+    header, shown = [field.name for field in dataclasses.fields(Message)], set()
     return "\n".join(
-        [_record("Header", Message), *(_record(f"`{n}`", cls, header) for n, cls in MESSAGE_TYPES.items())]
+        [
+            _record("Header", Message, shown),
+            *(_record(f"`{n}`", cls, shown, header) for n, cls in MESSAGE_TYPES.items()),
+        ]
     )
 
 
