@@ -8,8 +8,9 @@ ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 demo: .venv/run.stamp
 	$(BIN)/navloop run lunar-pair
 
+# ALL=1 adds the slow tests, as CI does.
 test: .venv/dev.stamp
-	$(ONE_THREAD) $(BIN)/pytest -q -n 2 --dist worksteal
+	$(ONE_THREAD) $(BIN)/pytest -q -n 2 --dist worksteal $(if $(ALL),,-m 'not slow')
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

@@ -4,6 +4,7 @@ import json
 from xml.etree import ElementTree
 
 import numpy as np
+import pytest
 
 import groundsim
 from tests.checking import failures, navloop
@@ -18,6 +19,7 @@ COARSE = "--set truth.degree=24 --set 'navigators.*.degree=24'"
 ONE_NAVIGATOR = "--set navigators.nav-a.enabled=false"
 
 
+@pytest.mark.slow
 def test_put_your_node_in_the_loop(tmp_path):
     shorter = {"--duration 1h": f"--duration 10m {COARSE}", "--duration 10s": f"--duration 1s {COARSE} {ONE_NAVIGATOR}"}
     follow(section("walkthroughs.md", NODE), tmp_path, shorter)
@@ -28,6 +30,7 @@ def test_put_your_node_in_the_loop(tmp_path):
     assert "Deadlines m" in (tmp_path / "runs/bench/report.html").read_text()  # met or missed, as the machine allows
 
 
+@pytest.mark.slow
 def test_find_your_latency_budget(tmp_path):
     follow(section("walkthroughs.md", LATENCY), tmp_path, {"4h --runs 8": f"10m --runs 1 --workers 1 {COARSE}"})
     cases = json.loads((tmp_path / "runs/delay/campaign.json").read_text())["cases"]
@@ -38,6 +41,7 @@ def test_find_your_latency_budget(tmp_path):
     assert "navigators.nav-a.rewind_frames" in (tmp_path / "runs/late/compare.html").read_text()
 
 
+@pytest.mark.slow
 def test_demonstrate_a_fault_and_its_recovery(tmp_path):
     text = section("walkthroughs.md", FAULT)
     printed = follow(text, tmp_path, {"--speed 100": f"--speed 1e9 --mode inline {COARSE} {ONE_NAVIGATOR}"})
@@ -46,6 +50,7 @@ def test_demonstrate_a_fault_and_its_recovery(tmp_path):
     assert ("http://127.0.0.1:" in printed, printed.count(f"Digest {run.summary['digest'][:16]}")) == (True, 2)
 
 
+@pytest.mark.slow
 def test_put_navloop_in_your_ci(tmp_path):
     text = section("walkthroughs.md", CI)
     follow(text, tmp_path, {"--runs 4": "--runs 2 --workers 1"})
@@ -60,6 +65,7 @@ def test_put_navloop_in_your_ci(tmp_path):
     assert all(f"\n{command}\n" in "\n" + "".join(blocks(text, "sh")) for command in commands)
 
 
+@pytest.mark.slow
 def test_from_a_scenario_to_a_board(tmp_path):
     require_target("cortex-m7")
     text = section("walkthroughs.md", "From a scenario to a board")
@@ -71,6 +77,7 @@ def test_from_a_scenario_to_a_board(tmp_path):
     assert ["instructions" in run.summary["timing"]["nodes"]["nav-a"] for run in (emulated, board)] == [True, False]
 
 
+@pytest.mark.slow
 def test_from_a_device_to_a_verdict(tmp_path):
     require_target("host")
     shorter = {"run hil-bench": f"run hil-bench --duration 6s {COARSE} {ONE_NAVIGATOR}", "5600": str(free_udp_port())}
@@ -81,6 +88,7 @@ def test_from_a_device_to_a_verdict(tmp_path):
     assert ElementTree.parse(tmp_path / "camera.xml").find(".//testcase[@name='sensors']") is not None
 
 
+@pytest.mark.slow
 def test_find_what_navigation_costs_in_fuel(tmp_path):
     shorter = {'"4d"': '"1d"', "degree = 20": "degree = 4", "--runs 6": "--runs 1 --workers 1", "1,100,": "1,"}
     follow(section("walkthroughs.md", "Find what navigation costs in fuel"), tmp_path, shorter)
@@ -91,6 +99,7 @@ def test_find_what_navigation_costs_in_fuel(tmp_path):
     assert "Change of velocity against sensors.range.code_sigma_m" in (tmp_path / "runs/fuel/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_put_your_guidance_law_in_the_loop(tmp_path):
     assert len((ROOT / "docs/examples/plugins/reboost.py").read_text().splitlines()) < 40
     follow(section("walkthroughs.md", "Put your guidance law in the loop"), tmp_path)
@@ -101,6 +110,7 @@ def test_put_your_guidance_law_in_the_loop(tmp_path):
     assert sunk_m < -3000.0 < -1200.0 < kept_m < 0.0
 
 
+@pytest.mark.slow
 def test_your_first_scenario(tmp_path):
     follow((ROOT / "docs/first-scenario.md").read_text(), tmp_path)
     mine, cut = (groundsim.load(tmp_path / "runs" / name) for name in ("mine", "cut"))

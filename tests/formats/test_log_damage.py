@@ -47,6 +47,7 @@ def check(sound, damaged, was_closed=True):
             assert any(d.loses_records and (d.before_ns or -1) < time_ns < (d.after_ns or 10**18) for d in damage)
 
 
+@pytest.mark.slow
 def test_a_flip_of_any_byte_is_reported(sound):
     path, data, _ = sound
     for at in range(len(data)):
@@ -65,6 +66,7 @@ def test_a_flip_in_the_last_chunk_of_a_killed_run_is_not_taken_for_a_cut(sound):
         assert damage or records == frames(range(2 * CHUNKS))
 
 
+@pytest.mark.slow
 def test_a_cut_is_damage_only_in_a_log_that_was_closed(sound):
     path, data, _ = sound
     for cut in range(0, len(data), 3):
@@ -88,6 +90,7 @@ HARMS = st.tuples(st.sampled_from(["flip", "zero", "delete", "insert", "overwrit
 
 @settings(max_examples=400)
 @given(st.lists(st.tuples(HARMS, st.integers(1, 500), st.randoms(use_true_random=True)), min_size=1, max_size=3))
+@pytest.mark.slow
 def test_damage_of_any_kind_anywhere_is_reported_and_the_rest_is_read(sound, harms):
     damaged = sound[1]
     for (kind, share), size, random in harms:

@@ -41,6 +41,7 @@ def call(tmp_path):
     return call
 
 
+@pytest.mark.slow
 def test_installs_share_kernels_until_a_called_function_changes(call, tmp_path):
     shutil.copytree(tmp_path / "first", tmp_path / "second", copy_function=shutil.copy)
     assert call("second") == "12"
@@ -48,6 +49,7 @@ def test_installs_share_kernels_until_a_called_function_changes(call, tmp_path):
     assert (call("second"), call("first")) == ("compiled 75", "12")
 
 
+@pytest.mark.slow
 def test_a_cut_or_damaged_file_is_compiled_and_written_again(call, tmp_path):
     cut, flipped = sorted(tmp_path.glob("cache/*/*.kernel"))
     cut.write_bytes(cut.read_bytes()[:500])

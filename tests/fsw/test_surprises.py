@@ -73,6 +73,7 @@ def test_a_burn_that_only_a_gradiometer_sees_does_not_lock_it_out(tmp_path):
     assert worst(run, "nees") < 14.4
 
 
+@pytest.mark.slow
 def test_a_burn_during_a_gap_is_told_from_a_bias_by_how_the_residual_changes(tmp_path):
     gap = fault("off", "camera", "50m", length="20m") | {"sensors.crosslink.enabled": False, "sensors.camera.rules": []}
     moved = fly(

@@ -118,6 +118,7 @@ def test_a_second_node_does_not_evict_a_healthy_one(tmp_path):
     assert run.summary["digest"] == fly(tmp_path / "inline", TINY | {"duration": "40s"}).summary["digest"]
 
 
+@pytest.mark.slow
 def test_neither_a_known_routing_id_nor_the_run_id_evicts_a_healthy_node(tmp_path):
     future, address = waiting(tmp_path, RESTARTS)
     with PlainSensor(address, b"known") as node:
@@ -153,6 +154,7 @@ def test_a_node_that_died_gets_in_again_at_once_even_under_the_same_routing_id(t
         assert node_events(future.result(60)) == ["node_lost", "node_restarted"]
 
 
+@pytest.mark.slow
 def test_a_node_that_died_behind_a_silent_link_gets_in_again(tmp_path, monkeypatch):
     monkeypatch.setattr("interfaces.transport.liveness.SILENCE_S", 1.0)
     future, address = waiting(tmp_path, RESTARTS | {"duration": "5m"})

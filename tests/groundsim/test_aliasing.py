@@ -26,6 +26,7 @@ def coefficients(field):
 
 
 @pytest.mark.parametrize("sensors", [{}, {"sensors.gradiometer": GRADIOMETER}])
+@pytest.mark.slow
 def test_the_predicted_error_is_what_the_omitted_field_does_to_a_run(tmp_path, sensors):
     runs = [fly(tmp_path / str(degree), sensors | {"truth.degree": degree}) for degree in (3, 6)]
     without, aliased = (coefficients(read_field(run.log, run.scenario, "nav-a").final) for run in runs)
@@ -37,6 +38,7 @@ def test_the_predicted_error_is_what_the_omitted_field_does_to_a_run(tmp_path, s
     assert runs[0].summary["navigators"]["nav-a"]["gravity"]["aliasing_rms"] == [0.0, 0.0]
 
 
+@pytest.mark.slow
 def test_the_file_the_summary_and_the_report_have_the_honest_sigmas(tmp_path):
     run = fly(tmp_path, {"duration": "2d", "truth.power_law.scale_above": 1e-6})
     gravity, formal = run.summary["navigators"]["nav-a"]["gravity"], read_field(run.log, run.scenario, "nav-a")

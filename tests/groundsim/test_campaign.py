@@ -38,6 +38,7 @@ def local(tmp_path_factory):
     return folder, fly_campaign(folder, workers=2)
 
 
+@pytest.mark.slow
 def test_a_failed_case_is_recorded_and_the_rest_go_on(local):
     folder, results = local
     with (folder / "cases.csv").open(newline="") as file:
@@ -77,6 +78,7 @@ def test_chance_excuses_a_few_near_misses_and_no_others(means, holds):
     assert consistency([{"navigators": {"nav": {"spacecraft": orbits}}}]).holds is holds
 
 
+@pytest.mark.slow
 def test_a_campaign_without_truth_is_reported_and_is_not_resumed_on_a_changed_file(tmp_path):
     data, overrides = write_pair(tmp_path / "data"), TWO_BODY | {"truth.known": False, "sensors.camera.enabled": False}
     options = {"out": tmp_path / "out", "data": data, "overrides": overrides, "sweeps": ["step=10s,20s"], "workers": 1}
@@ -87,6 +89,7 @@ def test_a_campaign_without_truth_is_reported_and_is_not_resumed_on_a_changed_fi
         groundsim.campaign("recorded-pair", runs=2, **options)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_of_two_workers_gives_the_same_files(local, tmp_path):
     from distributed import Client, LocalCluster
 
@@ -99,6 +102,7 @@ def test_a_dask_cluster_of_two_workers_gives_the_same_files(local, tmp_path):
     assert stored(tmp_path / "out") == stored(local[0])
 
 
+@pytest.mark.slow
 def test_a_kill_and_a_resume_give_the_same_files_and_leave_no_worker(local, tmp_path):
     settings = [f"--set={key}={json.dumps(value)}" for key, value in SMALL.items()]
     options = ["--runs=5", f"--sweep={SWEEP}", f"--disperse={DISPERSION}", "--workers=1", f"--out={tmp_path}"]
@@ -117,6 +121,7 @@ def test_a_kill_and_a_resume_give_the_same_files_and_leave_no_worker(local, tmp_
     assert (first.stat().st_mtime_ns, (tmp_path / "scratch").exists()) == (written_ns, False)
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_costs_one_case(tmp_path):
     class Killer(Observer):
         def cases(self, done, total):

@@ -81,6 +81,7 @@ def scheduler(tmp_path_factory):
 
 
 @pytest.mark.parametrize("on_cluster", [False, True])
+@pytest.mark.slow
 def test_edits_change_no_case_and_a_stored_case_still_runs(on_cluster, inputs, untouched, request, tmp_path):
     where = {"scheduler": request.getfixturevalue("scheduler")} if on_cluster else {"workers": 1}
     results = campaign(inputs, tmp_path / "out", observer=Editor(lambda: edit(inputs)), **where)
@@ -150,6 +151,7 @@ def test_a_repeat_with_a_changed_input_is_refused(name, text, words, untouched):
         (folder / name).write_bytes(original)
 
 
+@pytest.mark.slow
 def test_a_sweep_of_files_gives_each_point_its_own_and_a_plugin_finds_the_files_beside_it(inputs, tmp_path):
     (inputs / "model.py").write_text("import pathlib\npathlib.Path(__file__).with_name('a.oem').read_text()\n")
     (inputs / "short.tdm").write_text(tdm_text(tdm_segment(range(0, 101, 10))))
@@ -162,6 +164,7 @@ def test_a_sweep_of_files_gives_each_point_its_own_and_a_plugin_finds_the_files_
     assert {Path(path).name for path in results["files"]} == {"a.oem", "b.oem", "range.tdm", "short.tdm", "model.py"}
 
 
+@pytest.mark.slow
 def test_a_campaign_that_cannot_start_names_the_original_file_and_leaves_no_folder(inputs, tmp_path):
     (field := inputs / "field.gfc").write_text("no field\n")
     with pytest.raises(groundsim.InputError, match=re.escape(str(field))):

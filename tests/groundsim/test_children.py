@@ -66,6 +66,7 @@ def test_a_full_disk_at_a_launch_is_a_run_error(host, monkeypatch):
         host.launch("nav-a")
 
 
+@pytest.mark.slow
 def test_killing_every_process_at_once_leaves_nothing_in_the_temporary_folder(tmp_path, monkeypatch):
     (scratch := tmp_path.parent / f"t{os.getpid()}").mkdir()
     monkeypatch.setenv("TMPDIR", str(scratch))

@@ -24,6 +24,7 @@ class SlowSensor(PlainSensor):
         super().close_frames(frames, to)
 
 
+@pytest.mark.slow
 def test_a_slow_node_that_sends_no_timing_fails_the_deadlines(tmp_path):
     changes = {"step": "200ms", "duration": "800ms", "sensors.crosslink.external": True}
     future, address = waiting(tmp_path, changes, mode="realtime")

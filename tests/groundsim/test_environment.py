@@ -94,6 +94,7 @@ def test_a_true_orbit_agrees_with_one_integrated_from_brahe_and_spice(tmp_path):
     assert np.linalg.norm(truth.orbits_at(3603 * SECOND)[0, :3] - theirs[:3]) < 0.002
 
 
+@pytest.mark.slow
 def test_halving_the_step_moves_a_days_truth_by_under_ten_centimetres():
     ends = [
         Propagator(World(load_scenario("lunar-pair", changes))).orbits_at(86400 * SECOND)

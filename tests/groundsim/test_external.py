@@ -37,6 +37,7 @@ def waiting_run(folder, changes):
         yield pool, run, (folder / "address.txt").read_text().strip()
 
 
+@pytest.mark.slow
 def test_a_hundred_random_start_orders_lose_no_message(tmp_path):
     tiny = {"duration": "30s", "truth.degree": 2, "navigators.*.degree": 2, "navigators.nav-b.enabled": True}
     tiny |= {"sensors.gradiometer.enabled": False, "navigators.*.rewind_frames": 0}
@@ -198,6 +199,7 @@ def test_the_example_sensor_in_c(tmp_path):
     assert kinds(run) == []
 
 
+@pytest.mark.slow
 def test_a_navigator_in_a_network_namespace_of_its_own_over_curve(tmp_path):
     """The ground has one too, so that the machine's own network is left alone."""
     spaces = [f"navloop-{os.getpid()}-{side}" for side in ("ground", "flight")]

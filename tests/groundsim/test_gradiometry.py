@@ -133,6 +133,7 @@ def test_a_drag_coefficient_is_found(tmp_path):
     assert history.spacecraft["goce"].nees[-1] < 18
 
 
+@pytest.mark.slow
 def test_the_hybrid_recovers_biases_and_drifts_and_leaves_no_trend(goce, tmp_path):
     def read(name, changes):
         return gradients_e(groundsim.run("goce", out=tmp_path / name, mode="inline", overrides=SHORT | changes))
@@ -169,6 +170,7 @@ def test_an_iterations_memory_does_not_grow_with_the_measurements(goce):
     assert peak_bytes(4) < 1.1 * peak_bytes(2)
 
 
+@pytest.mark.slow
 def test_failure_to_converge_is_reported_as_such(goce):
     done = subprocess.run(
         [*NAVLOOP, "batch", goce.folder, "--method=ils", "--iterations=3", "--json"], capture_output=True

@@ -55,6 +55,7 @@ def test_a_disk_that_is_too_small_is_warned_of(tmp_path, monkeypatch, short_run)
         fly(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_full_disk_ends_the_run_with_a_readable_folder(tmp_path):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (2_000_000, 2_000_000))

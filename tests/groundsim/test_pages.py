@@ -57,6 +57,7 @@ def ask(url, path, command=None, **headers):
             return refusal.code, json.load(refusal)
 
 
+@pytest.mark.slow
 def test_the_live_page_shows_a_run_and_steers_it(browser, tmp_path):
     with (
         live_run(tmp_path / "run", odd_pair() | {"duration": "2h"}, True) as (url, future),
@@ -96,6 +97,7 @@ def test_the_live_page_shows_a_run_and_steers_it(browser, tmp_path):
     assert groundsim.replay(run.folder, out=tmp_path / "again").summary["digest"] == run.summary["digest"]
 
 
+@pytest.mark.slow
 def test_a_command_needs_the_token_and_a_browser_that_hangs_holds_nothing_up(tmp_path):
     with live_run(tmp_path / "run", ONLY_CROSSLINK, is_paused=True) as (url, future), socket.socket() as stuck:
         stuck.connect(("127.0.0.1", urlsplit(url).port))
@@ -123,6 +125,7 @@ def test_a_port_in_use_is_named():
         LivePage(port=taken.getsockname()[1])
 
 
+@pytest.mark.slow
 def test_a_report_holds_the_runs_data_and_shows_names_as_text(browser, tmp_path):
     changes = odd_pair() | {"duration": "20m", "description": "</script>"} | fault("off", "crosslink", length="2m")
     run = fly(tmp_path, changes)
@@ -142,6 +145,7 @@ def test_a_report_holds_the_runs_data_and_shows_names_as_text(browser, tmp_path)
     assert {"Latency", "Compute time", "crosslink code at nav-a", "crosslink.code_bias_m"} <= plots.keys()
 
 
+@pytest.mark.slow
 def test_an_estimated_field_gets_its_spectra_and_its_map_on_a_projector(browser, tmp_path):
     changes = {"navigators.nav-a": {"degree": 4, "estimate_degree": 4, "markov_sigma_mps2": 0, "srp_sigma_m2pkg": 0}}
     run = groundsim.run("gravity-recovery", out=tmp_path, mode="inline", duration="3h", overrides=changes)
@@ -155,6 +159,7 @@ def test_an_estimated_field_gets_its_spectra_and_its_map_on_a_projector(browser,
     np.testing.assert_allclose(drawn_mgal, 1e5 * field.error_map_mps2, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_smoothed_and_planned_run_gets_their_sections(browser, tmp_path):
     planning = {"start": "10h", "window": "4h", "every": "30m", "period": "3m", "elevation_mask_deg": 5}
     changes = {"truth.degree": 8, "duration": "15h", "passes.first.length": "6h", "step": "10m", "planning": planning}
@@ -176,6 +181,7 @@ def test_a_smoothed_and_planned_run_gets_their_sections(browser, tmp_path):
             groundsim.report(run)
 
 
+@pytest.mark.slow
 def test_two_runs_are_shown_side_by_side_on_one_scale(browser, tmp_path):
     small = ONLY_CROSSLINK | {"spacecraft.b.enabled": False, "sensors.crosslink.enabled": False, "duration": "2m"}
     small |= {"navigators.nav-a": {"srp_sigma_m2pkg": 0, "markov_sigma_mps2": 0}}
@@ -187,6 +193,7 @@ def test_two_runs_are_shown_side_by_side_on_one_scale(browser, tmp_path):
     assert differences == ["navigators.nav-a.position_error_m", "10.0", "navigators.nav-a.position_error_m", "1000.0"]
 
 
+@pytest.mark.slow
 def test_a_campaigns_report_plots_error_against_the_sweep_and_names_stay_text(browser, tmp_path):
     changes = pair(odd_pair() | {"duration": "4m", "links.radio.source": "crosslink"})
     sweeps = ["links.radio.delay=3m,0s", "description=@SUM(A1)"]

@@ -42,6 +42,7 @@ def test_a_frame_that_was_lost_on_the_way_to_the_ground_fails_the_run(tmp_path):
             future.result(60)
 
 
+@pytest.mark.slow
 def test_a_frame_that_was_lost_on_the_way_to_the_navigator_fails_the_run(tmp_path):
     future, address = waiting(tmp_path, SENSOR)
     with Relay("") as relay, PlainSensor(address, navigator_relay=relay) as node:

@@ -74,6 +74,7 @@ def test_inflated_noise_is_that_of_equation_36():
     assert inflated.T @ inflated == pytest.approx(seen.T @ np.linalg.solve(np.eye(2) + seen @ seen.T, seen), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_schedule_that_flies_and_a_plan_for_its_run(tmp_path):
     (tmp_path / "short.toml").write_text(scenario_text(offer_of().scenario))
     command = [*NAVLOOP, "plan", "--best=2"]

@@ -52,6 +52,7 @@ def test_the_manual_shows_the_example_as_it_is(path):
     assert "".join(path.read_text().split()) in "".join(shown.split())
 
 
+@pytest.mark.slow
 def test_a_sensor_gets_links_faults_replay_the_smoother_and_the_pages(tmp_path):
     changes = (
         edited(ALTIMETER, tmp_path) | RADAR | {"duration": "30m", "links.slow": {"source": "radar", "delay": "25s"}}

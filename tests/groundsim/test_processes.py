@@ -37,6 +37,7 @@ def under_way(process, folder):
     ],
     ids=["dies", "hangs"],
 )
+@pytest.mark.slow
 def test_a_child_that_dies_or_hangs_ends_the_run_with_its_name(name, number, words, tmp_path):
     with running(command(tmp_path, ENDLESS | {"watchdog.timeout": "3s"})) as process:
         children = under_way(process, tmp_path)
@@ -47,6 +48,7 @@ def test_a_child_that_dies_or_hangs_ends_the_run_with_its_name(name, number, wor
     assert json.loads((tmp_path / "summary.json").read_text())["status"] == "failed"
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_a_folder_that_can_be_read_and_resumed(tmp_path):
     with running(command(tmp_path, ENDLESS)) as process:
         children = under_way(process, tmp_path)
@@ -61,6 +63,7 @@ def test_ctrl_c_leaves_a_folder_that_can_be_read_and_resumed(tmp_path):
     assert run.summary["navigators"]["nav-a"]["spacecraft"]["a"]["position_rms_m"] > 0
 
 
+@pytest.mark.slow
 def test_a_killed_parent_leaves_no_orphan_even_a_stopped_one(tmp_path):
     with running(command(tmp_path, ENDLESS)) as process:
         children = under_way(process, tmp_path)
@@ -70,6 +73,7 @@ def test_a_killed_parent_leaves_no_orphan_even_a_stopped_one(tmp_path):
     assert len(groundsim.load(tmp_path).navigators["nav-a"].frame) > 20
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_do_not_collide(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with ThreadPoolExecutor() as pool:
@@ -79,6 +83,7 @@ def test_two_runs_at_once_do_not_collide(tmp_path, monkeypatch):
         assert run.summary["digest"] == fly(None, ONLY_CROSSLINK, seed=seed).summary["digest"]
 
 
+@pytest.mark.slow
 def test_a_navigator_killed_or_hung_while_it_writes_a_checkpoint_is_warm_started(tmp_path):
     changes = ENDLESS | {"watchdog.max_restarts": 3, "watchdog.timeout": "3s", "navigators.*.checkpoint_frames": 1}
     with running(command(tmp_path, changes)) as process:

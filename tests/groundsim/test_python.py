@@ -119,6 +119,7 @@ def test_the_references_example_runs(tmp_path, monkeypatch):
     assert len(names["errors"]) == 61
 
 
+@pytest.mark.slow
 def test_the_example_notebook_runs(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)

@@ -75,6 +75,7 @@ def test_cuts_at_any_byte_on_both_buses_leave_the_record_unbroken(seed, unbroken
 NODES = [(sensor, "crosslink"), (navigator, "nav-a")]
 
 
+@pytest.mark.slow
 def test_a_node_that_is_busy_for_longer_than_the_limit_reconnects_meanwhile(unbroken, tmp_path):
     future, address = waiting(tmp_path, SENSOR | IMPATIENT | {"ground.reconnect_timeout": "2s"})
     with Relay(address) as relay:
@@ -85,6 +86,7 @@ def test_a_node_that_is_busy_for_longer_than_the_limit_reconnects_meanwhile(unbr
         assert (future.result(60).summary["digest"], node.result(60)) == (unbroken.summary["digest"], None)
 
 
+@pytest.mark.slow
 def test_a_link_may_be_down_for_longer_than_the_watchdog_waits(unbroken, tmp_path):
     future, address = waiting(tmp_path, SENSOR | {"watchdog.timeout": "2s"})
     with Relay(address) as relay:
@@ -195,6 +197,7 @@ def test_a_sensor_notices_that_its_navigator_is_out_of_reach(tmp_path, monkeypat
         future.result(60)
 
 
+@pytest.mark.slow
 def test_a_stopped_node_is_waited_for_and_a_killed_one_is_not(tmp_path, short_silence):
     future, address = waiting(tmp_path, SENSOR | IMPATIENT | {"duration": "100d"})
     with running([*NAVLOOP, "node", "sensor", "crosslink", "--connect", address]) as node:
@@ -206,6 +209,7 @@ def test_a_stopped_node_is_waited_for_and_a_killed_one_is_not(tmp_path, short_si
         future.result(60)
 
 
+@pytest.mark.slow
 def test_a_node_waits_for_a_stopped_ground_and_not_for_a_killed_one(tmp_path, short_silence):
     with running(command(tmp_path, TINY | SENSOR | IMPATIENT | {"duration": "100d"})) as ground:
         wait_for((tmp_path / "address.txt").exists)

@@ -31,6 +31,7 @@ def test_the_released_example_navigator_joins_with_a_new_sensor(tmp_path):
     assert sigmas_m2[-1] < 3 * 100**2, "it must have used the ranges"
 
 
+@pytest.mark.slow
 def test_the_released_example_sensor_joins_with_a_new_navigator(tmp_path):
     require(sensor := example_sensor(tmp_path), "a C compiler with libzmq3-dev and libmsgpack-dev")
     run = joined_by(tmp_path / "run", {"sensors.crosslink": sensor})

@@ -38,6 +38,7 @@ def unbroken(tmp_path_factory):
     return fly(tmp_path_factory.mktemp("unbroken"), ROUGH)
 
 
+@pytest.mark.slow
 def test_lockstep_under_load_stopped_and_resumed_gives_the_digest_of_inline(unbroken, tmp_path):
     with running([sys.executable, "-c", "while True: pass"]):
         stopped = fly(tmp_path, ROUGH, mode="lockstep", stop_after="15m")
@@ -82,6 +83,7 @@ def test_a_replay_takes_other_tuning_and_nothing_else(unbroken, tmp_path):
             groundsim.replay(unbroken.folder, out=tmp_path / "b", overrides=[setting])
 
 
+@pytest.mark.slow
 def test_replaying_a_real_time_run_with_overruns_gives_its_digest(tmp_path):
     """The navigator is made far too slow for its 10 ms frames, is stopped for a while, and the run is resumed."""
     changes = {"duration": "30m", "navigators.nav-a.cpu_slowdown": 40, "sensors.camera.cpu": 4000}

@@ -94,6 +94,7 @@ def test_a_log_alone_is_enough_wherever_it_ends(cut, unbroken, tmp_path):
     assert list(read_log(resumed.log))[: len(recorded)] == recorded
 
 
+@pytest.mark.slow
 def test_a_resume_starts_from_the_last_point_and_can_itself_be_killed(unbroken, tmp_path):
     fly(tmp_path / "whole", SHORT | OFTEN, observer=(first := Copier([45, 100])))
     for folder in first.copies:
@@ -140,6 +141,7 @@ def test_an_operators_commands_outlast_a_kill(tmp_path):
     assert facts(groundsim.resume(cut_copy(whole, tmp_path / "cut", at(20, "nav-a")))) == facts(whole)
 
 
+@pytest.mark.slow
 def test_a_real_time_run_goes_on_from_what_its_navigators_recorded(tmp_path):
     changes = ONLY_CROSSLINK | OFTEN | {"duration": "20m", "navigators.nav-a.cpu_slowdown": 10}
     fly(tmp_path / "whole", changes, mode="realtime", speed=2000, observer=(copier := Copier([80])))
@@ -168,6 +170,7 @@ def test_a_node_whose_state_is_lost_does_not_start_anew_in_silence(tmp_path):
 
 
 @pytest.mark.parametrize("way", WAYS)
+@pytest.mark.slow
 def test_a_run_of_processes_survives(way, tmp_path):
     changes = ONLY_CROSSLINK | {"truth.degree": 2, "navigators.*.degree": 2, "duration": "100d"}
     changes |= {"log.resume_interval": "100ms"}

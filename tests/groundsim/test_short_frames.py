@@ -58,6 +58,7 @@ def flown_fast(folder, changes=None, **options):
     return run, {name for name, pace in paces.items() if pace.run_ahead}, run.summary["timing"]["nodes"]
 
 
+@pytest.mark.slow
 def test_emulators_run_ahead_and_idle_and_no_sample_is_lost_or_used_early(tmp_path):
     run, ahead, nodes = flown_fast(tmp_path / "run")
     assert ahead == {"crosslink", "camera", "gradiometer"}
@@ -70,12 +71,14 @@ def test_emulators_run_ahead_and_idle_and_no_sample_is_lost_or_used_early(tmp_pa
     assert groundsim.replay(run.folder, out=tmp_path / "replay").summary["digest"] == run.summary["digest"]
 
 
+@pytest.mark.slow
 def test_an_early_stop_waits_for_the_samples_that_are_under_way(tmp_path):
     routes = [record.route for record in read_log(flown_fast(tmp_path, stop_after="1s")[0].log, ["stop", "frame_end"])]
     answered = routes[: routes.index(("ground", "nav-a", "stop"))].count(("crosslink", "ground", "frame_end"))
     assert answered == routes.count(("ground", "crosslink", "frame_end")) < 301
 
 
+@pytest.mark.slow
 def test_a_slowed_or_stalled_sensor_keeps_its_slot_and_one_with_a_link_gets_every_frame(tmp_path):
     changes = {"sensors.crosslink.cpu_slowdown": 1.5, "links.slow": {"source": "gradiometer", "delay": "35ms"}}
     changes |= {"faults.stall": {"kind": "stall", "node": "camera", "start": "1s", "length": "100ms"}}

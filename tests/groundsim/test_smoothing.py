@@ -86,6 +86,7 @@ def test_a_thinned_series_is_short_and_keeps_its_peaks():
     assert {(777.0, 40.0), (12_345.0, -30.0)} <= set(zip(series["time_s"], series["value"], strict=True))
 
 
+@pytest.mark.slow
 def test_the_command_writes_its_figures_and_orbits(tracked, tmp_path):
     folder = shutil.copytree(tracked.folder, tmp_path / "run")
     arguments = [*NAVLOOP, "smooth", folder, "--predict=1h", f"--oem={tmp_path / 'oem'}", "--points=100"]

@@ -73,6 +73,7 @@ def test_a_command_that_cannot_be_obeyed_is_refused_by_name_and_changes_nothing(
     assert run.events == []
 
 
+@pytest.mark.slow
 def test_in_real_time_a_pause_and_a_new_speed_move_the_schedule_and_the_run_replays(tmp_path):
     class Pauser(Operator):
         def frame(self, frame):

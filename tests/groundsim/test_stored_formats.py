@@ -75,6 +75,7 @@ def test_a_released_campaign_is_reported_and_checked_and_its_cases_run(tmp_path)
     assert score["spacecraft"]["a"]["position_rms_m"] == pytest.approx(errors_m(released_results())[3], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_released_campaign_that_was_killed_resumes_to_the_same_figures(tmp_path):
     folder = copy_of("killed", tmp_path)
     refusal = navloop("check", folder)
@@ -87,6 +88,7 @@ def test_a_released_campaign_that_was_killed_resumes_to_the_same_figures(tmp_pat
     assert (failures(results["verdict"]), (folder / "scratch").exists()) == ({}, False)
 
 
+@pytest.mark.slow
 def test_a_released_campaign_grows_and_takes_the_requirements_that_its_scenario_has_gained(tmp_path):
     folder, required = copy_of("finished", tmp_path), {"requirements.max_position_error_m": 1e-3}
     results = repeat(folder, runs=3, overrides=required)

@@ -38,6 +38,7 @@ def recovery(tmp_path_factory):
     return groundsim.run("gravity-recovery", out=tmp_path_factory.mktemp("field"), mode="inline", overrides=DEGREE_4)
 
 
+@pytest.mark.slow
 def test_a_field_is_recovered_from_nothing_within_its_sigmas(recovery):
     figures = recovery.summary["navigators"]["nav-a"]
     gravity, report = figures["gravity"], field_report(recovery, "nav-a")
@@ -80,6 +81,7 @@ def test_a_drawn_field_follows_its_power_law_and_its_seed():
     assert (fields[0].cosine != fields[2].cosine).any()
 
 
+@pytest.mark.slow
 def test_an_error_in_mu_becomes_altitude_until_doppler_corrects_it(tmp_path):
     changes = DEGREE_4 | {"passes.closing": {"start": "70h", "length": "2h", "elevation_mask_deg": -90}}
     run = groundsim.run("gravity-recovery-doppler", out=tmp_path, mode="inline", overrides=changes)
@@ -163,6 +165,7 @@ def test_bearing_alone_is_honest_from_a_poor_start_and_accurate_after_gauss_newt
     assert (nees.mean() < 12, plain_nees.mean() < 12, np.abs(plain_errors).max() > 1000) == (True, True, True)
 
 
+@pytest.mark.slow
 def test_a_run_stopped_during_acquisition_resumes_to_the_same_digest(tmp_path):
     whole = groundsim.run("bearing-only", out=tmp_path / "whole", mode="inline")
     modes = whole.navigators["nav-a"].mode
@@ -173,6 +176,7 @@ def test_a_run_stopped_during_acquisition_resumes_to_the_same_digest(tmp_path):
     assert groundsim.load(tmp_path / "cut").summary["digest"] == whole.summary["digest"]
 
 
+@pytest.mark.slow
 def test_the_commands_print_text_and_json_and_refuse_bad_input():
     swept = json.loads(
         navloop("covariance", "bearing-only", "--sweep=sensors.camera.sigma_arcsec=3,30", "--json").stdout

@@ -91,6 +91,7 @@ def test_a_bias_that_is_neither_applied_nor_estimated_shows_in_the_residuals(ran
     assert rejected[1] > 20
 
 
+@pytest.mark.slow
 def test_an_export_of_two_way_passes_plays_to_the_same_estimate_and_is_judged_with_no_truth(ranging, tmp_path):
     subprocess.run([*NAVLOOP, "export", ranging.folder, "--format=tdm", f"--out={tmp_path}"], check=True)
     played = groundsim.run(

@@ -196,6 +196,7 @@ def test_names_must_be_new_and_known_and_do_not_leak_into_another_scenario(vesta
             Simulation(World(load_scenario("mars-pair", changes)))
 
 
+@pytest.mark.slow
 def test_the_manuals_vesta_is_the_same_in_separate_processes_resumed_and_replayed(vesta, tmp_path):
     whole = groundsim.run(vesta, out=tmp_path / "whole", mode="inline", overrides=SHORT)
     assert whole.summary["navigators"]["nav"]["channels"].keys() >= {"madrid.range", "madrid.doppler"}

@@ -118,6 +118,7 @@ def bridged(folder, device, *options, **keys):
         return run, navloop("bridge", "nav-a", f"--connect={address}", f"--udp={peer}", "--timeout=5s", *options)
 
 
+@pytest.mark.slow
 def test_another_navigator_is_scored_and_an_emulated_line_delays_its_samples(tmp_path):
     python = fly(tmp_path / "python", TINY | {"duration": "100s"})
     run = bridged(tmp_path / "own", OwnNavigator())[0].result(60)

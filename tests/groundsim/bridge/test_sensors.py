@@ -36,6 +36,7 @@ def bridged(folder, answer, changes=None, *options):
         return run.result(60)
 
 
+@pytest.mark.slow
 def test_the_c_camera_flies_hil_bench_on_a_pseudo_terminal_with_damaged_packets(tmp_path):
     """A walk-through flies it over UDP."""
     assert len(CAMERA.read_text().splitlines()) < 60
@@ -56,6 +57,7 @@ def test_the_c_camera_flies_hil_bench_on_a_pseudo_terminal_with_damaged_packets(
     assert "node_refused" not in run.summary["event_counts"]
 
 
+@pytest.mark.slow
 def test_what_the_line_does_is_counted_and_the_link_recovers(tmp_path):
     encoder, numbers = Encoder(), iter(range(1000))
 
@@ -92,6 +94,7 @@ def test_faults_links_and_an_emulated_baud_rate_act_on_a_device(tmp_path):
     assert path["latency_ms"]["min"] == 5000  # 78 bytes take 1.6 s
 
 
+@pytest.mark.slow
 def test_a_device_on_its_own_clock_sends_when_it_likes(tmp_path):
     encoder, held = Encoder(), []
 

@@ -29,6 +29,7 @@ def mean_miss_m(run, since_s):
     return np.mean(misses_m)
 
 
+@pytest.mark.slow
 def test_the_law_closes_the_gap_and_the_estimate_stays_honest(tmp_path):
     keys = {"duration": "2d", "step": "2m", "guidance.keeper.closing_time": "9h", "log.resume_interval": "1h"}
     guided, alone = (fly(tmp_path / str(armed), keys | {"guidance.keeper.armed": armed}) for armed in (True, False))
@@ -36,6 +37,7 @@ def test_the_law_closes_the_gap_and_the_estimate_stays_honest(tmp_path):
     assert (use(guided)["burns"] > 1, use(alone)["burns"], worst_nees(guided) < 40.0) == (True, 0, True)
 
 
+@pytest.mark.slow
 def test_the_requirements_the_terminal_and_the_report_cover_it(tmp_path, kept):
     assert use(kept)["burns"] == len(details(kept, "burn_commanded")) == 1
     assert failures(kept.verdict) == {}
@@ -49,6 +51,7 @@ def test_the_requirements_the_terminal_and_the_report_cover_it(tmp_path, kept):
     assert ("Distance from the goal" in page, "does not close the loop" in page) == (True, True)
 
 
+@pytest.mark.slow
 def test_lockstep_and_runs_that_are_stopped_or_killed_in_the_burn_give_one_digest(tmp_path, kept):
     assert fly(tmp_path / "lockstep", mode="lockstep").summary["digest"] == kept.summary["digest"]
     for minutes in (271, 273, 275):
@@ -84,6 +87,7 @@ def test_an_operators_burn_outlasts_a_stop(tmp_path):
     assert "none named 'sail'" in str(operator.outcomes[0].exception())
 
 
+@pytest.mark.slow
 def test_the_flight_library_gives_the_same_commands(tmp_path, kept):
     require_target("host")
     run = fly(tmp_path, {"navigators.nav-b.target": "host", "log.resume_interval": "1h"})
@@ -128,6 +132,7 @@ def test_the_smoother_and_the_batch_know_of_the_burn(kept):
     assert navloop("batch", kept.folder, "--method=ils").exit_code == 0
 
 
+@pytest.mark.slow
 def test_real_time_closes_the_loop(tmp_path):
     run = steer(
         tmp_path,
@@ -139,6 +144,7 @@ def test_real_time_closes_the_loop(tmp_path):
     assert (use(run)["burns"], details(run, "thrust_refused")) == (1, [])
 
 
+@pytest.mark.slow
 def test_the_halo_law_holds_an_orbit_that_would_drift_away(tmp_path):
     keys = {"duration": "27d", "step": "30m", "truth.degree": 2, "guidance.keeper.crossing": 2}
     keys |= {"manoeuvres.insertion.time": "30m", "guidance.keeper.max_velocity_sigma_mps": 1}

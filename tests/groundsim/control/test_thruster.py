@@ -165,6 +165,7 @@ def test_an_external_navigator_commands_and_cannot_pose_as_another(tmp_path):
     assert (details(run, "thrust_refused"), use(run)["burns"]) == (["its sender is no thruster"], 1)
 
 
+@pytest.mark.slow
 def test_an_external_thruster_acts_on_the_truth_unless_it_is_late_or_absurd(tmp_path):
     def thrust(start_s, end_s, size_mps=0.5, **keys):
         change = np.array([0.0, size_mps, 0.0])

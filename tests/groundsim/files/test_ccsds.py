@@ -180,6 +180,7 @@ LABELS = st.datetimes().map(lambda moment: parse_label(moment.isoformat()))
 @given(
     st.lists(st.tuples(LABELS, st.tuples(*[NUMBERS] * 6)), min_size=1, max_size=5), st.text(min_size=1), st.booleans()
 )
+@pytest.mark.slow
 def test_whatever_is_written_is_read_back(tmp_path, rows, name, is_xml):
     labels, states = [label for label, _ in rows], np.array([state for _, state in rows])
     dates, named = list(map(label_text, labels)), f"A{name}Z"

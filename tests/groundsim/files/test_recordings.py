@@ -202,6 +202,7 @@ def test_two_values_for_one_time_are_refused(tmp_path):
     refused(lambda _: fly_recorded(tmp_path, tdm=text), *place, "has another range for the same time")
 
 
+@pytest.mark.slow
 def test_a_player_is_a_process_and_gives_what_it_gives_inline(clean, tmp_path):
     run = groundsim.run("recorded-pair", out=tmp_path / "run", data=write_pair(tmp_path), overrides=TWO_BODY)
     assert run.summary["digest"] == clean.summary["digest"]

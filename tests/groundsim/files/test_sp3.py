@@ -70,6 +70,7 @@ def test_sigmas_correlations_comments_unsorted_epochs_and_repeats_change_nothing
     assert_whole(read_sp3(saved(tmp_path, TEXT.removesuffix("EOF\n"))))
 
 
+@pytest.mark.slow
 def test_gps_is_picked_and_the_rest_are_named(tmp_path):
     gps = read_sp3(path := saved(tmp_path, TEXT)).gps()
     assert (gps.satellites, gps.passed_over) == (("G01", "G32"), ("GLONASS", "low orbiters"))

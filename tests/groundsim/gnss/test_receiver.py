@@ -183,6 +183,7 @@ def test_a_receiver_outvotes_a_sensor_that_leans(tmp_path):
     assert not details(run, "divergence")
 
 
+@pytest.mark.slow
 def test_all_modes_a_replay_and_the_flight_library_give_one_digest(tmp_path):
     require_target("host")
     keys = {"duration": "62m", "step": "30s", "sensors.gps.channels": 6, "sensors.gps.slips_per_hour": 3}

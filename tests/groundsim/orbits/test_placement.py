@@ -85,6 +85,7 @@ def test_the_near_rectilinear_orbit_is_the_published_one():
     assert back == pytest.approx(far, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_the_truth_flies_the_corrected_halo_through_its_perilune():
     world = world_of({"duration": "3d"}, a={"halo": NEAR_RECTILINEAR["halo"] | {"phase_deg": -90}})
     truth, reference, times_s = Propagator(world), reference_orbit(world, "a"), np.arange(0, 259_201, 600)

@@ -106,6 +106,7 @@ def test_the_noise_of_omitted_gravity_follows_a_flyby_within_a_long_frame(tmp_pa
     assert run.summary["navigators"]["nav"]["spacecraft"]["a"]["nees"] < 14.4
 
 
+@pytest.mark.slow
 def test_a_mixed_run_is_the_same_in_processes_and_through_a_resume(tmp_path):
     changes, crafts = {"step": "2m", "manoeuvres.capture": BURN}, {"a": FLYBY, "b": LOW}
     whole = fly(tmp_path / "whole", changes, **crafts)

@@ -95,6 +95,7 @@ def test_an_effect_that_the_navigator_leaves_out_is_still_in_the_truth(without, 
     assert (misfits(ignorant) / misfits(flown)).max() > 2.0
 
 
+@pytest.mark.slow
 def test_a_stop_and_the_flight_library_change_nothing(flown, tmp_path):
     fly_flight_pair(tmp_path, {"navigators.*.target": "host"}, stop_after="25m")
     assert groundsim.resume(tmp_path).summary["digest"] == flown.summary["digest"]

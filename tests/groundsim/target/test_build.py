@@ -36,12 +36,14 @@ def compile_strictly(folder):
         assert "estimate is the same" in call("./example", cwd=folder)
 
 
+@pytest.mark.slow
 def test_the_header_and_the_example_compile_as_c_and_as_c_plus_plus(host):
     compile_strictly(host)
     assert forbidden_symbols(host) == []
     assert "3 innovations" in call("./example", cwd=host)
 
 
+@pytest.mark.slow
 def test_the_example_and_bad_inputs_run_clean_under_valgrind(host):
     require(shutil.which("valgrind"), "Valgrind")
     source = ROOT / "tests/groundsim/target/bad_inputs.c"
@@ -53,6 +55,7 @@ def test_the_example_and_bad_inputs_run_clean_under_valgrind(host):
     assert [status for status, count in seen.items() if not count] == ["acquiring", "model_failed"]
 
 
+@pytest.mark.slow
 def test_an_image_fits_the_library_unless_its_states_differ(host, tmp_path):
     program = (host / "example.c").read_text().replace("navloop_image", "other")
     statuses = []
@@ -67,6 +70,7 @@ def test_an_image_fits_the_library_unless_its_states_differ(host, tmp_path):
 
 
 @pytest.mark.parametrize("name", FOREIGN)
+@pytest.mark.slow
 def test_a_foreign_library_needs_only_libm_and_its_example_runs(name, host, tmp_path):
     require_target(name)
     sizes, toolchain = built(tmp_path, name), TOOLCHAINS[name]
@@ -101,6 +105,7 @@ def test_the_stack_stays_within_its_stated_size(host):
     assert stated / 2 < int(call("./stack", cwd=host)) <= stated + 512  # libm's own frames
 
 
+@pytest.mark.slow
 def test_the_command_prints_sizes_keeps_names_as_text_and_overwrites_nothing(tmp_path):
     require_target("host")
     names = ["*/ #error é ??/", "*/ #error è ??/", "class"]
@@ -141,6 +146,7 @@ def test_a_triple_without_its_vendor_keeps_its_float_convention():
     assert target_named("thumbv7em-none-eabihf").triple == TARGETS["cortex-m7"].triple
 
 
+@pytest.mark.slow
 def test_a_big_endian_processor_gives_the_same_orbits(host, tmp_path):
     require(shutil.which("mips-linux-gnu-gcc") and shutil.which("qemu-mips"), "gcc-mips-linux-gnu")
     built(tmp_path, "mips-linux-gnu", cpu="mips32r2", features="+fpxx,+nooddspreg")

@@ -43,6 +43,7 @@ def on_host(uplink):
 
 
 @pytest.mark.parametrize("target", FOREIGN)
+@pytest.mark.slow
 def test_a_foreign_target_flies_through_faults_and_links_and_is_timed(target, in_python, tmp_path):
     require_target(target)
     run = fly(tmp_path, ROUGH | {"navigators.*.target": target, "navigators.*.clock_mhz": 100}, mode="lockstep")
@@ -56,6 +57,7 @@ def test_a_foreign_target_flies_through_faults_and_links_and_is_timed(target, in
     assert all(words in page for words in (f"{counts['worst']:,}", "leaves out", "clock (MHz)"))
 
 
+@pytest.mark.slow
 def test_on_the_host_a_run_a_resume_and_a_replay_are_pythons_bit_for_bit(in_python, tmp_path):
     fly(tmp_path / "run", ROUGH | HOST, stop_after="4m")
     run = groundsim.resume(tmp_path / "run")
@@ -65,6 +67,7 @@ def test_on_the_host_a_run_a_resume_and_a_replay_are_pythons_bit_for_bit(in_pyth
     assert "instructions" not in run.summary["timing"]["nodes"]["nav-a"]
 
 
+@pytest.mark.slow
 def test_the_library_starts_from_any_first_estimate_as_python_would(tmp_path):
     keys = {"navigators.*.acquisition_frames": 5, "navigators.*.lag_frames": 2, "navigators.*.degree": 8}
     uplink = groundsim.first_uplink("lunar-pair", overrides=pair(keys))
@@ -111,6 +114,7 @@ def odd_sample(chance, time_ns):
     return kind(source=source, sample_ns=sample_ns, status=some("ok", "okay") or "blocked", **fields)
 
 
+@pytest.mark.slow
 def test_odd_samples_and_floods_get_pythons_verdicts_and_the_field_is_estimated():
     keys = {"navigators.*.degree": 4, "navigators.*.estimate_degree": 3, "navigators.*.acquisition_frames": 4}
     keys["passes.two"] = {
@@ -151,6 +155,7 @@ def test_a_step_beyond_the_tables_is_refused_and_the_navigator_goes_on(short_run
     assert encode(navigator.step(*frames[0]).estimate) == encode(Navigator(uplink).step(*frames[0]).estimate)
 
 
+@pytest.mark.slow
 def test_the_manuals_plug_ins_go_into_the_library(tmp_path):
     require_target("host")
     models = {
@@ -176,6 +181,7 @@ def test_the_manuals_plug_ins_go_into_the_library(tmp_path):
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_plug_in_that_cannot_fly_is_named(tmp_path, old, new, words):
     require_target("host")
     source = (
@@ -201,6 +207,7 @@ def test_a_missing_tool_is_named_with_its_package(in_python, tmp_path, monkeypat
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_a_state_larger_than_the_boards_flash_runs_and_one_larger_than_its_ram_is_refused(tmp_path):
     require_target("cortex-m7")
     keys = {"navigators.*.target": "cortex-m7", "duration": "10s"}

@@ -82,6 +82,7 @@ def test_a_check_refuses_other_keys_and_other_folders(run, tmp_path):
     assert navloop("check", tmp_path).exit_code == 2
 
 
+@pytest.mark.slow
 def test_a_failing_campaign_exits_with_3_only_under_check_and_is_warned_of_once(tmp_path):
     changes, options = {"navigators.nav-a.sources": [], "duration": "1m"}, ["--runs=2", "--sweep=step=10s,20s"]
     plain = campaign_command(tmp_path, changes, *options)

@@ -41,6 +41,7 @@ def test_the_report_is_written_though_the_output_is_closed_or_full(redirection, 
     assert_complete(tmp_path)
 
 
+@pytest.mark.slow
 def test_the_report_is_written_though_the_reader_of_a_pipe_has_gone(tmp_path):
     reader, writer = os.pipe()
     os.close(reader)
