@@ -5,12 +5,12 @@ import html
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from importlib.resources import files
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from groundsim.display.charts import Chart
+from groundsim.display.scripts import asset, plotly_script
 from groundsim.errors import InputError
 from groundsim.records.verdict import Finding
 from interfaces.checkpoint import write_atomically
@@ -41,16 +41,6 @@ class Section:
     columns: int = 2
     outcome: Finding | None = None
     """The overall result of its findings, which is shown above them."""
-
-
-def asset(name: str) -> str:
-    return files("groundsim.display").joinpath("assets", name).read_text("utf-8")
-
-
-def plotly_script() -> str:
-    from plotly.offline import get_plotlyjs
-
-    return str(get_plotlyjs())
 
 
 def number(value: float | None) -> str:

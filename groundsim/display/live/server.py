@@ -6,14 +6,16 @@ import socket
 import sys
 import threading
 import time
+from functools import cached_property
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from multiprocessing.connection import Connection
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from groundsim.display.live.watch import Watch
-from groundsim.display.page import asset, plotly_script
-from groundsim.records.folder import RunFolder
+from groundsim.display.scripts import asset, plotly_script
+
+if TYPE_CHECKING:
+    from groundsim.display.live.watch import Watch
 
 _COMMAND_LIMIT_BYTES = 4096
 _WATCHED_S, _LINGER_S = 3.0, 8.0
@@ -28,15 +30,24 @@ _ASSETS = {
 
 
 class _Server(ThreadingHTTPServer):
-    def __init__(self, listener: socket.socket, ground: Connection, folder: RunFolder) -> None:
+    def __init__(self, listener: socket.socket, ground: Connection, folder: str) -> None:
         super().__init__(listener.getsockname(), _Handler, bind_and_activate=False)
         self.socket.close()
         self.socket, self._ground = listener, ground
         self.token = ground.recv_bytes()
-        self._watch = Watch(folder.log, folder.read_scenario())
+        self._folder = folder
         self._watch_lock, self._ground_lock = threading.Lock(), threading.Lock()
         self.asked_s = -_WATCHED_S
         self.has_shown_end = threading.Event()
+
+    @cached_property
+    def _watch(self) -> "Watch":
+        """Its imports take a second of a processor, which a run that nobody watches should keep."""
+        from groundsim.display.live.watch import Watch
+        from groundsim.records.folder import RunFolder
+
+        folder = RunFolder(self._folder)
+        return Watch(folder.log, folder.read_scenario())
 
     def state(self) -> dict[str, Any]:
         with self._watch_lock:
@@ -128,7 +139,7 @@ def _json_object(body: bytes) -> dict[str, Any] | None:
 
 
 def main(listener: str, ground: str, folder: str) -> None:
-    server = _Server(socket.socket(fileno=int(listener)), Connection(int(ground)), RunFolder(folder))
+    server = _Server(socket.socket(fileno=int(listener)), Connection(int(ground)), folder)
     threading.Thread(target=server.serve_forever, daemon=True).start()
     sys.stdin.buffer.read()  # the run holds this open for as long as it lives
     if time.monotonic() - server.asked_s < _WATCHED_S:
