@@ -22,7 +22,7 @@ from tests.orekit_tracking import field_of, orbit_of
 from tests.samples import DATA, absence
 from tests.support import inputs_of
 
-DEGREE, STEP_S, HOURS, ROUNDS, FACTOR = 120, 10, 3, 4, 20
+DEGREE, STEP_S, HOURS, ROUNDS, FACTOR = 120, 10, 3, 8, 20
 """The degree and the step are those of `recorded-gnss`."""
 _MOST_APART_SIGMAS, _SIGMA_SHARE = 0.2, 0.01
 _POINTS = 9

@@ -21,7 +21,7 @@ def watched_speed(folder):
 
 
 def figures(folder):
-    trials = [(speed(folder / f"alone{k}"), watched_speed(folder / f"watched{k}")) for k in range(3)]
+    trials = [(speed(folder / f"alone{k}"), watched_speed(folder / f"watched{k}")) for k in range(6)]
     alone, watched = map(max, zip(*trials, strict=True))
     ratio = alone / watched
     yield Figure("A frame with a hung browser, over one with no page", f"{ratio:.2f}", "at most 1.1", ratio <= 1.1)

@@ -42,19 +42,25 @@ def overrun_share(run):
     return max((node["overruns"] + node["skipped"]) / run.summary["frames"] for node in nodes)
 
 
-def figures(folder):
+def jitter(folder):
+    """Return the worst node's p99 over the bare loop's, both of those in words, and the run."""
     with subprocess.Popen(
         [sys.executable, _bare.__file__, "0.01"], stdin=subprocess.PIPE, stdout=subprocess.PIPE
     ) as bare:
-        run = groundsim.run("hil-bench", out=folder / "jitter", duration="30s")
+        run = groundsim.run("hil-bench", out=folder, duration="30s")
         when_s, late_s = np.loadtxt(bare.communicate()[0].splitlines()).T
     walls_s = [record.wall_ns / 1e9 for record in read_log(run.log, ["estimate"])]
     theirs = 1e6 * np.percentile(late_s[(when_s > walls_s[0]) & (when_s < walls_s[-1])], 99)
     ours, worst = max((node["jitter_us"]["p99"], name) for name, node in run.summary["timing"]["nodes"].items())
-    figure = f"{ours / theirs:.2f} ({worst} {ours:.0f} µs; bare {theirs:.0f})"
-    yield Figure(
-        "The worst node's p99 wake-up jitter at 100 Hz, over the bare loop's", figure, "at most 2", ours <= 2 * theirs
-    )
+    return ours / theirs, f"{worst} {ours:.0f} µs; bare {theirs:.0f}", run
+
+
+def figures(folder):
+    # The gradiometer wakes 30 times in a run, so its p99 is its one worst. One run alone would miss by chance.
+    trials = sorted((jitter(folder / f"jitter-{k}") for k in range(3)), key=lambda trial: trial[0])
+    ratio, words, run = trials[1]
+    ours = f"{ratio:.2f} ({words}); the other runs {trials[0][0]:.2f} and {trials[2][0]:.2f}"
+    yield Figure("The worst node's p99 wake-up jitter at 100 Hz, over the bare loop's", ours, "at most 2", ratio <= 2)
     yield Figure("Its frames overrun or skipped", f"{overrun_share(run):.2%}")
 
     before, ours = rate_of(True), rate_of(False)
