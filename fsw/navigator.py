@@ -15,7 +15,7 @@ from fsw.estimation.timeline import forget_history
 from fsw.fdir.events import BURN_COMMANDED, KINDS, MODES
 from fsw.guidance.control import command_of
 from fsw.state.layout import SetupError
-from fsw.step import INBOX_ROWS, INVALID_VALUES, NO_VALUES, Core, step
+from fsw.step import INBOX_ROWS, NO_VALUES, Core, step
 from fsw.structs import from_values
 from interfaces.arrays import Array
 from interfaces.checkpoint import CheckpointError, pack_state, unpack_state
@@ -96,7 +96,7 @@ class Navigator:
 
     def step(self, now_ns: int, messages: Iterable[Message] = ()) -> Report:
         """Take in measurements and tables, in any order, and return the estimate for `now_ns`."""
-        model, post, samples = self.model, self.core.post, self._samples_among(messages)
+        model, core, samples = self.model, self.core, self._samples_among(messages)
         innovations: list[Innovation] = []
         events: list[Event] = []
         rows = 0
@@ -105,11 +105,9 @@ class Navigator:
                 self._call(now_ns, rows, False, innovations, events)
                 rows = 0
             if sample.status == OK and (readings := model.read(sample)):
-                for channel, values in readings:
-                    post(rows, number, sample.sample_ns, channel, INVALID_VALUES if values is None else values)
-                    rows += 1
+                rows = core.post_all(rows, number, sample.sample_ns, readings)
                 continue
-            post(rows, number, 0, first_channel, NO_VALUES)
+            core.post(rows, number, 0, first_channel, NO_VALUES)
             rows += 1
         mode, time_ns, has_field = self._call(now_ns, rows, True, innovations, events)
 

@@ -67,6 +67,17 @@ class Core(Struct):
         self._channels, self._memory, self._row_bytes = model.channels, inbox.data.cast("B"), 8 * width
         self._packers = [struct.Struct(f"{FIRST_VALUE}q{channel.VALUES}d").pack_into for channel in model.channels]
 
+    def post_all(self, row: int, sample: int, time_ns: int, readings: list[tuple[int, Sequence[float] | None]]) -> int:
+        """Write a row for each of a sample's readings, and return the next row."""
+        packers, memory, size = self._packers, self._memory, self._row_bytes
+        for channel, values in readings:
+            try:
+                packers[channel](memory, row * size, time_ns, channel, sample, VALUES, *values)  # type: ignore[misc]
+            except (TypeError, struct.error):
+                self.post(row, sample, time_ns, channel, INVALID_VALUES if values is None else values)
+            row += 1
+        return row
+
     def post(self, row: int, sample: int, time_ns: int, channel: int, values: Sequence[float] | int) -> None:
         """Write one row of the inbox. In place of values, it may have `INVALID_VALUES` or `NO_VALUES`."""
         if isinstance(values, int):

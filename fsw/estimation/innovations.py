@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fsw.estimation.editing import VERDICTS
-from fsw.kernel import kernel
+from fsw.kernel import inner_kernel, kernel
 from fsw.math.srif import Rows
 from fsw.measurements.channel import Channel
 from fsw.structs import Array2, Integers2, Struct
@@ -26,20 +26,25 @@ class InnovationRecords(Struct):
         """Only a step that works off a long backlog touches more than the first page of this memory."""
         super().__init__(headers=np.zeros((capacity, 3), np.int64), numbers=np.zeros((capacity, 1 + 2 * most_rows)))
         self._headers, self._flat_numbers, self._width = self.headers, self.numbers.ravel(), 1 + 2 * most_rows
+        self._labels: list[tuple[str, str, int]] = []
 
     def to_messages(self, channels: Sequence[Channel]) -> list[Innovation]:
-        count, innovations, width = self.count, [], self._width
-        numbers, first = self._flat_numbers[: count * width].copy(), 0
-        for index, sample_ns, verdict in self._headers[:count].tolist():
-            channel, entry = channels[index], object.__new__(Innovation)
-            entry.source, entry.channel = channel.source.name, channel.NAME
+        if not self._labels:
+            self._labels = [(channel.source.name, channel.NAME, channel.ROWS) for channel in channels]
+        labels = self._labels
+        count, innovations, width, new = self.count, [], self._width, object.__new__
+        numbers, first = self._flat_numbers[: count * width].copy(), 1
+        for (index, sample_ns, verdict), nis in zip(
+            self._headers[:count].tolist(), numbers[::width].tolist(), strict=True
+        ):
+            entry = new(Innovation)
+            entry.source, entry.channel, rows = labels[index]
             entry.sample_ns, entry.verdict = sample_ns, VERDICTS[verdict]
-            if math.isnan(nis := numbers.item(first)):
-                entry.residual = entry.sigma = entry.nis = None
+            if nis == nis:  # it is not NaN
+                middle = first + rows
+                entry.residual, entry.sigma, entry.nis = numbers[first:middle], numbers[middle : middle + rows], nis
             else:
-                middle = first + 1 + channel.ROWS
-                entry.residual, entry.sigma = numbers[first + 1 : middle], numbers[middle : middle + channel.ROWS]
-                entry.nis = nis
+                entry.residual = entry.sigma = entry.nis = None
             innovations.append(entry)
             first += width
         return innovations
@@ -74,7 +79,7 @@ def record(records: InnovationRecords, header: tuple[int, int, int], nis: float,
         records.numbers[row, 0] = nis if math.isfinite(total) else math.nan  # no message may hold an infinity
 
 
-@kernel
+@inner_kernel
 def move_records(source: InnovationRecords, target: InnovationRecords) -> None:
     for row in range(min(source.count, len(target.headers) - target.count)):
         for column in range(source.headers.shape[1]):
