@@ -17,6 +17,7 @@ from numba.core.dispatcher import Dispatcher
 from numba.core.errors import NumbaError
 from numba.extending import intrinsic
 
+from fsw.kernel import entry_of
 from fsw.structs import Struct
 from interfaces.plugins import PluginError
 
@@ -53,6 +54,7 @@ def link(model: Bound, context: Struct) -> Routine:
         routine = Routine(function=ctypes.cast(callback, ctypes.c_void_p).value, parameters=Struct(), context=context)
         vars(routine).update(model=model, callback=callback)  # the pointer is valid only while the callback lives
         return routine
+    function = entry_of(function)
     name = f"the kernel {function.py_func.__name__}"
     if not isinstance(parameters, Struct):
         raise PluginError(f"{name} needs a Struct of parameters, not a {type(parameters).__name__}")

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fsw.dynamics.harmonics import GM, RADIUS, Field, pack_field, places_of
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel
 from fsw.state.layout import ABSENT
 from fsw.structs import Array2, Complex2, Integers2, Struct
 from fsw.vectors import Matrix, Vector, apply, dot, rotate_tensor, transpose
@@ -58,7 +58,7 @@ def new_corrections(field: Field, field_degree: int, degree: int, mu: int, first
     )
 
 
-@kernel
+@inner_kernel
 def correct_field(corrections: Corrections, state: Array) -> None:
     """Make the packed field that of `state`. All copies of the filter share one, so each does this before using it."""
     field, terms, factors = corrections.field, corrections.terms, corrections.factors
@@ -70,7 +70,7 @@ def correct_field(corrections: Corrections, state: Array) -> None:
         field[terms[index, 5], terms[index, 6]] = factors[index, 3] + factors[index, 4] * change
 
 
-@kernel
+@inner_kernel
 def _fill_solid(solid: NDArray[np.complex128], radius_m: float, position_m: Vector) -> None:
     shrink = radius_m / dot(position_m, position_m)
     level, height, square = shrink * complex(position_m[0], position_m[1]), shrink * position_m[2], shrink * radius_m
@@ -91,7 +91,7 @@ def _part(value: complex, is_sine: int) -> float:
     return value.imag if is_sine else value.real
 
 
-@kernel
+@inner_kernel
 def acceleration_partials(corrections: Corrections, to_body: Matrix, position_m: Vector, out: Array) -> None:
     """Write the inertial acceleration's derivative by each coefficient into the three rows of `out`."""
     field, terms, factors, solid = corrections.field, corrections.terms, corrections.factors, corrections.solid
@@ -114,7 +114,7 @@ def acceleration_partials(corrections: Corrections, to_body: Matrix, position_m:
             out[axis, first + index] = size * turned[axis]
 
 
-@kernel
+@inner_kernel
 def gradient_partials(corrections: Corrections, from_body: Matrix, body_m: Vector, out: Array) -> None:
     """Write the derivatives of xx, yy, zz, xy, xz and yz, in other axes, by each coefficient into the rows of `out`."""
     field, terms, solid = corrections.field, corrections.terms, corrections.solid

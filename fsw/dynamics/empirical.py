@@ -11,7 +11,7 @@ from fsw.dynamics.force import Environment, ForcePoint, put_partial
 from fsw.dynamics.omitted import Omitted, Roughness, roughness
 from fsw.dynamics.step_size import longest_span_ns
 from fsw.dynamics.total_gravity import Gravity
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel, kernel
 from fsw.math.srif import cholesky
 from fsw.routines import Bound
 from fsw.state.block import StateBlock, Step
@@ -70,7 +70,7 @@ def _roughest(markov: Markov, position_m: Vector, velocity_mps: Vector) -> tuple
     return rough, _VARIANCE_SHARES
 
 
-@kernel
+@inner_kernel
 def size_accelerations(markov: Markov, state: Array) -> None:
     """Find each acceleration's rate of decay, and the noise that drives it, at the present altitudes."""
     for craft in range(len(markov.decay_ps)):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel, kernel
 from fsw.math.lanes import LANES, MOST_LANES, aligned_zeros, load, splat, store
 from fsw.structs import NONE, Array2, Integers1, Struct
 from fsw.vectors import Matrix, Vector, scale, subtract, vector_at
@@ -95,7 +95,7 @@ def bodies_at(ephemeris: Ephemeris, time_s: float) -> Bodies:
     return Bodies(vector_at(values, SUN), vector_at(values, THIRD_BODY), to_body, time_s)
 
 
-@kernel
+@inner_kernel
 def third_body_velocity(ephemeris: Ephemeris, bodies: Bodies) -> Vector:
     """Return it to a few mm/s, by a difference that stays inside the segment."""
     step_s = 1.0 if bodies.time_s % ephemeris.segment_s < 0.5 * ephemeris.segment_s else -1.0

@@ -7,7 +7,7 @@ from fsw.dynamics.ephemeris import Ephemeris, bodies_at
 from fsw.dynamics.force import Environment, Force, ForcePoint
 from fsw.dynamics.step_size import UNDIVIDED_STEP_S, safe_step_s
 from fsw.dynamics.total_gravity import Gravity
-from fsw.kernel import background_kernel, inline_kernel, kernel
+from fsw.kernel import background_kernel, inline_kernel, inner_kernel
 from fsw.math.lanes import LANES, aligned_zeros, load, store
 from fsw.math.srif import clear
 from fsw.routines import Routine, link, run
@@ -104,7 +104,7 @@ def sum_forces(integrator: Integrator, craft: int, stage: int, position_m: Vecto
         run(forces[index])
 
 
-@kernel
+@inner_kernel
 def step_orbit(integrator: Integrator, craft: int, state: Array, time_s: float, since_s: float, step_s: float) -> None:
     """Propagate one orbit of `state` by `step_s`. It has been propagated by `since_s` since `time_s` already."""
     point, orbit = integrator.point, integrator.spacecraft[craft].orbit
@@ -157,7 +157,7 @@ def _matrix_at(rows: Array, first: int) -> Matrix:
     return vector_at(rows[first], 0), vector_at(rows[first + 1], 0), vector_at(rows[first + 2], 0)
 
 
-@kernel
+@inner_kernel
 def _step_partials(integrator: Integrator, partials: Array, row: int, step_s: float) -> None:
     """Take the step that `step_orbit` has just taken for the six rows from `row`, a group of lanes at a time."""
     by_orbit, by_state = integrator.by_orbit, integrator.by_state

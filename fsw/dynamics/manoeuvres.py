@@ -10,7 +10,7 @@ import numpy as np
 
 from fsw.dynamics.force import Environment
 from fsw.dynamics.thrust import Burn, Thrusts, add_thrusts, error_axes, turned_by
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel, kernel
 from fsw.math.srif import Transition
 from fsw.routines import Bound
 from fsw.state.block import StateBlock, Step
@@ -34,7 +34,7 @@ class Schedule(Struct):
     noises: int
 
 
-@kernel
+@inner_kernel
 def count_up_to(times_ns: Integers1, time_ns: int) -> int:
     """Return how many of the sorted times are not after `time_ns`."""
     low, high = 0, len(times_ns)
@@ -44,7 +44,7 @@ def count_up_to(times_ns: Integers1, time_ns: int) -> int:
     return low
 
 
-@kernel
+@inner_kernel
 def sort_times(schedule: Schedule) -> None:
     """Call this after changing a burn."""
     times_ns = schedule.times_ns
@@ -56,7 +56,7 @@ def sort_times(schedule: Schedule) -> None:
         times_ns[at] = time_ns
 
 
-@kernel
+@inner_kernel
 def _apply_impulse(burn: Burn, sense: float, state: Array, step: Transition) -> None:
     """Add an impulse to a step that has just been taken. A `sense` of -1 undoes it, to first order."""
     orbit, unknown, change_mps, rows = 6 * burn.spacecraft, burn.unknown, scale(sense, burn.change_mps), step.partials

@@ -7,7 +7,7 @@ radial acceleration, and nearly half of that to each horizontal one. A further r
 import math
 from typing import NamedTuple
 
-from fsw.kernel import kernel
+from fsw.kernel import inner_kernel
 from fsw.math.lanes import indices
 from fsw.structs import Array1, Struct
 from fsw.vectors import Vector, cross, dot, norm
@@ -31,7 +31,7 @@ class Roughness(NamedTuple):
     """The time that the spacecraft takes to cover it."""
 
 
-@kernel
+@inner_kernel
 def roughness(omitted: Omitted, position_m: Vector, velocity_mps: Vector) -> Roughness:
     r = norm(position_m)
     ratio = min(1.0, (omitted.radius_m / r) ** 2)

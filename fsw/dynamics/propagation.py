@@ -7,7 +7,7 @@ from fsw.dynamics.force import Environment, Force
 from fsw.dynamics.integrator import Integrator, new_integrator, propagate_orbit
 from fsw.dynamics.manoeuvres import count_up_to
 from fsw.dynamics.step_size import longest_span_ns
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel, kernel
 from fsw.math import srif
 from fsw.routines import Bound, Routine, link, run
 from fsw.state.block import Step
@@ -95,7 +95,7 @@ def propagate(dynamics: Dynamics, state: Array, start_ns: int, end_ns: int) -> N
     run(dynamics.take_step)
 
 
-@kernel
+@inner_kernel
 def propagate_back(dynamics: Dynamics, state: Array, start_ns: int, to_ns: int) -> None:
     """Propagate the orbits of `state` back in time, through any manoeuvres."""
     while start_ns > to_ns:

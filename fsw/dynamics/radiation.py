@@ -6,7 +6,7 @@ from fsw.dynamics.ephemeris import Bodies
 from fsw.dynamics.force import Environment, Force, ForcePoint, add_acceleration
 from fsw.dynamics.shape import AREA, DIFFUSE, FOLLOWS_SUN, NORMAL, PLATES, SPECULAR, body_axes, pointed
 from fsw.dynamics.total_gravity import Gravity
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel, kernel
 from fsw.routines import Bound
 from fsw.state.layout import Layout, Parameter, State
 from fsw.structs import Array2, Struct
@@ -29,7 +29,7 @@ def sunlit_share(position_m: Vector, sun_m: Vector, body_radius_m: float) -> flo
     return 0.5 + (math.asin(height) + height * math.sqrt(1.0 - height * height)) / math.pi
 
 
-@kernel
+@inner_kernel
 def eclipsed_share(to_sun_m: Vector, to_body_m: Vector, body_radius_m: float) -> float:
     """Return the share of the Sun's disc that a body's disc covers. The eclipse may be annular."""
     sun, body = math.asin(SUN_RADIUS_M / norm(to_sun_m)), math.asin(min(1.0, body_radius_m / norm(to_body_m)))
@@ -56,7 +56,7 @@ def sphere_acceleration(position_m: Vector, sun_m: Vector, body_radius_m: float)
     return _in_light(sunlit_share(position_m, sun_m, body_radius_m), position_m, sun_m)
 
 
-@kernel
+@inner_kernel
 def srp_acceleration(
     shape: Array, position_m: Vector, velocity_mps: Vector, sun_m: Vector, body_radius_m: float
 ) -> Vector:
@@ -64,7 +64,7 @@ def srp_acceleration(
     return _on_plates(shape, sphere_acceleration(position_m, sun_m, body_radius_m), position_m, velocity_mps, sun_m)
 
 
-@kernel
+@inner_kernel
 def shadowed_srp(shape: Array, position_m: Vector, velocity_mps: Vector, gravity: Gravity, bodies: Bodies) -> Vector:
     """Return the same with every shadow. If two bodies eclipse the Sun at once, they are taken not to overlap."""
     if not gravity.has_round_limbs:
@@ -76,7 +76,7 @@ def shadowed_srp(shape: Array, position_m: Vector, velocity_mps: Vector, gravity
     return _on_plates(shape, sphere, position_m, velocity_mps, bodies.sun_m)
 
 
-@kernel
+@inner_kernel
 def _on_plates(shape: Array, sphere: Vector, position_m: Vector, velocity_mps: Vector, sun_m: Vector) -> Vector:
     """Turn a sphere's acceleration into that of any plates. They cast no shadow on each other.
 

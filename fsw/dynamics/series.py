@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fsw.kernel import kernel
+from fsw.kernel import inner_kernel
 from fsw.state.layout import SetupError
 from fsw.structs import Array3, Struct
 from fsw.vectors import ZERO, Vector, add_scaled, subtract, vector_at
@@ -21,7 +21,7 @@ class SeriesTable(Struct):
         super().__init__(segment_s=given.segment_s, coefficients=coefficients)
 
 
-@kernel
+@inner_kernel
 def series_vector(table: SeriesTable, time_s: float, column: int) -> Vector:
     """Sum three columns by Clenshaw's recurrence. Outside the table, its first or last values hold."""
     segments = min(max(0.0, time_s / table.segment_s), float(len(table.coefficients)))

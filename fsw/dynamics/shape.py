@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel, kernel
 from fsw.vectors import (
     Matrix,
     Vector,
@@ -51,7 +51,7 @@ def pointed(z: Vector, wanted_y: Vector) -> Matrix:
     return x, cross(z, x), z
 
 
-@kernel
+@inner_kernel
 def body_axes(shape: Array, position_m: Vector, velocity_mps: Vector, sun_m: Vector) -> Matrix:
     """Return the spacecraft's axes, as rows."""
     if shape[0, LAW] == _NADIR:

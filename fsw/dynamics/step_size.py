@@ -6,7 +6,7 @@ from fsw.dynamics.ephemeris import bodies_at, third_body_velocity
 from fsw.dynamics.force import Environment
 from fsw.dynamics.harmonics import GM
 from fsw.dynamics.total_gravity import Gravity
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel
 from fsw.vectors import Vector, add_scaled, cross, norm, scale, subtract, vector_at
 from interfaces.arrays import Array
 from interfaces.clock import NS_PER_S
@@ -39,7 +39,7 @@ def _about(gm_m3ps2: float, position_m: Vector, velocity_mps: Vector) -> float:
     return max(_FLYBY_RAD, _CIRCLE_RAD * (1.0 - eccentricity)) / rate_ps
 
 
-@kernel
+@inner_kernel
 def safe_step_s(gravity: Gravity, time_s: float, orbit: Array) -> float:
     position_m, velocity_mps = vector_at(orbit, 0), vector_at(orbit, 3)
     step_s = _about(gravity.field[0, GM], position_m, velocity_mps)

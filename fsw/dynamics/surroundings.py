@@ -10,7 +10,7 @@ from fsw.dynamics.harmonics import pack_field, unpack_table
 from fsw.dynamics.omitted import Omitted
 from fsw.dynamics.series import SeriesTable, series_vector
 from fsw.dynamics.truncation import Truncation, cut_acceleration, cut_acceleration_and_gradient, truncations
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel
 from fsw.state.layout import SetupError
 from fsw.structs import Array2, Struct
 from fsw.vectors import Matrix, Vector, add, add_scaled, apply, rotate_tensor, scale, subtract, transpose
@@ -61,7 +61,7 @@ def point_mass_at(mass: PointMass, bodies: Bodies) -> Vector:
     return add(bodies.sun_m, position_m) if mass.is_heliocentric else position_m
 
 
-@kernel
+@inner_kernel
 def figure_axes(figure: Figure, time_s: float) -> Matrix:
     """Return the matrix that turns inertial components into those of the third body's axes."""
     x, y = series_vector(figure.axes, time_s, 0), series_vector(figure.axes, time_s, 3)
@@ -70,7 +70,7 @@ def figure_axes(figure: Figure, time_s: float) -> Matrix:
     return add_scaled(scale(cosine, x), sine, y), add_scaled(scale(cosine, y), -sine, x), pole
 
 
-@kernel
+@inner_kernel
 def figure_acceleration(figure: Figure, bodies: Bodies, position_m: Vector) -> Vector:
     """Return its attraction of the spacecraft less that of the central body, whose centre is the frame's origin."""
     to_body = figure_axes(figure, bodies.time_s)
@@ -81,7 +81,7 @@ def figure_acceleration(figure: Figure, bodies: Bodies, position_m: Vector) -> V
     return apply(transpose(to_body), subtract(direct, indirect))
 
 
-@kernel
+@inner_kernel
 def figure_gradient(figure: Figure, bodies: Bodies, position_m: Vector) -> Matrix:
     to_body = figure_axes(figure, bodies.time_s)
     craft_m = apply(to_body, subtract(position_m, bodies.third_body_m))

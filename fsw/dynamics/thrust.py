@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from fsw.dynamics.force import ForcePoint, put_partial
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel, kernel
 from fsw.state.layout import ABSENT
 from fsw.structs import Struct
 from fsw.vectors import (
@@ -66,7 +66,7 @@ def error_axes(change_mps: Vector, sigmas: Vector) -> Matrix:
     return scale(along_mps, along), scale(across_mps, first), scale(across_mps, second)
 
 
-@kernel
+@inner_kernel
 def turned_by(position: Vector, velocity: Vector, change: Vector, moved: Vector, sped: Vector) -> Vector:
     """Return how a vector along the orbit's axes changes when the position and the velocity do a little."""
     axes, radial = orbit_axes(position, velocity), _turn(position, moved)
@@ -85,7 +85,7 @@ def _rate_ps(burn: Burn, time_s: float) -> float:
     return share / (length_s * mass * -math.log(1.0 - share))
 
 
-@kernel
+@inner_kernel
 def add_thrust(burn: Burn, point: ForcePoint) -> None:
     position, velocity, rate_ps = point.position_m, point.velocity_mps, _rate_ps(burn, point.time_s)
     to_inertial, change = (

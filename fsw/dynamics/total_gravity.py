@@ -6,7 +6,7 @@ from fsw.dynamics import gravity
 from fsw.dynamics.ephemeris import Bodies, Ephemeris, bodies_at
 from fsw.dynamics.harmonics import GM, RADIUS
 from fsw.dynamics.surroundings import Figure, PointMass, figure_acceleration, figure_gradient, point_mass_at
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel, kernel
 from fsw.structs import Array2, Struct
 from fsw.vectors import (
     Matrix,
@@ -74,7 +74,7 @@ def _one_body(model: Gravity, gm_m3ps2: float, body_m: Vector, position_m: Vecto
     return _add_tide(direct, model.love_number, model.field[0, RADIUS], gm_m3ps2, body_m, position_m)
 
 
-@kernel
+@inner_kernel
 def _add_surroundings(total: Vector, model: Gravity, bodies: Bodies, position_m: Vector) -> Vector:
     for index in range(len(model.perturbers)):
         mass = model.perturbers[index]

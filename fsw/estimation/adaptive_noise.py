@@ -13,7 +13,7 @@ which the filter knows far better than that. A spacecraft with no carrier is the
 import math
 
 from fsw.estimation.filter import Filter, add_noise
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel
 from fsw.math import srif
 from fsw.math.lanes import indices
 from fsw.state.layout import ABSENT
@@ -42,7 +42,7 @@ def _along(values: Array, own: int, other: int, offset: int) -> Vector:
     return vector if other == ABSENT else subtract(vector, vector_at(values, other + offset))
 
 
-@kernel
+@inner_kernel
 def orbit_variances(filter_: Filter, own: int, other: int) -> tuple[float, float]:
     """Return the total variances of a position and a velocity: from the body's centre, or from another spacecraft."""
     rows, position_m2, velocity_m2ps2 = filter_.tables.spare_rows, 0.0, 0.0
@@ -96,7 +96,7 @@ def _burn_allowance(filter_: Filter, craft: int, span_s: float) -> float:
     return float(each_orbit_m2ps2 * rate_radps * span_s / math.tau)
 
 
-@kernel
+@inner_kernel
 def add_adaptive_noise(filter_: Filter, frame: int) -> None:
     """Call this at a frame's end. `tables.moved` holds what its measurements have added to the orbits."""
     tables, status = filter_.tables, filter_.status

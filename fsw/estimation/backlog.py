@@ -8,7 +8,7 @@ import numpy as np
 
 from fsw.estimation.editing import ACCEPTED, DUPLICATE, OVERFLOW
 from fsw.estimation.tables import ChannelEntry
-from fsw.kernel import kernel
+from fsw.kernel import inner_kernel
 from fsw.structs import NONE, Array3, Flags2, Integers1, Integers2, Struct
 from interfaces.arrays import Array
 
@@ -55,7 +55,7 @@ class Backlog(Struct):
             own[:] = array
 
 
-@kernel
+@inner_kernel
 def add_to_backlog(backlog: Backlog, frame: int, sample_ns: int, channel: int, values: Array) -> int:
     """Keep a measurement, or return why not."""
     slot = frame % len(backlog.frames)
@@ -77,7 +77,7 @@ def add_to_backlog(backlog: Backlog, frame: int, sample_ns: int, channel: int, v
     return ACCEPTED
 
 
-@kernel
+@inner_kernel
 def sort_frame(backlog: Backlog, frame: int) -> int:
     """Put a frame's places into `order`, by time and then by channel, whatever their arrival. Return how many."""
     slot, order, count = frame % len(backlog.frames), backlog.order, 0

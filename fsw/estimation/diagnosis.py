@@ -10,7 +10,7 @@ import math
 
 from fsw.estimation.editing import MEANS, ChannelHealth, update_score
 from fsw.estimation.tables import ChannelEntry
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel
 from fsw.math.srif import Rows
 from interfaces.arrays import Array
 
@@ -71,7 +71,7 @@ def _is_leaning(health: ChannelHealth, history: Array, whitened: Array, channel:
     return squares > (_LEAN_CHI_SQUARE + 2.0 * channel.rows) * weight / (2.0 - weight) * max(1.0, health.mean_scatter)
 
 
-@kernel
+@inner_kernel
 def diagnose(health: ChannelHealth, history: Array, channel: ChannelEntry, rows: Rows, nis: float, gap_ns: int) -> int:
     """Update a channel's health with the measurement of the last `compute_nis`, `gap_ns` after the one before."""
     count, whitened, scatter = channel.rows, rows.reflector, 0.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from fsw.estimation.editing import MEANS, ChannelHealth
 from fsw.estimation.tables import Tables
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel
 from fsw.math import srif
 from fsw.math.lanes import aligned_zeros
 from fsw.routines import Bound, Routine, link, run
@@ -146,7 +146,7 @@ def _tell(observer: FilterObserver, change: Change) -> None:
         observer.noise_added(change.number, change.sigma)
 
 
-@kernel
+@inner_kernel
 def copy_filter(target: Filter, source: Filter) -> None:
     into, words = target.memory, source.memory
     for index in range(len(words)):
@@ -161,13 +161,13 @@ def notify(filter_: Filter, kind: int, number: int, sigma: float) -> None:
         run(filter_.observer)
 
 
-@kernel
+@inner_kernel
 def reset_state(filter_: Filter, state: int, sigma: float) -> None:
     srif.reset_state(filter_.sqrt_information, state, sigma)
     notify(filter_, RESET, state, sigma)
 
 
-@kernel
+@inner_kernel
 def add_noise(filter_: Filter, state: int, sigma: float) -> None:
     if sigma > 0.0:
         srif.add_noise(filter_.sqrt_information, state, sigma, filter_.tables.spare_rows)

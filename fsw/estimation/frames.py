@@ -8,7 +8,7 @@ from fsw.estimation.filter import Filter
 from fsw.estimation.innovations import InnovationRecords, record
 from fsw.estimation.pool import Epoch, link_pools
 from fsw.estimation.updates import advance, process_measurement
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel, kernel
 from fsw.routines import Bound, Routine, link, run
 from fsw.state.layout import ABSENT
 from fsw.structs import NONE, Struct
@@ -80,7 +80,7 @@ def run_frame(runner: FrameRunner, filter_: Filter, frame: int, records: Innovat
     run(runner.routine)
 
 
-@kernel
+@inner_kernel
 def predict(runner: FrameRunner, filter_: Filter, to_ns: int) -> None:
     """Propagate with no measurements."""
     job = runner.job

@@ -8,7 +8,7 @@ from fsw.estimation.adaptive_noise import orbit_variances
 from fsw.estimation.filter import Filter
 from fsw.estimation.tables import linearise
 from fsw.estimation.updates import fuse
-from fsw.kernel import kernel
+from fsw.kernel import inner_kernel
 from fsw.math import srif
 from fsw.math.snooping import invert
 from fsw.measurements.channel import UNUSABLE
@@ -45,7 +45,7 @@ class PointFix(Struct):
         )
 
 
-@kernel
+@inner_kernel
 def _iterate(fix: PointFix, filter_: Filter) -> tuple[int, float]:
     """Take one Gauss-Newton step. Return the codes that it used, and its length."""
     tables, normal, row, used = filter_.tables, fix.normal, fix.row, 0
@@ -71,7 +71,7 @@ def _iterate(fix: PointFix, filter_: Filter) -> tuple[int, float]:
     return used, math.sqrt(squares_m2)
 
 
-@kernel
+@inner_kernel
 def fuse_point_fix(fix: PointFix, filter_: Filter) -> None:
     """Move the filter near the fix, if there is one and it is better than what the filter knows."""
     for index in range(len(fix.trial)):

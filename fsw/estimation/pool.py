@@ -14,7 +14,7 @@ from fsw.estimation.recovery import RECOVERED_AFTER
 from fsw.estimation.screening import STATE_IS_RIGHT, Screening, explain
 from fsw.estimation.tables import Tables
 from fsw.estimation.updates import linearise_at_estimate
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel, kernel
 from fsw.math import srif
 from fsw.math.lanes import aligned_zeros
 from fsw.math.snooping import invert
@@ -133,7 +133,7 @@ def _weigh(work: PoolWork, filter_: Filter) -> None:
     invert(screening.weight, screening.count)
 
 
-@kernel
+@inner_kernel
 def _widen(work: PoolWork, filter_: Filter, clock_m: float, orbit_m: float) -> None:
     """Allow for errors of these sizes, and for the rates that would have made them since the last update."""
     status, own, period_ns = filter_.status, work.fix.own, filter_.tables.channels[work.leader].period_ns

@@ -5,7 +5,7 @@ import math
 from fsw.estimation.adaptive_noise import orbit_variances, turn_rate_radps
 from fsw.estimation.editing import MEANS, STUCK_REPEATS, readmit
 from fsw.estimation.filter import Filter, add_noise, reset_state
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel
 from fsw.state.layout import ABSENT
 from fsw.structs import NONE
 from fsw.vectors import cross, norm, put, scale, unit, vector_at
@@ -25,7 +25,7 @@ _MOST_ALARMS = 3
 """A channel that has blamed the state so often in a row, while another sensor is content, is itself at fault."""
 
 
-@kernel
+@inner_kernel
 def has_diverged(filter_: Filter) -> bool:
     """When most sensors disagree with the filter, the fault is more likely the filter's than theirs."""
     channels, active, suspect, is_hopeless = filter_.tables.channels, 0, 0, False
@@ -48,7 +48,7 @@ def _is_active(filter_: Filter, index: int) -> bool:
     return filter_.health[index].sampled_ns >= oldest_ns and filter_.health[index].repeats < STUCK_REPEATS
 
 
-@kernel
+@inner_kernel
 def is_outvoted(filter_: Filter, index: int) -> bool:
     """A pool that is content has checked its own orbit, so a sensor of that orbit alone is outvoted at once."""
     channels, own = filter_.tables.channels, filter_.tables.channels[index]
@@ -66,7 +66,7 @@ def is_outvoted(filter_: Filter, index: int) -> bool:
     return False
 
 
-@kernel
+@inner_kernel
 def _seen_error(filter_: Filter, index: int) -> tuple[float, float]:
     """Return the least errors of position and of velocity that would give the residual, and its growth."""
     channel, health, partials = (
@@ -86,7 +86,7 @@ def _seen_error(filter_: Filter, index: int) -> tuple[float, float]:
     return error_m, max(error_m * rate_radps, growth_mps if by_position > by_velocity * rate_radps**2 else 0.0)
 
 
-@kernel
+@inner_kernel
 def recover(filter_: Filter, index: int, is_manoeuvre: bool) -> None:
     """The measurement in the tables' `Rows`, of this channel, has shown that the state is wrong.
 
@@ -127,7 +127,7 @@ def recover(filter_: Filter, index: int, is_manoeuvre: bool) -> None:
             filter_.history[other, column] = 0.0
 
 
-@kernel
+@inner_kernel
 def fade(filter_: Filter, index: int, growth: float) -> None:
     """A channel's noise variance has turned out this many times larger, so its last samples were given too much weight.
 
@@ -140,7 +140,7 @@ def fade(filter_: Filter, index: int, growth: float) -> None:
             matrix[row, column] *= factor
 
 
-@kernel
+@inner_kernel
 def level_off(filter_: Filter, own: int, leap_m: float) -> bool:
     """With no first estimate, the first fix leaves a velocity that is a mere guess, and may point into the ground.
 

@@ -5,7 +5,7 @@ The last digits of a sigma say nothing and cannot be compressed. They would be a
 
 import math
 
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel
 from interfaces.arrays import Array
 
 SIGMA_BITS = 29
@@ -22,7 +22,7 @@ def rounded(value: float, bits: int) -> float:
     return scaled - (scaled - value) if abs(value) < _LARGEST else value
 
 
-@kernel
+@inner_kernel
 def round_covariance(covariance: Array, factor: Array) -> None:
     """Keep as few bytes as leave the variance in every direction nearly as it is. `factor` is work space."""
     for bits in range(SIGMA_BITS, 53, 8):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel
 from fsw.math.snooping import Snoop, chi_square, sweep
 from fsw.structs import Array1, Array2, Integers1, Struct
 
@@ -87,7 +87,7 @@ def _worst(screening: Screening) -> int:
     return worst
 
 
-@kernel
+@inner_kernel
 def snoop(screening: Screening, hypothesis: int) -> Finding:
     """Reject the worst measurement until the rest agree. A code takes the carrier of its place with it."""
     trial, count, price, clock_error, orbit_m2 = screening.trial, screening.count, 0.0, 0.0, 0.0
@@ -136,7 +136,7 @@ def snoop(screening: Screening, hypothesis: int) -> Finding:
     return Finding(left + price * screening.gate, is_credible, clock_error, math.sqrt(orbit_m2))
 
 
-@kernel
+@inner_kernel
 def explain(screening: Screening) -> tuple[int, Finding]:
     """Return the cheapest hypothesis that is credible, or else `STATE_IS_RIGHT`. Its scores are left."""
     best, finding = STATE_IS_RIGHT, snoop(screening, STATE_IS_RIGHT)

@@ -17,7 +17,7 @@ from fsw.estimation.filter import Filter, copy_filter
 from fsw.estimation.frames import FrameRunner, run_frame
 from fsw.estimation.innovations import InnovationRecords, move_records
 from fsw.estimation.model import Model
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel, kernel
 from fsw.math.srif import row_width
 from fsw.structs import NONE, Struct, from_values, values_of
 from interfaces.arrays import Array
@@ -199,7 +199,7 @@ def rewind_to(timeline: Timeline, time_ns: int) -> bool:
     return True
 
 
-@kernel
+@inner_kernel
 def _run_and_snapshot(timeline: Timeline, filter_: Filter, frame: int, records: InnovationRecords) -> None:
     run_frame(timeline.runner, filter_, frame, records)
     since = frame - timeline.marks.first_frame
@@ -225,7 +225,7 @@ def _replay(timeline: Timeline) -> None:
             move_records(timeline.held, timeline.records)
 
 
-@kernel
+@inner_kernel
 def commit(timeline: Timeline, last_frame: int) -> None:
     """Run the frames up to `last_frame`."""
     live = timeline.live

@@ -8,7 +8,7 @@ from fsw.dynamics.thrust import Burn
 from fsw.estimation.timeline import Timeline, rewind_to
 from fsw.fdir import events
 from fsw.fdir.events import EventRecords, add_event
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel
 from fsw.structs import Array2, Struct
 from fsw.vectors import Vector, norm, subtract, vector_at
 from interfaces.arrays import Array
@@ -53,7 +53,7 @@ def _is_anomaly(burn: Burn, measured: Vector, sigmas: Vector) -> bool:
     return norm(subtract(measured, burn.change_mps)) > _ANOMALY_SIGMAS * sigma_mps
 
 
-@kernel
+@inner_kernel
 def take_report(thruster: Thruster, values: Array, schedule: Schedule, timeline: Timeline, log: EventRecords) -> None:
     thruster.is_heard = True
     for first in range(0, len(values), BURN_VALUES):

@@ -4,7 +4,7 @@
 together, is the same step: that direction is swept out of the weight.
 """
 
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel
 from fsw.structs import Array1, Array2, Struct
 from interfaces.arrays import Array
 
@@ -20,7 +20,7 @@ class Snoop(Struct):
     """Work space."""
 
 
-@kernel
+@inner_kernel
 def invert(matrix: Array, count: int) -> None:
     """Replace a covariance by its inverse, by Gauss-Jordan elimination."""
     for row in range(count):
@@ -46,7 +46,7 @@ def _times_weight(snoop: Snoop, vector: Array) -> None:
         snoop.weighted[row] = total
 
 
-@kernel
+@inner_kernel
 def chi_square(snoop: Snoop) -> float:
     """Return that of the residuals, and leave the weight times them in `weighted`."""
     _times_weight(snoop, snoop.residual)
@@ -56,7 +56,7 @@ def chi_square(snoop: Snoop) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def sweep(snoop: Snoop, direction: Array) -> float:
     """Let the residuals be off by any multiple of `direction`, and return the multiple that fits best."""
     _times_weight(snoop, direction)

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel
 from fsw.math.lanes import LANES, MOST_LANES, aligned_zeros, indices, load, padded, splat, store, total
 from fsw.structs import Array1, Array2, Struct
 from interfaces.arrays import Array
@@ -134,7 +134,7 @@ def _reflect(top: Array, pivot: int, block: Array, first: int, last: int, column
         block[row, column] = 0.0
 
 
-@kernel
+@inner_kernel
 def _invert_step(step: Transition) -> None:
     """Write the old changing states in terms of the noise and the new states, into the rows of `step.stack`."""
     square, stack, partials, noise = step.square, step.stack, step.partials, step.noise
@@ -169,7 +169,7 @@ def _invert_step(step: Transition) -> None:
                 _add_row(stack, row, -factor, stack, column, 0)
 
 
-@kernel
+@inner_kernel
 def time_update(sqrt_information: Array, step: Transition) -> None:
     """Propagate `sqrt_information` over one step."""
     _invert_step(step)
@@ -197,7 +197,7 @@ def time_update(sqrt_information: Array, step: Transition) -> None:
             store(sqrt_information, row, at, load(stack, row, offset + at))
 
 
-@kernel
+@inner_kernel
 def project(sqrt_information: Array, rows: Array, count: int) -> None:
     """Replace the first `count` rows H by H inv(R). Their inner products are then the entries of H P H'."""
     for state in indices(sqrt_information.shape[0]):
@@ -230,7 +230,7 @@ def cholesky(matrix: Array, count: int) -> None:
             matrix[row, column] = math.sqrt(max(rest, 1e-300)) if row == column else rest / matrix[column, column]
 
 
-@kernel
+@inner_kernel
 def compute_nis(sqrt_information: Array, rows: Rows, count: int) -> float:
     """Fill `rows.sigma`, leave the whitened residuals in `rows.reflector`, and return the NIS. No filter changes."""
     for row in indices(count):
@@ -252,7 +252,7 @@ def compute_nis(sqrt_information: Array, rows: Rows, count: int) -> float:
     return nis
 
 
-@kernel
+@inner_kernel
 def measurement_update(sqrt_information: Array, state: Array, rows: Rows, count: int) -> None:
     """Fuse a measurement into `sqrt_information` and `state`.
 
@@ -280,7 +280,7 @@ def measurement_update(sqrt_information: Array, state: Array, rows: Rows, count:
         state[row] += correction[0, row]
 
 
-@kernel
+@inner_kernel
 def multiply_rows(matrix: Array, count: int, vector: Array, product: Array) -> None:
     """Write the first `count` rows of `matrix` times `vector` into `product`."""
     for row in indices(count):
@@ -289,7 +289,7 @@ def multiply_rows(matrix: Array, count: int, vector: Array, product: Array) -> N
             product[row] += matrix[row, column] * vector[column]
 
 
-@kernel
+@inner_kernel
 def reset_state(sqrt_information: Array, state: int, sigma: float) -> None:
     """Give one state a fresh, independent prior. What is known of the others stays exactly as it was."""
     # Givens rotations gather all that involves this state into its own row, which is then replaced.
@@ -306,7 +306,7 @@ def reset_state(sqrt_information: Array, state: int, sigma: float) -> None:
     sqrt_information[state, state] = 1.0 / sigma
 
 
-@kernel
+@inner_kernel
 def add_noise(sqrt_information: Array, state: int, sigma: float, spare: Array) -> None:
     """Add `sigma` squared to one state's variance. The first row of `spare` is work space."""
     # Givens rotations gather all that involves the noise into the row of its own prior, which is then forgotten.
@@ -322,7 +322,7 @@ def add_noise(sqrt_information: Array, state: int, sigma: float, spare: Array) -
             store(spare, 0, at, sine * kept + cosine * gathered)
 
 
-@kernel
+@inner_kernel
 def sigmas_of(sqrt_information: Array, first: int, rows: Array, sigmas: Array) -> None:
     """Find the standard deviations of one state for each of `rows`, from state `first` on."""
     clear(rows)
@@ -333,7 +333,7 @@ def sigmas_of(sqrt_information: Array, first: int, rows: Array, sigmas: Array) -
         sigmas[row] = math.sqrt(row_product(rows, row, row))
 
 
-@kernel
+@inner_kernel
 def orbit_covariances(sqrt_information: Array, rows: Array, covariances: Array, sigmas: Array) -> None:
     """Find the standard deviations of the first states, and the 6 x 6 covariances of the orbits that lead them."""
     sigmas_of(sqrt_information, 0, rows, sigmas)

@@ -7,7 +7,7 @@ station's two events are a light time before and after, and each comes with a Ta
 import math
 
 from fsw.dynamics.total_gravity import Gravity
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel, kernel
 from fsw.measurements import signal
 from fsw.measurements.signal import (
     COUNT,
@@ -38,7 +38,7 @@ VALUES = SUN + 3 + 1
 _LONGEST_SIDE_STEP_S = 590.0
 
 
-@kernel
+@inner_kernel
 def moved(values: Array, first: int, offset_s: float) -> tuple[Vector, Vector]:
     """Return how far the point whose series starts at `first` moves in `offset_s`, and its velocity then."""
     velocity, change, jerk = vector_at(values, first + 3), vector_at(values, first + 6), vector_at(values, first + 9)
@@ -52,7 +52,7 @@ def _time_scale_m(ends: Ends, values: Array, first: int, offset_s: float) -> flo
     return float(values[first] + offset_s * change) if ends.relativity else 0.0
 
 
-@kernel
+@inner_kernel
 def _excess_m(ends: Ends, values: Array, station: int, station_moved_m: Vector, craft_m: Vector) -> float:
     """Return a leg's length, with the Sun's Shapiro delay, less the station's distance at the start of its series.
 
@@ -77,7 +77,7 @@ def _look(values: Array, station: int, offset_s: float, craft_m: Vector) -> tupl
     return direction, velocity_mps, obliquity(dot(unit(zenith), direction)) if norm(zenith) else 0.0
 
 
-@kernel
+@inner_kernel
 def meeting(
     gravity: Gravity, ends: Ends, tag_s: float, values: Array, state: Array
 ) -> tuple[float, Vector, Vector, float]:

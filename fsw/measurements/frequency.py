@@ -14,7 +14,7 @@ from fsw.dynamics.ephemeris import Bodies, bodies_at
 from fsw.dynamics.force import Environment
 from fsw.dynamics.harmonics import GM
 from fsw.dynamics.total_gravity import Gravity
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel, kernel
 from fsw.measurements.channel import Channel, InvalidSampleError, Measurement, within
 from fsw.measurements.signal import STATION, VALUES, side_step
 from fsw.measurements.tracking import Signal, StationRate, linearise_signal, values_of
@@ -46,7 +46,7 @@ def _tidal_potential(gm_m3ps2: float, body_m: Vector, position_m: Vector, least_
     return gm_m3ps2 * (direct - dot(position_m, body_m) / norm(body_m) ** 3)
 
 
-@kernel
+@inner_kernel
 def time_dilation(gravity: Gravity, bodies: Bodies, position_m: Vector, velocity_mps: Vector, least_m: float) -> float:
     """Return the fraction by which a clock is slow. It is taken to be no nearer than `least_m` to a point mass."""
     potential: float = gravity.field[0, GM] / max(norm(position_m), least_m)
@@ -73,7 +73,7 @@ def linearise_frequency(model: Downlink, measurement: Measurement) -> None:
     as_frequency(model, measurement, _clock_shift(model.signal, measurement), measurement.values[_SHIFT])
 
 
-@kernel
+@inner_kernel
 def as_frequency(model: Downlink, measurement: Measurement, clocks: float, shift_hz: float) -> None:
     """Turn the rows of a range rate into those of a frequency that is received `shift_hz` above the nominal one.
 

@@ -11,7 +11,7 @@ from fsw.dynamics.ephemeris import Ephemeris, bodies_at
 from fsw.dynamics.force import Environment
 from fsw.dynamics.harmonics import GM
 from fsw.dynamics.shape import body_axes
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel, kernel
 from fsw.math.srif import clear, project, row_product
 from fsw.measurements.channel import TRANSMITTERS, UNUSABLE, Channel, InvalidSampleError, Measurement, Pool
 from fsw.measurements.crosslink import UNKNOWN_BIAS_M
@@ -104,7 +104,7 @@ def obliquity(elevation_sine: float) -> float:
     return 2.037 / (math.sqrt(sine * sine + 0.076) + sine)
 
 
-@kernel
+@inner_kernel
 def _curvature_variance(own: int, signal: Signal, measurement: Measurement) -> float:
     """An error d across the line lengthens the range by d^2 / (2 range)."""
     across = measurement.rows.projected
@@ -271,12 +271,13 @@ class GnssCode(Channel):
     def _combined(self, prn: float, values_m: Array | None) -> float | None:
         if values_m is None:
             return None
-        first_m, second_m = values_m.item(2 * self.place), values_m.item(2 * self.place + 1)
-        if first_m == 0.0 or (self._receiver.is_dual and second_m == 0.0):
+        first, is_dual = 2 * self.place, self._receiver.is_dual
+        first_m, second_m = values_m.item(first), values_m.item(first + 1)
+        if first_m == 0.0 or (is_dual and second_m == 0.0):
             return None
         if not (1.0 <= prn <= SATELLITES and abs(first_m) + abs(second_m) <= _LONGEST_M):
             raise InvalidSampleError
-        return _L1_WEIGHT * first_m + _L2_WEIGHT * second_m if self._receiver.is_dual else first_m
+        return _L1_WEIGHT * first_m + _L2_WEIGHT * second_m if is_dual else first_m
 
     def bind(self) -> Bound:
         receiver = self._receiver

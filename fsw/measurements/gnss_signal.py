@@ -6,7 +6,7 @@ Light time is solved in inertial axes about the Earth's centre, which takes care
 import math
 from typing import NamedTuple
 
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel
 from fsw.vectors import ZERO, Vector, add_scaled, dot, norm, scale, subtract, vector_at
 from interfaces.arrays import Array
 from interfaces.constants import EARTH_GM_M3PS2, LIGHT_SPEED_MPS
@@ -47,7 +47,7 @@ def _orbit_at(row: Array, segment_s: float, elapsed_s: float) -> tuple[Vector, V
     return position, scale(2.0 / segment_s, slope)
 
 
-@kernel
+@inner_kernel
 def signal_at(row: Array, interval: int, segment: tuple[float, float], time_s: float, antenna_m: Vector) -> Signal:
     """Return the signal that arrives at a time. `segment` has the start and the length of the row's."""
     elapsed_s, flight_s = time_s - segment[0], 0.0

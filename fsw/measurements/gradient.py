@@ -16,7 +16,7 @@ from fsw.dynamics.gravity import gradient_slopes
 from fsw.dynamics.harmonics import GM
 from fsw.dynamics.omitted import Omitted, roughness
 from fsw.dynamics.total_gravity import Gravity, add_third_body_gradient, gravity_gradient
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel, kernel
 from fsw.math.srif import sigmas_of
 from fsw.measurements.channel import Channel, InvalidSampleError, Measurement, normalised, within
 from fsw.measurements.gradient_errors import ErrorStates, GradientErrors, each_component, subtract_errors
@@ -80,7 +80,7 @@ def component_weights(values: Array) -> Array:
     return np.asarray((axes[list(_ROW), :, None] * axes[list(_COLUMN), None, :]).reshape(6, 9))
 
 
-@kernel
+@inner_kernel
 def _add_noise(noise: Array, variance: float, shape: Matrix) -> None:
     """Add an error that is a random multiple of the tensor `shape`."""
     for row in range(6):
@@ -99,7 +99,7 @@ def _add_omitted_noise(noise: Array, variance_ps4: float, local_axes: Matrix) ->
     _add_noise(noise, variance_ps4 / 8.0, add_matrix(outer(ahead, ahead), -1.0, outer(across, across)))
 
 
-@kernel
+@inner_kernel
 def _add_omitted_gravity(
     noise: Array, omitted: Omitted, orbit: tuple[Vector, Vector], axes: Matrix, period_s: float
 ) -> None:
@@ -110,7 +110,7 @@ def _add_omitted_gravity(
     _add_omitted_noise(noise, repeats * rough.gradient_ps4, multiply(orbit_axes(orbit[0], orbit[1]), transpose(axes)))
 
 
-@kernel
+@inner_kernel
 def _add_third_body(instrument: Gradiometer, measurement: Measurement, bodies: Bodies, axes: Matrix) -> None:
     """Add the partials of the third body's gradient, by central differences, and the noise of its omitted degrees."""
     gravity, rows, orbit = instrument.gravity, measurement.rows, instrument.orbit

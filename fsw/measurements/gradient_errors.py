@@ -6,7 +6,7 @@ Measurements". They take the waves as white noise, which leaves a filter far too
 
 import math
 
-from fsw.kernel import kernel
+from fsw.kernel import inner_kernel
 from fsw.math.srif import Rows
 from fsw.state.layout import ABSENT, Layout, State
 from fsw.structs import Struct
@@ -68,14 +68,14 @@ class GradientErrors:
         return ErrorStates(bias=self._bias.start, drift=drift, waves=self._waves.start, harmonics=self._harmonics)
 
 
-@kernel
+@inner_kernel
 def _add_term(first: int, factor: float, state: Array, rows: Rows) -> None:
     for row in range(6):
         rows.residual[row] -= factor * state[first + row]
         rows.partials[row, first + row] = factor
 
 
-@kernel
+@inner_kernel
 def subtract_errors(errors: ErrorStates, orbit: int, time_s: float, state: Array, rows: Rows) -> None:
     """Take the estimated errors out of the residual, and write their partials."""
     _add_term(errors.bias, 1.0, state, rows)

@@ -11,7 +11,7 @@ import numpy as np
 from fsw.dynamics.force import Environment
 from fsw.dynamics.shape import antenna_offset
 from fsw.dynamics.total_gravity import Gravity
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel, kernel
 from fsw.math.srif import clear, project, row_product
 from fsw.measurements import signal
 from fsw.measurements.channel import Channel, Measurement, within
@@ -57,7 +57,7 @@ def _retardation(ends: Ends, values: Array, state: Array) -> float:
     return 1.0 - dot(outward, vector_at(state, sender + 3)) / LIGHT_SPEED_MPS if values[LEGS] == 1.0 else 1.0
 
 
-@kernel
+@inner_kernel
 def _add_yaw_partials(shape: Array, orbit: int, other: int, state: Array, partials: Array) -> None:
     """A nadir attitude follows the velocity, and turns the antenna by about as much as the light time moves it."""
     position, velocity = vector_at(state, orbit), vector_at(state, orbit + 3)

@@ -8,7 +8,7 @@ simultaneity differ.
 import math
 
 from fsw.dynamics.ephemeris import Ephemeris, bodies_at
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel
 from fsw.vectors import Vector, dot, norm, scale, subtract, unit
 from interfaces.constants import EARTH_GM_M3PS2, LIGHT_SPEED_MPS, SUN_GM_M3PS2, TCB_LESS_TCG_RATE
 from interfaces.messages.uplink import GEOCENTRIC
@@ -25,7 +25,7 @@ def _shapiro_m(station_m: Vector, craft_m: Vector) -> float:
     return 2.0 * EARTH_GM_M3PS2 / LIGHT_SPEED_MPS**2 * math.log((radii_m + range_m) / (radii_m - range_m))
 
 
-@kernel
+@inner_kernel
 def relativistic_excess(
     ephemeris: Ephemeris, frame: int, time_s: float, station_m: Vector, craft_m: Vector, craft_mps: Vector
 ) -> float:

@@ -12,7 +12,7 @@ from fsw.dynamics.ephemeris import bodies_at
 from fsw.dynamics.harmonics import GM
 from fsw.dynamics.shape import ANTENNA, antenna_offset
 from fsw.dynamics.total_gravity import Gravity, gravity_acceleration
-from fsw.kernel import inline_kernel, kernel
+from fsw.kernel import inline_kernel, inner_kernel, kernel
 from fsw.measurements.relativity import relativistic_excess
 from fsw.vectors import Vector, add, add_scaled, dot, norm, put, scale, subtract, unit, vector_at
 from interfaces.arrays import Array
@@ -43,7 +43,7 @@ class Ends(NamedTuple):
     """For a station: `NEWTONIAN`, or the frame of the orbit."""
 
 
-@kernel
+@inner_kernel
 def side_step(gravity: Gravity, time_s: float, offset_s: float, state: Array, index: int) -> tuple[Vector, Vector]:
     """Return the orbit at `index`, `offset_s` after the state's time, under gravity alone."""
     position, velocity = vector_at(state, index), vector_at(state, index + 3)
@@ -62,7 +62,7 @@ def side_step(gravity: Gravity, time_s: float, offset_s: float, state: Array, in
     return position, velocity
 
 
-@kernel
+@inner_kernel
 def end_at(
     gravity: Gravity, ends: Ends, index: int, offset_s: float, values: Array, state: Array
 ) -> tuple[Vector, Vector]:
@@ -83,14 +83,14 @@ def end_at(
     return position, velocity
 
 
-@kernel
+@inner_kernel
 def relative(ends: Ends, start: int, values: Array, state: Array) -> Vector:
     """Return the position (`start` 0) or the velocity (3) of `own` from the other end, at the state's time."""
     other = vector_at(values, STATION + start) if ends.target < 0 else vector_at(state, ends.target + start)
     return subtract(vector_at(state, ends.own + start), other)
 
 
-@kernel
+@inner_kernel
 def obliquity(sine: float) -> float:
     """Return the troposphere's delay over that at the zenith, from the sine of the elevation. This is Chao's form."""
     sine = min(1.0, max(0.0, sine))
@@ -105,7 +105,7 @@ def _times_gradient(gm_m3ps2: float, position_m: Vector, slope: Vector) -> Vecto
     return scale(-gm_m3ps2 / norm(position_m) ** 3, add_scaled(slope, -3.0 * dot(up, slope), up))
 
 
-@kernel
+@inner_kernel
 def add_orbit_partials(
     gravity: Gravity, index: int, offset_s: float, slope: Vector, state: Array, partials: Array
 ) -> None:

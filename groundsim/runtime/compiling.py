@@ -1,5 +1,6 @@
 """Compiles a run's kernels before its nodes start, so that no node compiles under its watchdog."""
 
+import os
 import subprocess
 import sys
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from interfaces.plugins import PluginError
 from interfaces.process import manual_collection
 
 COMPILING = "Compiling the kernels. This is done once, and takes about half a minute."
+_HELPER_NICENESS = 5
 
 
 def compiled_simulation(scenario: Scenario, tell: Callable[[str], None] = lambda _: None) -> Simulation:
@@ -54,7 +56,10 @@ def compiled_simulation(scenario: Scenario, tell: Callable[[str], None] = lambda
 
 def _helper(name: str) -> subprocess.Popen[bytes]:
     command, nothing = [sys.executable, "-P", "-m", "fsw.core_kernels", name], subprocess.DEVNULL
-    return subprocess.Popen(command, env=child_environment(), stdin=nothing, stdout=nothing, stderr=nothing)
+    helper = subprocess.Popen(command, env=child_environment(), stdin=nothing, stdout=nothing, stderr=nothing)
+    with suppress(OSError):  # the models take longest, so the helpers give way to them
+        os.setpriority(os.PRIO_PROCESS, helper.pid, os.nice(0) + _HELPER_NICENESS)
+    return helper
 
 
 def _load_navigators(simulation: Simulation) -> None:

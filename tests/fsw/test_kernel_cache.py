@@ -8,6 +8,9 @@ import sys
 import pytest
 
 from fsw.core_kernels import CORE_KERNELS
+from fsw.kernel import inner_kernel, kernel
+from fsw.routines import Bound, link, run
+from fsw.structs import Struct
 from tests.support import ROOT, fly
 
 CALLER = """
@@ -63,3 +66,27 @@ def test_the_kernels_that_helpers_compile_are_those_that_a_navigator_calls(tmp_p
     fly(tmp_path, {"duration": "20s"})
     assert [function.signatures for function, _ in CORE_KERNELS.values()] == [[a] for _, a in CORE_KERNELS.values()]
     assert subprocess.run([sys.executable, "-m", "fsw.core_kernels", "step"], cwd=ROOT).returncode == 0
+
+
+class Pair(Struct):
+    given: float
+    doubled: float
+
+
+@inner_kernel
+def _double(pair, out):
+    out.doubled = 2.0 * pair.given
+
+
+@kernel
+def _double_within(pair):
+    _double(pair, pair)
+
+
+def test_an_inner_kernel_can_still_be_called_from_python_and_be_a_model():
+    first, second, third = (Pair(given=value) for value in (1.0, 2.0, 3.0))
+    _double_within(first)
+    _double(second, second)
+    routine = link(Bound(_double, third), third)
+    kernel(lambda routine: run(routine))(routine)
+    assert [pair.doubled for pair in (first, second, third)] == [2.0, 4.0, 6.0]
