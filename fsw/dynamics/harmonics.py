@@ -16,6 +16,8 @@ FACTOR, COSINE, SINE, COSINE_BY_U, SINE_BY_U = range(0, 5 * ORDERS, ORDERS)
 """Where each group of lanes starts in a row."""
 GM, RADIUS, CENTRAL, DEGREE = range(4)
 """The first row."""
+LOOK_AHEAD = 3
+"""The kernel reads a factor this many rows before its step, so as many rows of zeros follow the last."""
 
 Field: TypeAlias = Array
 """A potential gm/r (central + sum over n > 0 of (radius/r)^n P_nm (C_nm cos + S_nm sin)).
@@ -35,7 +37,7 @@ def pack_field(gm_m3ps2: float, radius_m: float, cosine: Array, sine: Array) -> 
     """
     degree = len(cosine) - 1
     first_orders = range(0, degree + 1, ORDERS)
-    steps = aligned_zeros(1 + sum(degree + 1 - first for first in first_orders), 5 * ORDERS)
+    steps = aligned_zeros(1 + sum(degree + 1 - first for first in first_orders) + LOOK_AHEAD, 5 * ORDERS)
     steps[0, :4] = gm_m3ps2, radius_m, cosine[0, 0], degree
     all_orders = np.arange(1, degree + ORDERS)
     diagonal = np.concatenate([[1.0], np.sqrt(2.0 * np.cumprod(1.0 + 0.5 / all_orders))])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fsw.dynamics.gravity import acceleration, acceleration_and_gradient, gradient_slopes
-from fsw.dynamics.harmonics import pack_field, pack_slopes
+from fsw.dynamics.harmonics import LOOK_AHEAD, pack_field, pack_slopes
 from groundsim.environment.gravity import MAX_DEGREE, builtin_field
 from tests.peers import brahe_gravity, local_axes, shtools_gravity, slope
 
@@ -35,6 +35,16 @@ def test_acceleration_and_gradient_agree_with_brahe_at_the_poles_too(body, degre
     for position in points(field, [*POLES, (1.0, 0.0, 0.0), (-0.3, 0.5, 0.4)]):
         assert relative(acceleration(packed, tuple(position)), theirs(position)) < 1e-12
         assert relative(acceleration_and_gradient(packed, tuple(position))[1], slope(theirs, position, 400.0)) < 1e-9
+
+
+@pytest.mark.parametrize("degree", range(2, 10))
+def test_every_remainder_of_the_unrolled_steps_is_summed_and_the_look_ahead_stays_in_the_table(degree):
+    field = builtin_field("moon", degree)
+    packed, [position] = pack_field(*field), points(field, [(0.2, -0.7, 0.4)])
+    expected = shtools_gravity(field, position)
+    assert relative(acceleration(packed, tuple(position)), expected) < 1e-12
+    assert relative(acceleration_and_gradient(packed, tuple(position))[0], expected) < 1e-12
+    assert np.flatnonzero(packed.any(axis=1))[-1] + LOOK_AHEAD < len(packed)
 
 
 def test_gradient_agrees_with_the_analytic_one_of_shtools():
