@@ -10,6 +10,7 @@ from interfaces.clock import NS_PER_S
 from interfaces.process import BURST_OBJECTS, collect_if_due
 
 LOCKSTEP_AHEAD_FRAMES = 64
+_LOOK_EVERY_FRAMES = 8
 
 
 class LockstepScheduler(FrameScheduler):
@@ -29,6 +30,8 @@ class LockstepScheduler(FrameScheduler):
                 # Opening frames in bursts lets a node run several while its tables are in the processor's cache.
                 while simulation.frame - self._supervisor.slowest_frame > max(1, ahead // 2):
                     self._serve(WAIT_MS)
+            elif self._supervisor.holds_packets and simulation.frame % _LOOK_EVERY_FRAMES == 0:
+                self._keep_nodes_busy()
             self._wait_for_starters()
             frame = simulation.frame
             try:
@@ -40,6 +43,13 @@ class LockstepScheduler(FrameScheduler):
             collect_if_due(BURST_OBJECTS)
         self._end_stalls()
         self._settle()
+
+    def _keep_nodes_busy(self) -> None:
+        """Send a burst early if the nodes have fewer frames left than it has, or a processor would soon be idle."""
+        supervisor = self._supervisor
+        self._heard += supervisor.hear(0)
+        if 2 * supervisor.held_frames >= self._simulation.frame - 1 - supervisor.slowest_frame:
+            supervisor.flush()
 
     def _hand_out(self, frame: int, packets: dict[str, Packet], saves: bool) -> None:
         for node in self._supervisor.nodes.values():

@@ -68,6 +68,10 @@ class Supervisor:
         working = (m.frame for m in self.nodes.values() if m.phase is Phase.READY and not m.is_stalled)
         return min(working, default=self.simulation.frame - 1)
 
+    @property
+    def held_frames(self) -> int:
+        return max(map(len, self._outbox.values()), default=0)
+
     def start(self, node: NodeRecord) -> None:
         node.phase, node.heard_s = Phase.AWAITED, time.monotonic()
         if not node.table.external:
@@ -132,18 +136,21 @@ class Supervisor:
         self.send(node, self.recorder.encode(Stop(save=save and "save" in node.features)))
 
     def listen(self, timeout_ms: int) -> int:
-        """Deal with what the nodes have sent, and return how many packets that was."""
         self.flush()
+        return self.hear(timeout_ms)
+
+    def hear(self, timeout_ms: int) -> int:
+        """Deal with what the nodes have sent, and return how many packets that was."""
         packets = self.host.receive(timeout_ms)
         read_ns = time.monotonic_ns()
         for identity, *packet in packets:
             if node := self._by_identity.get(identity):
-                self._hear(node, packet, read_ns)
+                self._hear_from(node, packet, read_ns)
             else:
                 self._greet(identity, packet)
         return len(packets)
 
-    def _hear(self, node: NodeRecord, packet: Packet, read_ns: int) -> None:
+    def _hear_from(self, node: NodeRecord, packet: Packet, read_ns: int) -> None:
         try:
             last = self.recorder.decode(packet[-1])
         except DecodeError as error:
