@@ -15,7 +15,7 @@ from groundsim.runtime.lockstep import LOCKSTEP_AHEAD_FRAMES
 from tests.benchmarks import _bare
 from tests.figures import Figure
 
-FRAMES = 1500
+FRAMES, TRIALS = 1500, 5
 
 
 def costs_us(run):
@@ -71,10 +71,10 @@ def growth(folder, mode):
 
 def figures(folder):
     trials = []
-    for trial in range(3):
+    for trial in range(TRIALS):
         run = groundsim.run("lunar-pair", out=folder / f"pair{trial}", duration=10 * FRAMES)
         trials.append((*costs_us(run), 1e6 * bare_loop(run, folder, frames=3 * FRAMES)))
-    frame, compute, bare = np.median(trials, axis=0)
+    frame, compute, bare = sorted(trials, key=lambda us: us[0] / (2 * us[2] + us[1]))[TRIALS // 2]
     ours = f"{frame / (2 * bare + compute):.2f} ({frame:.0f} µs; bare {bare:.0f}, compute {compute:.0f})"
     yield Figure("A frame, over twice the bare loop plus compute", ours, "at most 1", frame <= 2 * bare + compute)
 

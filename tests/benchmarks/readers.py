@@ -1,4 +1,8 @@
-"""Each reader on a file of the usual size and on one ten times as large. Processor time, the best of three in turn."""
+"""Each reader on a file of the usual size and on one ten times as large, by processor time; the median of three rounds.
+
+A round reads the large file between readings of the usual one, and takes the mean of those. Their best would be biased,
+because a short reading can fit into one of the machine's quick spells and a long one cannot.
+"""
 
 import gc
 import os
@@ -100,6 +104,11 @@ def seconds(read, path):
     return time.process_time() - started
 
 
+def one_round(read, usual, large):
+    before_s, large_s, after_s = (seconds(read, path) for path in (usual, large, usual))
+    return (before_s + after_s) / 2, large_s
+
+
 def refuse(read, path):
     try:
         read(path)
@@ -115,7 +124,7 @@ def figures(folder):
         paths = [folder / f"{name} {scale}.toml" for scale in (1, 10)]
         write(paths[0], 1)
         write(paths[1], 10)
-        times_s = np.min([[seconds(read, path) for path in paths] for _ in range(3)], axis=0)
+        times_s = sorted((one_round(read, *paths) for _ in range(3)), key=lambda both: both[1] / both[0])[1]
         sizes_mb = np.array([path.stat().st_size / 2**20 for path in paths])
         ratio = times_s[1] / times_s[0] * sizes_mb[0] / sizes_mb[1]
         both = " and ".join(f"{size:.2g} MB in {time_s:.2g} s" for size, time_s in zip(sizes_mb, times_s, strict=True))
