@@ -1,6 +1,8 @@
 """`recorded-doppler` on Orion's carrier at Dwingeloo, 2022-11-30: flown orbit and frequencies; the last quarter."""
 
+import os
 import re
+import warnings
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -17,6 +19,8 @@ from tests.validation._seeds import on_seeds, scores, span
 
 FOLDER, NOMINAL_HZ, MOON_GM_M3PS2 = DATA / "artemis1", 2216.5e6, 4.9028e12
 WINDOWS_H = ((15, 22), (15, 18), (17, 20), (19, 22), (21, 22))
+KNOWN_JUMP = "spacecraft.craft.oem"
+"""The start of the warning that each run gives about the one jump in the orbit's file."""
 
 
 def fly(folder, changes):
@@ -102,6 +106,8 @@ def figures(folder):
     if reason := absence("artemis1"):
         yield Figure("Artemis I", f"not run: {reason}")
         return
+    os.environ["PYTHONWARNINGS"] = f"ignore:{KNOWN_JUMP}"  # for the workers
+    warnings.filterwarnings("ignore", KNOWN_JUMP)
     yield from model_figures()
     for first_h, end_h in WINDOWS_H:
         home, seeds = folder / f"{first_h}-{end_h}", range(1, 21 if (first_h, end_h) == WINDOWS_H[0] else 6)
