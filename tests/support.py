@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -76,10 +77,17 @@ def frames_logged(folder, navigator="nav-a"):
     return sum(r.route.sender == navigator for r in read_log(log, ["estimate"])) if log.exists() else 0
 
 
+def _heed_signals():
+    """Under `nohup`, or in a script's background job, a child would inherit these as ignored."""
+    for number in (signal.SIGHUP, signal.SIGINT):
+        signal.signal(number, signal.SIG_DFL)
+
+
 @contextmanager
 def running(arguments):
     """Start a command, and make sure that it is gone afterwards."""
-    with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(arguments, **pipes, text=True, preexec_fn=_heed_signals) as process:
         try:
             yield process
         finally:

@@ -103,5 +103,6 @@ def figures(folder, runs=RUNS):
     ours = "; ".join([f"{good} of {runs}", *(problem for found in problems for problem in found)])
     yield Figure("Runs that resumed to the unbroken digest, with no orphan or leftover", ours, "all", good == runs)
     spread = f"{frames.count(0)} before the first frame, {sum(too_late)} too late to stop the run; seed {seed}"
-    yield Figure(f"The ways: {', '.join(dict.fromkeys(ways))}", spread)
+    effective = {way for way, is_late in zip(ways, too_late, strict=True) if not is_late}
+    yield Figure(f"The ways: {', '.join(WAYS)}", spread, "each stops a run", effective == set(WAYS))
     yield Figure("The most record lost", f"{max(lost_s):.2f} s", "at most 1 s", max(lost_s) <= 1.0)
