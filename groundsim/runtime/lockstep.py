@@ -3,7 +3,7 @@
 import time
 
 from groundsim.errors import RunError
-from groundsim.runtime.node_record import LISTENING
+from groundsim.runtime.node_record import LISTENING, NodeRecord
 from groundsim.runtime.scheduler import HOLD_NS, WAIT_MS, FrameScheduler
 from interfaces.bus import Packet
 from interfaces.clock import NS_PER_S
@@ -19,6 +19,7 @@ class LockstepScheduler(FrameScheduler):
     def fly(self) -> None:
         simulation, nodes = self._simulation, self._supervisor.nodes.values()
         ahead = min(LOCKSTEP_AHEAD_FRAMES, simulation.loop.lead_frames if simulation.loop else LOCKSTEP_AHEAD_FRAMES)
+        teams = _teams(self._supervisor.nodes) if self._supervisor.holds_packets else []
         # A stop waits for the end of a stall, since a stalled node cannot save.
         while simulation.frame < self._scenario.frames and (
             simulation.frame < self._controls.stop_frame or any(node.is_stalled for node in nodes)
@@ -30,7 +31,9 @@ class LockstepScheduler(FrameScheduler):
                 # Opening frames in bursts lets a node run several while its tables are in the processor's cache.
                 while simulation.frame - self._supervisor.slowest_frame > max(1, ahead // 2):
                     self._serve(WAIT_MS)
-            elif self._supervisor.holds_packets and simulation.frame % _LOOK_EVERY_FRAMES == 0:
+            elif len(teams) > 1:
+                self._send_in_turn(teams, max(1, ahead // 2))
+            elif teams and simulation.frame % _LOOK_EVERY_FRAMES == 0:
                 self._keep_nodes_busy()
             self._wait_for_starters()
             frame = simulation.frame
@@ -50,6 +53,15 @@ class LockstepScheduler(FrameScheduler):
         self._heard += supervisor.hear(0)
         if 2 * supervisor.held_frames >= self._simulation.frame - 1 - supervisor.slowest_frame:
             supervisor.flush()
+
+    def _send_in_turn(self, teams: list[list[NodeRecord]], burst_frames: int) -> None:
+        """Woken all at once, many nodes would crowd the ground out until they had no work left, and then all wait."""
+        supervisor, frame = self._supervisor, self._simulation.frame
+        if frame % _LOOK_EVERY_FRAMES == 0:
+            self._heard += supervisor.hear(0)
+        turn = frame % burst_frames
+        for team in teams[turn * len(teams) // burst_frames : (turn + 1) * len(teams) // burst_frames]:
+            supervisor.flush(team)
 
     def _hand_out(self, frame: int, packets: dict[str, Packet], saves: bool) -> None:
         for node in self._supervisor.nodes.values():
@@ -78,3 +90,15 @@ class LockstepScheduler(FrameScheduler):
         time.sleep(span_ns / NS_PER_S)
         self._serve(0)
         return self._steering.attend()
+
+
+def _teams(nodes: dict[str, NodeRecord]) -> list[list[NodeRecord]]:
+    """Group each sensor with its first navigator. A navigator that has no sensor of its own joins the team before."""
+    teams: list[list[NodeRecord]] = []
+    left = {name: node for name, node in nodes.items() if node.role == "sensor"}
+    for navigator in (node for node in nodes.values() if node.role == "navigator"):
+        sensors = [left.pop(name) for name in navigator.peers if name in left]
+        if sensors or not teams:
+            teams.append(sensors)
+        teams[-1].append(navigator)
+    return [[*left.values(), *(teams[0] if teams else ())], *teams[1:]]

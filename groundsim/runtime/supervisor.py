@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from groundsim.errors import RunError
 from groundsim.runtime.admission import objection
@@ -124,10 +124,10 @@ class Supervisor:
         elif not self.host.send(node.identity, packet):
             self.counts["unsent"] += len(packet)
 
-    def flush(self) -> None:
-        outbox, self._outbox = self._outbox, {}
-        for identity, packets in outbox.items():
-            for packet in packets:
+    def flush(self, nodes: Iterable[NodeRecord] | None = None) -> None:
+        """Send what is held for these nodes, or for all."""
+        for identity in list(self._outbox) if nodes is None else [node.identity for node in nodes]:
+            for packet in self._outbox.pop(identity, ()):
                 if not self.host.send(identity, packet):
                     self.counts["unsent"] += len(packet)
 
