@@ -110,17 +110,26 @@ class Background:
 
 
 @contextmanager
-def manual_collection() -> Iterator[None]:
-    """Let the garbage collector run only in `collect_if_due`, and there only over objects made from now on."""
+def collector_paused() -> Iterator[None]:
+    """Keep the garbage collector from starting by itself."""
     was_enabled = gc.isenabled()
     gc.disable()
-    gc.freeze()
     try:
         yield
     finally:
-        gc.unfreeze()
         if was_enabled:
             gc.enable()
+
+
+@contextmanager
+def manual_collection() -> Iterator[None]:
+    """Let the garbage collector run only in `collect_if_due`, and there only over objects made from now on."""
+    with collector_paused():
+        gc.freeze()
+        try:
+            yield
+        finally:
+            gc.unfreeze()
 
 
 def collect_if_due(most_objects: int = 2000) -> None:

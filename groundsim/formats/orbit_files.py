@@ -18,6 +18,7 @@ from groundsim.formats.spk_orbits import read_spk_orbits
 from groundsim.formats.state_table import looks_like_state_table, read_state_table
 from groundsim.formats.stk import looks_like_stk, read_stk
 from groundsim.formats.tle import looks_like_tle, read_tle
+from interfaces.process import collector_paused
 
 _SNIFFED_BYTES = 2**16
 _READERS: dict[str, Callable[[Path], Sequence[Segment]]] = {
@@ -62,4 +63,5 @@ def read_orbits(path: Path) -> Sequence[Segment]:
     if not (kind := orbit_format(path)):
         known = "a CCSDS OEM, OPM or OMM, a TLE, SP3, an SPK, Horizons vectors, an STK ephemeris, or a CSV of states"
         raise problem(path, 1, f"it holds no orbit in a known format: {known}")
-    return _READERS[kind](path)
+    with collector_paused():  # it would sweep a catalogue's segments again and again as they pile up
+        return _READERS[kind](path)

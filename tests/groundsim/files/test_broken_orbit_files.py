@@ -1,5 +1,6 @@
 """Files of orbits besides the OEM, saved in other ways, broken, cut off or too large."""
 
+import gc
 import re
 
 import numpy as np
@@ -92,3 +93,16 @@ def test_a_damaged_file_gives_finite_states_or_is_refused_by_name(tmp_path, data
         assert np.isfinite(states_in(path)).all()
     except InputError as error:
         assert re.match(rf"{path}, line \d+: ", str(error))  # noqa: PT017
+
+
+def test_the_garbage_collector_rests_during_a_reading_and_works_again_after_a_refusal(tmp_path):
+    path, sweeps = saved(tmp_path, SIZED["tle"](2000)), []
+    gc.callbacks.append(lambda phase, _: sweeps.append(phase))
+    try:
+        read_orbits(path)
+    finally:
+        gc.callbacks.pop()
+    assert sweeps.count("start") <= 2
+    with pytest.raises(InputError):
+        read_orbits(saved(tmp_path, SIZED["tle"](2)[:-20]))
+    assert gc.isenabled()
