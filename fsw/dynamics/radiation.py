@@ -23,7 +23,11 @@ def sunlit_share(position_m: Vector, sun_m: Vector, body_radius_m: float) -> flo
     """Return the share of the Sun's disc that shows: 0 in eclipse. The body's limb is taken as a straight line."""
     to_sun = subtract(sun_m, position_m)
     sun_angle = SUN_RADIUS_M / norm(to_sun)
-    body_angle = math.asin(min(1.0, body_radius_m / norm(position_m)))
+    body_sine = min(1.0, body_radius_m / norm(position_m))
+    apart_cosine = -dot(position_m, to_sun) / (norm(position_m) * norm(to_sun))
+    if apart_cosine < math.sqrt(1.0 - body_sine * body_sine) - 2.0 * sun_angle:  # well clear of the limb
+        return 1.0
+    body_angle = math.asin(body_sine)
     apart = math.atan2(norm(cross(position_m, to_sun)), -dot(position_m, to_sun))
     height = max(-1.0, min(1.0, (apart - body_angle) / sun_angle))
     return 0.5 + (math.asin(height) + height * math.sqrt(1.0 - height * height)) / math.pi

@@ -3,8 +3,6 @@
 The last digits of a sigma say nothing and cannot be compressed. They would be a fifth of a run's log.
 """
 
-import math
-
 from fsw.kernel import inline_kernel, inner_kernel
 from interfaces.arrays import Array
 
@@ -27,15 +25,16 @@ def round_covariance(covariance: Array, factor: Array) -> None:
     """Keep as few bytes as leave the variance in every direction nearly as it is. `factor` is work space."""
     for bits in range(SIGMA_BITS, 53, 8):
         is_small = True
-        for sign in (1.0, -1.0):  # by Cholesky's method, is `_MOST_CHANGE` P ± (rounded P - P) positive definite?
+        for sign in (1.0, -1.0):  # by its factors L D L', is `_MOST_CHANGE` P ± (rounded P - P) positive definite?
             for row in range(6):
                 for column in range(row + 1):
                     value = covariance[row, column]
                     rest = _MOST_CHANGE * value + sign * (rounded(value, bits) - value)
                     for k in range(column):
-                        rest -= factor[row, k] * factor[column, k]
+                        rest -= factor[row, k] * factor[k, column]
                     is_small &= row != column or rest > 0.0
-                    factor[row, column] = math.sqrt(rest) if row == column else rest / factor[column, column]
+                    factor[column, row] = rest  # D L' is above the diagonal, and the inverse of D on it
+                    factor[row, column] = 1.0 / rest if row == column else rest * factor[column, column]
         if is_small:
             for row in range(6):
                 for column in range(6):

@@ -180,6 +180,21 @@ def shifted(_: Any, before: Any, lanes: Any, by: Any) -> Any:
 
 
 @_intrinsic
+def from_lane(_: Any, lanes: Any, first: Any) -> Any:
+    """Return `lanes` with zeros before the lane `first`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        places = ir.VectorType(_INDEX, lanes.width)
+        limit = builder.insert_element(ir.Constant(places, ir.Undefined), builder.trunc(values[1], _INDEX), _INDEX(0))
+        limits = _shuffle(builder, limit, limit, [0] * lanes.width)
+        is_kept = builder.icmp_signed(">=", ir.Constant(places, list(range(lanes.width))), limits)
+        return builder.select(is_kept, values[0], ir.Constant(_vector(lanes.width), [0.0] * lanes.width))
+
+    plain = _LanesType(lanes.width)
+    return plain(plain, types.int64), emit
+
+
+@_intrinsic
 def total(_: Any, lanes: Any) -> Any:
     """Return the sum of the lanes, always added in the same order."""
 

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from fsw.kernel import inline_kernel, inner_kernel
-from fsw.math.lanes import LANES, MOST_LANES, aligned_zeros, indices, load, padded, splat, store, total
+from fsw.math.lanes import LANES, MOST_LANES, aligned_zeros, from_lane, indices, load, padded, splat, store, total
 from fsw.structs import Array1, Array2, Struct
 from interfaces.arrays import Array
 
@@ -107,14 +107,15 @@ def _scale_row(matrix: Array, row: int, factor: float) -> None:
 
 @inline_kernel
 def _reflect(top: Array, pivot: int, block: Array, first: int, last: int, column: int, reflector: Array) -> None:
-    """Zero `column` in rows `first` to `last` - 1 of `block`, against row `pivot` of `top`.
+    """Eliminate `column` from rows `first` to `last` - 1 of `block`, against row `pivot` of `top`.
 
-    All these rows must be zero to the left of `column`.
+    What is eliminated is left as rounding errors, since a load of lanes would have to wait for a zero that was stored
+    alone. Those errors reach `top` to the left of the column, and the caller removes them there.
     """
     below = 0.0
     for row in indices(first, last):
-        reflector[row] = block[row, column]
-        below += reflector[row] * reflector[row]
+        reflector[row] = entry = block[row, column]
+        below += entry * entry
     if below == 0.0:
         return
     corner = top[pivot, column]
@@ -122,16 +123,16 @@ def _reflect(top: Array, pivot: int, block: Array, first: int, last: int, column
     head = corner - length
     gain = 1.0 / (length * head)
     for at in indices(column - column % LANES, top.shape[1], LANES):
-        overlap = head * load(top, pivot, at)
+        overlap = other = splat(0.0)  # two sums, which wait neither for each other nor for the square root
         for row in indices(first, last):
-            overlap += reflector[row] * load(block, row, at)
+            overlap, other = other + reflector[row] * load(block, row, at), overlap
+        overlap += other
+        overlap += head * load(top, pivot, at)
         overlap *= gain
         store(top, pivot, at, load(top, pivot, at) + head * overlap)
         for row in indices(first, last):
             store(block, row, at, load(block, row, at) + reflector[row] * overlap)
     top[pivot, column] = length
-    for row in indices(first, last):
-        block[row, column] = 0.0
 
 
 @inner_kernel
@@ -140,15 +141,16 @@ def _invert_step(step: Transition) -> None:
     square, stack, partials, noise = step.square, step.stack, step.partials, step.noise
     changing, noises = noise.shape
     offset = stack.shape[1] - partials.shape[1]
-    clear(stack)
     for row in indices(changing):
-        for at in indices(0, partials.shape[1], LANES):
-            store(stack, row, offset + at, -1.0 * load(partials, row, at))
+        for at in indices(0, stack.shape[1], LANES):
+            store(stack, row, at, splat(0.0))
+        for at in indices(0, square.shape[1], LANES):
+            store(square, row, at, load(partials, row, at))
+        for at in indices(changing - changing % LANES, partials.shape[1], LANES):
+            store(stack, row, offset + at, -1.0 * from_lane(load(partials, row, at), changing - at))
         for column in indices(noises):
             stack[row, column] = -noise[row, column]
-        for column in indices(changing):
-            square[row, column] = partials[row, column]
-            stack[row, offset + column] = 1.0 if row == column else 0.0
+        stack[row, offset + row] = 1.0
     # Gauss-Jordan. Spacecraft do not act on each other, so most entries are zero and are passed over.
     for column in indices(changing):
         best = column
@@ -182,10 +184,9 @@ def time_update(sqrt_information: Array, step: Transition) -> None:
             for inner in indices(row, changing):
                 product += sqrt_information[row, inner] * load(stack, inner, at)
             store(stack, row, at, product)
-        for column in indices(changing):
-            sqrt_information[row, column] = 0.0
-        for at in indices(0, sqrt_information.shape[1], LANES):
-            store(stack, row, offset + at, load(stack, row, offset + at) + load(sqrt_information, row, at))
+        for at in indices(changing - changing % LANES, sqrt_information.shape[1], LANES):
+            constants = from_lane(load(sqrt_information, row, at), changing - at)
+            store(stack, row, offset + at, constants + load(stack, row, offset + at))
     for column in indices(noises):  # each noise has a unit prior, held in the spare last row, and is then forgotten
         for at in indices(0, stack.shape[1], LANES):
             store(stack, changing, at, splat(0.0))
@@ -194,21 +195,26 @@ def time_update(sqrt_information: Array, step: Transition) -> None:
     for row in indices(changing):
         _reflect(stack, row, stack, row + 1, changing, offset + row, reflector)
         for at in indices(0, sqrt_information.shape[1], LANES):
-            store(sqrt_information, row, at, load(stack, row, offset + at))
+            store(sqrt_information, row, at, from_lane(load(stack, row, offset + at), row - at))
 
 
 @inner_kernel
 def project(sqrt_information: Array, rows: Array, count: int) -> None:
     """Replace the first `count` rows H by H inv(R). Their inner products are then the entries of H P H'."""
-    for state in indices(sqrt_information.shape[0]):
-        inverse = 1.0 / sqrt_information[state, state]
+    states = sqrt_information.shape[0]
+    for state in indices(0, states - 1, 2):  # two at once, since each pass over a row waits for the last one's stores
+        inverse, next_inverse = 1.0 / sqrt_information[state, state], 1.0 / sqrt_information[state + 1, state + 1]
+        between = sqrt_information[state, state + 1]
         for row in indices(count):
             share = rows[row, state] * inverse
-            if share != 0.0:
+            next_share = (rows[row, state + 1] - share * between) * next_inverse
+            if share != 0.0 or next_share != 0.0:
                 for at in indices(state - state % LANES, sqrt_information.shape[1], LANES):
-                    later = load(sqrt_information, state, at)
-                    store(rows, row, at, load(rows, row, at) - share * later)
-                rows[row, state] = share
+                    rest = load(rows, row, at) - share * load(sqrt_information, state, at)
+                    store(rows, row, at, rest - next_share * load(sqrt_information, state + 1, at))
+                rows[row, state], rows[row, state + 1] = share, next_share
+    for row in indices(count if states % 2 else 0):
+        rows[row, states - 1] /= sqrt_information[states - 1, states - 1]
 
 
 @inline_kernel
@@ -272,10 +278,14 @@ def measurement_update(sqrt_information: Array, state: Array, rows: Rows, count:
     for at in indices(0, sqrt_information.shape[1], LANES):
         store(correction, 0, at, splat(0.0))
     for row in indices(states - 1, -1, -1):
-        known = splat(0.0)
-        for at in indices(sqrt_information.shape[1] - LANES, row - LANES, -LANES):
+        first, known = row - row % LANES, splat(0.0)
+        for at in indices(sqrt_information.shape[1] - LANES, first, -LANES):
             known += load(sqrt_information, row, at) * load(correction, 0, at)
-        correction[0, row] = (sqrt_information[row, states] - total(known)) / sqrt_information[row, row]
+        rest = sqrt_information[row, states] - total(known)
+        for column in indices(min(first + LANES, states) - 1, row, -1):  # stored too lately to be loaded as lanes
+            rest -= sqrt_information[row, column] * correction[0, column]
+        correction[0, row] = rest * (1.0 / sqrt_information[row, row])
+        store(sqrt_information, row, first, from_lane(load(sqrt_information, row, first), row - first))
         sqrt_information[row, states] = 0.0
         state[row] += correction[0, row]
 
