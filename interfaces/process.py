@@ -77,6 +77,17 @@ def ask_for_slice(pid: int, slice_ns: int) -> None:
                 ctypes.CDLL(None).syscall(call, pid, attributes, 0)
 
 
+@contextmanager
+def starting_batch_threads() -> Iterator[None]:
+    """Give Linux's batch policy to the threads that this one starts meanwhile: on waking, they displace no other."""
+    with ExitStack() as undo:
+        with suppress(OSError, AttributeError):
+            if os.sched_getscheduler(0) == os.SCHED_OTHER:
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+                undo.callback(os.sched_setscheduler, 0, os.SCHED_OTHER, os.sched_param(0))
+        yield
+
+
 class Background:
     """Lets a process give way to those whose deadlines are nearer, as far as Linux allows with no privilege."""
 

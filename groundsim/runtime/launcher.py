@@ -17,7 +17,7 @@ from interfaces.bus import GROUND_BUS_LIMIT_BYTES, Bus, Packet
 from interfaces.clock import NS_PER_S
 from interfaces.codec import encode
 from interfaces.messages import Dropped, Hello
-from interfaces.process import NODE_SLICE_NS, ask_for_slice
+from interfaces.process import NODE_SLICE_NS, ask_for_slice, starting_batch_threads
 from interfaces.security import NetworkError, Users, any_port_on, load_keys, private_address
 from interfaces.transport.server import Server
 
@@ -45,7 +45,9 @@ class ProcessHost:
         try:
             if scenario.mode == "realtime":  # for ZeroMQ's thread, which starts here
                 ask_for_slice(0, NODE_SLICE_NS)
-            self._server = Server(self._bus, address, GROUND_BUS_LIMIT_BYTES)
+            # In lockstep that thread would displace the ground at each packet of a burst.
+            with starting_batch_threads() if scenario.mode == "lockstep" else contextlib.nullcontext():
+                self._server = Server(self._bus, address, GROUND_BUS_LIMIT_BYTES)
         except NetworkError as error:
             self._bus.close()
             raise InputError(f"ground.listen: {error}") from None

@@ -1,7 +1,11 @@
 """When the ground hands frames to the nodes of a lockstep run."""
 
+import os
+
 import pytest
 
+import groundsim
+from groundsim.runtime.launcher import ProcessHost
 from groundsim.runtime.lockstep import LOCKSTEP_AHEAD_FRAMES
 from groundsim.runtime.supervisor import Supervisor
 from tests.support import ONLY_CROSSLINK, fly
@@ -40,3 +44,14 @@ def test_navigators_with_sensors_of_their_own_take_turns_and_the_result_is_the_s
     assert (first, second) == ({"crosslink", "nav-a"}, {"camera", "gradiometer", "nav-b"})
     assert second_frame - first_frame == LOCKSTEP_AHEAD_FRAMES // 4
     assert run.summary["digest"] == fly(tmp_path / "inline", changes).summary["digest"]
+
+
+def test_the_grounds_socket_thread_displaces_nobody_and_the_caller_keeps_its_policy():
+    before = set(os.listdir("/proc/self/task"))
+    host = ProcessHost(groundsim.load_scenario("lunar-pair"))
+    try:
+        policies = {os.sched_getscheduler(int(thread)) for thread in set(os.listdir("/proc/self/task")) - before}
+    finally:
+        host.close()
+    assert policies == {os.SCHED_BATCH}
+    assert os.sched_getscheduler(0) != os.SCHED_BATCH
