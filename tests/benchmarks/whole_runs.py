@@ -12,7 +12,7 @@ def inline():
     with version(True) as released, version(False) as today:
         for call in (released, today):
             call("run", "lunar-pair", START)
-        rounds = [[call("run", "lunar-pair", {"mode": "inline"})[:2] for call in (released, today)] for _ in range(4)]
+        rounds = [[call("run", "lunar-pair", {"mode": "inline"})[:2] for call in (released, today)] for _ in range(6)]
     (before, before_cpu), (ours, ours_cpu) = np.min(rounds, axis=0)
     figure = f"{before / ours:.2f} times as fast ({ours:.1f} s; released {before:.1f})"
     yield Figure("A day of `lunar-pair` inline, with its log and summary", figure, "2 times", before / ours >= 2)
