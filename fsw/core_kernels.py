@@ -4,15 +4,13 @@ import gc
 import sys
 from typing import Any
 
-from numba import types
-
 from fsw.estimation.backlog import Backlog
 from fsw.estimation.frames import FrameJob, do_job
-from fsw.step import Core, step
+from fsw.step import STEP_ARGUMENTS, step
 
 CORE_KERNELS: dict[str, tuple[Any, tuple[Any, ...]]] = {
     "job": (do_job, (Backlog._numba_type_, FrameJob._numba_type_)),
-    "step": (step, (Core._numba_type_, types.int64, types.int64, types.boolean)),
+    "step": (step, STEP_ARGUMENTS),
 }
 
 if __name__ == "__main__":

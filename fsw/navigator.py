@@ -3,17 +3,21 @@
 It knows nothing of sockets or the wall clock, and never sees truth.
 """
 
+import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from fsw.burst import BURST_FRAMES, Burst
 from fsw.estimation.filter import Filter, FilterStatus
 from fsw.estimation.model import KERNEL_ERRORS, Model
 from fsw.estimation.timeline import forget_history
 from fsw.fdir.events import BURN_COMMANDED, KINDS, MODES
 from fsw.guidance.control import command_of
+from fsw.routines import functions_of
 from fsw.state.layout import SetupError
 from fsw.step import INBOX_ROWS, NO_VALUES, Core, step
 from fsw.structs import from_values
@@ -70,6 +74,9 @@ class Navigator:
         """What guidance has asked for in the last step."""
         self.core = Core(self.model, first.sample_ns)
         self._records, self._block = self.core.timeline.records, self.core.output.block
+        self.foreseen_ns = 0
+        """The time that the last step had taken before it was called."""
+        self._burst: Burst | None = None
         for message in uplink:
             if isinstance(message, Segment):
                 self.model.load(message)
@@ -96,26 +103,27 @@ class Navigator:
 
     def step(self, now_ns: int, messages: Iterable[Message] = ()) -> Report:
         """Take in measurements and tables, in any order, and return the estimate for `now_ns`."""
-        model, core, samples = self.model, self.core, self._samples_among(messages)
+        model, samples = self.model, self._samples_among(messages)
         innovations: list[Innovation] = []
         events: list[Event] = []
-        rows = 0
-        for number, (sample, first_channel) in enumerate(samples):
-            if rows >= INBOX_ROWS:
-                self._call(now_ns, rows, False, innovations, events)
-                rows = 0
-            if sample.status == OK and (readings := model.read(sample)):
-                rows = core.post_all(rows, number, sample.sample_ns, readings)
-                continue
-            core.post(rows, number, 0, first_channel, NO_VALUES)
-            rows += 1
-        mode, time_ns, has_field = self._call(now_ns, rows, True, innovations, events)
+        if self._burst and (foreseen := self._burst.take(now_ns, model)):
+            self.foreseen_ns, result, innovations, block = foreseen
+            mode, time_ns, has_field = self._collect(now_ns, result, innovations, events)
+        else:
+            self.foreseen_ns = rows = 0
+            for number, (sample, first_channel) in enumerate(samples):
+                if rows >= INBOX_ROWS:
+                    self._call(now_ns, rows, False, innovations, events)
+                    rows = 0
+                rows = self._post(rows, number, sample, first_channel)
+            mode, time_ns, has_field = self._call(now_ns, rows, True, innovations, events)
+            block = self._block.copy()
 
         if self.setup.guidance:
             guides, frame = self.core.controls[0].guides, now_ns // self.setup.step_ns
             is_new = any(event.kind == KINDS[BURN_COMMANDED] for event in events)
             self.commands = [command_of(guide, model) for guide in guides if is_new and guide.frame == frame]
-        block, orbits, published = self._block.copy(), 6 * len(self.setup.spacecraft), model.published
+        orbits, published = 6 * len(self.setup.spacecraft), model.published
         estimate = Estimate(
             sample_ns=time_ns,
             publish_ns=now_ns,
@@ -127,6 +135,31 @@ class Navigator:
             parameter_sigmas=block[published + orbits : 2 * published],
         )
         return Report(estimate, innovations, events, self._field_estimate(now_ns) if has_field else None)
+
+    def allow_bursts(self) -> Burst | None:
+        """Get ready for `foresee`, unless it has a plug-in, which may keep a state or be unsafe in a thread."""
+        models = [*map(type, self.model.channels), *functions_of(self.core)]
+        if all(model.__module__.startswith("fsw.") for model in models):
+            self._burst = Burst(self.core)
+        return self._burst
+
+    def foresee(self, frames: Iterable[tuple[int, list[Message]]], fewest: int) -> bool:
+        """Post the first of these frames to the burst, if that takes at least `fewest`.
+
+        Once the burst has run, the filter is ahead. Only `step` may then be called, with each frame that the burst has
+        `left`, and it returns what it would have.
+        """
+        assert self._burst
+        posted, rows, started_ns = [], 0, time.perf_counter_ns()
+        for now_ns, messages in islice(frames, BURST_FRAMES):
+            if (rows := self._post_frame(rows, messages)) < 0:
+                break
+            ended_ns = time.perf_counter_ns()
+            posted.append((now_ns, rows, ended_ns - started_ns))
+            started_ns = ended_ns
+        if len(posted) >= fewest:
+            self._burst.post(posted)
+        return len(posted) >= fewest
 
     def load_segment(self, segment: Segment) -> bool:
         """Say whether it has a table for this segment."""
@@ -192,13 +225,34 @@ class Navigator:
             own[:] = part
         self.core.monitor.restore(saved["status"], was_listening="backlog" in saved["timeline"])
 
+    def _post_frame(self, row: int, messages: list[Message]) -> int:
+        """Return the inbox's next row, or -1 if it is full or a message is no sample for a channel."""
+        for number, message in enumerate(messages):
+            if row >= INBOX_ROWS or not (isinstance(message, Sample) and (channels := self.model.channels_of(message))):
+                return -1
+            row = self._post(row, number, message, channels[0][0])
+        return row
+
+    def _post(self, row: int, number: int, sample: Sample, first_channel: int) -> int:
+        """Write a sample into the inbox, and return the next row."""
+        if sample.status == OK and (readings := self.model.read(sample)):
+            return self.core.post_all(row, number, sample.sample_ns, readings)
+        self.core.post(row, number, 0, first_channel, NO_VALUES)
+        return row + 1
+
     def _call(
         self, now_ns: int, rows: int, is_last: bool, innovations: list[Innovation], events: list[Event]
     ) -> tuple[int, int, int]:
         try:
-            records, event_count, duplicates, mode, time_ns, has_field = step(self.core, now_ns, rows, is_last)
+            result = step(self.core, now_ns, rows, is_last)
         except KERNEL_ERRORS as error:
             self.model.explain(error)
+        return self._collect(now_ns, result, innovations, events)
+
+    def _collect(
+        self, now_ns: int, result: Sequence[int], innovations: list[Innovation], events: list[Event]
+    ) -> tuple[int, int, int]:
+        records, event_count, duplicates, mode, time_ns, has_field = result
         if records:
             innovations += self._records.to_messages(self.model.channels)
         if event_count:

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -56,15 +56,12 @@ class NavigatorNode:
         return [self._write(message) for message in messages]
 
     def step(self, tick: FrameEnd, inputs: list[Input]) -> Output:
-        # A sensor speaks only for itself, and only of measurements.
-        heard = [
-            i for i in inputs if i.peer == GROUND or (i.message.source == i.peer and isinstance(i.message, Sample))
-        ]
+        heard = _heard_among(inputs)
         if len(heard) < len(inputs):
             self._context.counts["unexpected"] += len(inputs) - len(heard)
         started_ns = time.perf_counter_ns()
         estimate, innovations, events, field = self.navigator.step(tick.sample_ns, [entry.message for entry in heard])
-        step_ns = time.perf_counter_ns() - started_ns
+        step_ns = time.perf_counter_ns() - started_ns + self.navigator.foreseen_ns
 
         estimate.frame, now_ns = tick.frame, tick.sample_ns
         consumed = Consumed(sample_ns=now_ns, publish_ns=now_ns, frame=tick.frame, messages=[i.data for i in heard])
@@ -74,12 +71,26 @@ class NavigatorNode:
             messages.append(command)
         if innovations:
             messages.append(Residuals(sample_ns=now_ns, publish_ns=now_ns, innovations=innovations))
-        if self._every and tick.frame >= self._checkpointed + self._every:
+        if self._is_checkpoint_due(tick.frame):
             self._checkpoint(tick.frame)
         return Output({GROUND: [self._write(message) for message in messages]}, step_ns)
 
+    def foresee(self, upcoming: Iterable[tuple[FrameEnd, list[Input]]], fewest: int) -> bool:
+        """Do what `Navigator.foresee` does. A burst ends with a frame after which the state is saved."""
+
+        def frames() -> Iterator[tuple[int, list[Message]]]:
+            for tick, inputs in upcoming:
+                yield tick.sample_ns, [entry.message for entry in _heard_among(inputs)]
+                if tick.save or self._is_checkpoint_due(tick.frame):
+                    return
+
+        return self.navigator.foresee(frames(), fewest)
+
     def save(self) -> dict[str, Any]:
         return {"navigator": self.navigator.save(), "checkpointed": self._checkpointed}
+
+    def _is_checkpoint_due(self, frame: int) -> bool:
+        return self._every > 0 and frame >= self._checkpointed + self._every
 
     def _checkpoint(self, frame: int) -> None:
         """In real time a thread waits for the disk. In lockstep the frame does, so a restart is repeatable."""
@@ -107,6 +118,11 @@ class NavigatorNode:
             detail = f"from the checkpoint of frame {saved['frame']}"
             return [*messages, Saved(state=data), Event(kind="warm_start", subject=name, detail=detail)]
         return [*messages, Event(kind="cold_start", detail="no usable checkpoint; starting from a new first estimate")]
+
+
+def _heard_among(inputs: list[Input]) -> list[Input]:
+    """A sensor speaks only for itself, and only of measurements."""
+    return [i for i in inputs if i.peer == GROUND or (i.message.source == i.peer and isinstance(i.message, Sample))]
 
 
 def navigator_factory(checkpoints: Path | None, new_navigator: NavigatorMaker = python_navigator) -> NodeFactory:

@@ -8,7 +8,7 @@ through the same pointer, more slowly.
 import ctypes
 import re
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, NoReturn
 
 from numba import types
@@ -18,7 +18,7 @@ from numba.core.errors import NumbaError
 from numba.extending import intrinsic
 
 from fsw.kernel import entry_of
-from fsw.structs import Struct
+from fsw.structs import Struct, pointers_of
 from interfaces.plugins import PluginError
 
 # numba's own convention: the result and the exception come first, and a status is returned.
@@ -70,6 +70,18 @@ def link(model: Bound, context: Struct) -> Routine:
     routine = Routine(function=address, parameters=parameters, context=context)
     vars(routine).update(model=model, compiled=compiled)  # for the flight library
     return routine
+
+
+def functions_of(root: Struct) -> Iterator[Callable[[Any, Any], None]]:
+    """Yield the function of each routine that can be reached from a struct."""
+    waiting, seen = [root], set()
+    while waiting:
+        if id(struct := waiting.pop()) not in seen:
+            seen.add(id(struct))
+            if isinstance(struct, Routine) and struct.function:
+                yield vars(struct)["model"].function
+            for _, target in pointers_of(struct):
+                waiting += [s for s in (target if isinstance(target, tuple) else [target]) if isinstance(s, Struct)]
 
 
 def reraise() -> NoReturn:

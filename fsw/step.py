@@ -5,6 +5,7 @@ import struct
 from collections.abc import Sequence
 
 import numpy as np
+from numba import types
 
 from fsw.estimation.editing import ACCEPTED, DUPLICATE, INVALID
 from fsw.estimation.innovations import CHANNEL, record
@@ -92,6 +93,9 @@ class Core(Struct):
             raise SetupError(
                 f"{kind.__name__}.read returned {len(values)} values, and VALUES is {kind.VALUES}"
             ) from None
+
+
+STEP_ARGUMENTS = Core._numba_type_, types.int64, types.int64, types.boolean
 
 
 @inline_kernel

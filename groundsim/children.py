@@ -1,5 +1,6 @@
 """The environment of a child process, and the processors that there are."""
 
+import multiprocessing
 import os
 from pathlib import Path
 
@@ -15,3 +16,8 @@ def child_environment() -> dict[str, str]:
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def has_spare_core() -> bool:
+    """A campaign's worker has none: the other workers use them."""
+    return usable_cores() > 1 and multiprocessing.parent_process() is None

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from interfaces.bus import Packet
@@ -90,7 +90,7 @@ class Runner:
         self._closed = dict.fromkeys(self._inbox, self.welcome.frame - 1)
         self._received = {peer: f"{RECEIVED}{peer}" for peer in self.welcome.sensors}
         self._context = Context(author, self.welcome, setup, self.counts)
-        self._node = build(self._context)
+        self.node = build(self._context)
 
     def start(self, warnings: list[str]) -> Packet:
         """Start the node, and return the packet that reports it ready."""
@@ -101,11 +101,11 @@ class Runner:
                 self.accept(peer, packet)
             self.counts.clear()
             self.counts.update(saved["counts"])
-        return [*self._node.start(saved["node"] if saved else None), self._author.write(Ready(warnings=warnings))]
+        return [*self.node.start(saved["node"] if saved else None), self._author.write(Ready(warnings=warnings))]
 
     def rehearse_save(self) -> None:
         """Save once and discard it, so that the memory for a resume point is claimed before the first frame."""
-        encode(Saved(state=pack_state(self._node.save())))
+        encode(Saved(state=pack_state(self.node.save())))
 
     def save(self) -> bytes:
         inbox = [(peer, packet) for peer, queue in self._inbox.items() for _, packet in queue]
@@ -168,6 +168,25 @@ class Runner:
                 frame = end.frame
         return frame
 
+    @property
+    def open_frames(self) -> int:
+        return len(self._inbox[GROUND])
+
+    def upcoming(self) -> Iterator[tuple[FrameEnd, list[Input]]]:
+        """Yield what the next steps will be given, as far as every peer has sent one readable packet for each."""
+        peers, decoder = list(self._inbox), self._decode
+        for entries in zip(*self._inbox.values(), strict=False):
+            tick, inputs = entries[0][0], []
+            for peer, (end, packet) in zip(peers, entries, strict=True):
+                if end.frame != tick.frame:
+                    return
+                for data in packet[:-1]:
+                    try:
+                        inputs.append(tuple.__new__(Input, (peer, decoder(data), data)))
+                    except DecodeError:
+                        return
+            yield tick, inputs
+
     def is_next_frame_empty(self) -> bool:
         """Say whether the ground has opened the next frame with nothing but its `frame_end`."""
         return len(self._inbox[GROUND][0][1]) == 1
@@ -183,7 +202,7 @@ class Runner:
         """Run `frame`. Return the packets for other nodes, closed, and the one for the ground, which `close` ends."""
         depth = sum(map(len, self._inbox.values()))
         tick, inputs = self._take(frame)
-        packets, step_ns = self._node.step(tick, inputs)
+        packets, step_ns = self.node.step(tick, inputs)
         if self.welcome.cpu_slowdown > 1.0:
             # Sleeping leaves the processor to the other nodes, as a flight computer of its own would.
             time.sleep((self.welcome.cpu_slowdown - 1.0) * (time.monotonic_ns() - woke_ns) / NS_PER_S)
@@ -206,14 +225,14 @@ class Runner:
         """Run a navigator's frame again on the inputs that it recorded. `end` is its recorded answer's last part."""
         self._take(consumed.frame)
         inputs = [Input(GROUND, decode(data), data) for data in consumed.messages]
-        self._node.step(FrameEnd(frame=end.frame, sample_ns=consumed.sample_ns, publish_ns=end.publish_ns), inputs)
+        self.node.step(FrameEnd(frame=end.frame, sample_ns=consumed.sample_ns, publish_ns=end.publish_ns), inputs)
         self._author.sent[end.TYPE] = end.seq + 1
         unreported = {name: self.counts[name] - (end.counts or {}).get(name, 0) for name in self._received.values()}
         self.counts.clear()
         self.counts.update({name: count for name, count in unreported.items() if count})
 
     def _saved(self, inbox: list[tuple[str, Packet]], counts: dict[str, int], frame: int | None) -> bytes:
-        state = {"node": self._node.save(), "sent": self._author.sent, "counts": counts, "inbox": inbox}
+        state = {"node": self.node.save(), "sent": self._author.sent, "counts": counts, "inbox": inbox}
         return self._author.write(Saved(state=pack_state(state), frame=frame))
 
     def _take(self, frame: int) -> tuple[FrameEnd, list[Input]]:

@@ -9,10 +9,16 @@ class DecodedMessages(dict[bytes, Message]):
 
     def __init__(self) -> None:
         self.read = self.__getitem__
+        self._older: dict[bytes, Message] = {}
 
     def __missing__(self, data: bytes) -> Message:
-        message = self[data] = decode(data)
+        message = self[data] = self._older.get(data) or decode(data)
         return message
+
+    def age(self) -> None:
+        """Forget what has not been read since the last call but one. A burst's inputs are read on both sides of one."""
+        self._older = self.copy()
+        self.clear()
 
     def learn_from(self, author: Author) -> None:
         author.decoded = self

@@ -1,14 +1,13 @@
 """One life of the ground's process: from the start of the nodes to the summary, however the frames end."""
 
 import contextlib
-import multiprocessing
 import os
 import signal
 import threading
 from collections.abc import Iterator
 from typing import Any
 
-from groundsim.children import usable_cores
+from groundsim.children import has_spare_core
 from groundsim.errors import RunError
 from groundsim.formats.log import LogWriter
 from groundsim.records.results import Run, write_summary
@@ -94,8 +93,8 @@ class Flight:
 
     @property
     def _has_spare_processor(self) -> bool:
-        """Nodes that are processes use the others, and so do the other workers of a campaign."""
-        return isinstance(self._host, InlineHost) and usable_cores() > 1 and multiprocessing.parent_process() is None
+        """Nodes that are processes use the others."""
+        return isinstance(self._host, InlineHost) and has_spare_core()
 
     def _open_log(self, rebuilt: Rebuild | None) -> None:
         supervisor = self._supervisor

@@ -20,6 +20,7 @@ class LockstepScheduler(FrameScheduler):
         simulation, nodes = self._simulation, self._supervisor.nodes.values()
         ahead = min(LOCKSTEP_AHEAD_FRAMES, simulation.loop.lead_frames if simulation.loop else LOCKSTEP_AHEAD_FRAMES)
         teams = _teams(self._supervisor.nodes) if self._supervisor.holds_packets else []
+        refill_at = max(1, ahead // 2 if self._supervisor.holds_packets else ahead)
         # A stop waits for the end of a stall, since a stalled node cannot save.
         while simulation.frame < self._scenario.frames and (
             simulation.frame < self._controls.stop_frame or any(node.is_stalled for node in nodes)
@@ -29,7 +30,7 @@ class LockstepScheduler(FrameScheduler):
             self._faults.apply(simulation.frame)
             if simulation.frame - self._supervisor.slowest_frame > ahead:
                 # Opening frames in bursts lets a node run several while its tables are in the processor's cache.
-                while simulation.frame - self._supervisor.slowest_frame > max(1, ahead // 2):
+                while simulation.frame - self._supervisor.slowest_frame > refill_at:
                     self._serve(WAIT_MS)
             elif len(teams) > 1:
                 self._send_in_turn(teams, max(1, ahead // 2))
