@@ -40,6 +40,7 @@ class NavigatorNode:
         self._checkpointed = context.welcome.frame - 1
         self._writer = ThreadPoolExecutor(max_workers=1)
         self._writing: Future[None] | None = None
+        self._owes_checkpoint = False
 
     def start(self, resumed: dict[str, Any] | None) -> Packet:
         names, published = self.navigator.state_names, self.navigator.model.published
@@ -56,6 +57,7 @@ class NavigatorNode:
         return [self._write(message) for message in messages]
 
     def step(self, tick: FrameEnd, inputs: list[Input]) -> Output:
+        self.after_answer()
         heard = _heard_among(inputs)
         if len(heard) < len(inputs):
             self._context.counts["unexpected"] += len(inputs) - len(heard)
@@ -71,9 +73,16 @@ class NavigatorNode:
             messages.append(command)
         if innovations:
             messages.append(Residuals(sample_ns=now_ns, publish_ns=now_ns, innovations=innovations))
-        if self._is_checkpoint_due(tick.frame):
-            self._checkpoint(tick.frame)
+        if self._is_checkpoint_due(tick.frame) and (not self._writing or self._writing.done()):
+            self._checkpointed, self._owes_checkpoint = tick.frame, True
+            if not self._context.welcome.realtime:
+                self._checkpoint()
         return Output({GROUND: [self._write(message) for message in messages]}, step_ns)
+
+    def after_answer(self) -> None:
+        """Do what a real-time frame has put off until its answer is out. The next step does it otherwise."""
+        if self._owes_checkpoint:
+            self._checkpoint()
 
     def foresee(self, upcoming: Iterable[tuple[FrameEnd, list[Input]]], fewest: int) -> bool:
         """Do what `Navigator.foresee` does. A burst ends with a frame after which the state is saved."""
@@ -92,12 +101,10 @@ class NavigatorNode:
     def _is_checkpoint_due(self, frame: int) -> bool:
         return self._every > 0 and frame >= self._checkpointed + self._every
 
-    def _checkpoint(self, frame: int) -> None:
+    def _checkpoint(self) -> None:
         """In real time a thread waits for the disk. In lockstep the frame does, so a restart is repeatable."""
         assert self._folder
-        if self._writing and not self._writing.done():
-            return
-        self._checkpointed = frame
+        frame, self._owes_checkpoint = self._checkpointed, False
         state = {"run_id": self._context.welcome.run_id, "frame": frame, "navigator": self.navigator.save(whole=False)}
         earlier, self._writing = self._writing, self._writer.submit(self._folder.write, pack_state(state))
         finished = earlier if self._context.welcome.realtime else self._writing

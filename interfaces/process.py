@@ -19,7 +19,7 @@ BURST_OBJECTS = 50_000
 NODE_SLICE_NS = 200_000
 """In real time this is shorter than the default, so that a node which wakes displaces the ground and other work."""
 _BACKGROUND_NICE = 8
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG, _PR_SET_TIMERSLACK, _PR_GET_TIMERSLACK = 1, 29, 30
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}
 
 
@@ -75,6 +75,17 @@ def ask_for_slice(pid: int, slice_ns: int) -> None:
                 nice = os.getpriority(os.PRIO_PROCESS, pid)
                 attributes = struct.pack("=IIQiIQQQ", 48, os.SCHED_OTHER, 0, nice, 0, slice_ns, 0, 0)
                 ctypes.CDLL(None).syscall(call, pid, attributes, 0)
+
+
+@contextmanager
+def exact_sleeps() -> Iterator[None]:
+    """Keep Linux from waking this thread up to 50 µs late, as it otherwise does to join timers."""
+    with ExitStack() as undo:
+        if sys.platform == "linux":
+            prctl = ctypes.CDLL(None).prctl
+            undo.callback(prctl, _PR_SET_TIMERSLACK, ctypes.c_ulong(max(0, prctl(_PR_GET_TIMERSLACK))))
+            prctl(_PR_SET_TIMERSLACK, ctypes.c_ulong(1))
+        yield
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from interfaces.messages import Refusal as Refusal
 from interfaces.messages.handshake import STANDARD
 from interfaces.node import SENSOR_PACKET_BYTES as SENSOR_PACKET_BYTES
 from interfaces.node import NodeFactory, Runner
-from interfaces.process import Background, collect_if_due, manual_collection, peak_rss_mb, scheduled
+from interfaces.process import Background, collect_if_due, exact_sleeps, manual_collection, peak_rss_mb, scheduled
 from interfaces.security import Keys, any_port_on, host_of
 from interfaces.security import RefusedError as RefusedError
 from interfaces.spacecraft_bus import NavigatorPaths, SensorPaths, read_answer
@@ -67,6 +67,7 @@ def serve(
             if runner.is_standard:
                 runner.rehearse_save()
         stack.enter_context(manual_collection())
+        stack.enter_context(exact_sleeps())
         service.run(runner, [message for message in setup if isinstance(message, Route)], ready)
 
 
@@ -238,6 +239,9 @@ class _Service:
             with self.keeper:
                 state = self._runner.save_after(frame)
             self._ground.send([state])
+        if after_answer := getattr(self._runner.node, "after_answer", None):
+            with self.keeper:
+                after_answer()
         collect_if_due()
 
     def _wait(self) -> None:

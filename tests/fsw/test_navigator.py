@@ -4,6 +4,8 @@ import subprocess
 import sys
 from collections import Counter
 from dataclasses import replace
+from queue import Empty, SimpleQueue
+from types import SimpleNamespace
 
 import numba
 import numpy as np
@@ -150,6 +152,25 @@ def test_a_sensor_cannot_speak_for_another_or_for_the_ground(short_run):
 
     assert step(("crosslink", ranges)) == (1, 0, True)
     assert step(("camera", ranges), ("camera", forged)) == (0, 2, True)
+
+
+@pytest.mark.parametrize("is_prompted", [True, False])
+def test_a_real_time_checkpoint_waits_for_the_answer_and_has_the_state_of_its_frame(short_run, is_prompted):
+    uplink, frames = inputs_of(short_run)
+    written = SimpleQueue()
+    next(message for message in uplink if message.TYPE == "navigator_setup").tuning.checkpoint_frames = 1
+    context = Context(Author("nav-a"), replace(uplink[0], realtime=True), uplink, Counter())
+    node = NavigatorNode(context, SimpleNamespace(write=written.put))
+    node.step(FrameEnd(frame=0, sample_ns=frames[0][0]), [])
+    state = pack_state(node.navigator.save(whole=False))
+    with pytest.raises(Empty):
+        written.get(timeout=0.1)
+    if is_prompted:
+        node.after_answer()
+    else:
+        node.step(FrameEnd(frame=1, sample_ns=frames[1][0]), [])
+    saved = unpack_state(written.get(timeout=30))
+    assert (saved["frame"], pack_state(saved["navigator"])) == (0, state)
 
 
 def test_a_navigator_can_be_copied_and_pickled(short_run):
