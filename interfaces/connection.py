@@ -42,10 +42,16 @@ class Connection:
             return int(_CREDENTIALS.unpack(credentials)[1])
         return None
 
+    def has_unread(self) -> bool:
+        """Say whether bytes have come that ZeroMQ's thread has yet to read."""
+        with contextlib.suppress(OSError), self._borrowed() as ours:
+            return _has_unread(ours)
+        return False
+
     def silence_s(self) -> float:
         """Return how long ago the peer last sent anything. It is 0 while data waits to be read, and where unknown."""
         with contextlib.suppress(OSError, AttributeError), self._borrowed() as ours:
-            if not any(fcntl.ioctl(ours, termios.FIONREAD, bytes(4))):
+            if not _has_unread(ours):
                 return _tcp_info(ours)[2] / 1000
         return 0.0
 
@@ -75,6 +81,10 @@ class Connection:
                 ours.detach()
         finally:
             os.close(copy)
+
+
+def _has_unread(ours: socket.socket) -> bool:
+    return any(fcntl.ioctl(ours, termios.FIONREAD, bytes(4)))
 
 
 def _tcp_info(ours: socket.socket) -> tuple[int, ...]:

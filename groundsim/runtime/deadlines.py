@@ -7,7 +7,7 @@ the deadline and did not find it, or if the node says that it was late. A node's
 
 import time
 from collections import Counter, deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from interfaces.clock import Pacer
@@ -16,6 +16,8 @@ from interfaces.messages.telemetry import Arrival, Arrivals
 _NEVER_NS = 2**62
 _HELD_UP_NS, _LONGEST_GRACE_NS = 5_000_000, 20_000_000
 """If the ground was held up, so was the thread that fills its socket. That thread gets a moment to catch up."""
+_LOOK_AGAIN_NS = 100_000
+"""The ground waits this long at a time for that thread to read a node's bytes, and `_HELD_UP_NS` in all."""
 
 
 @dataclass(slots=True)
@@ -32,6 +34,15 @@ class _Node:
     open_frames: deque[_OpenFrame] = field(default_factory=deque)
     next_check: int = 0
     """The place in `open_frames` of the first whose deadline has not been seen to pass."""
+    empty_ns: int = 0
+    """When the ground last had all that this node had sent."""
+    next_look_ns: int = 0
+
+    @property
+    def deadline_ns(self) -> int:
+        """The first that has not been seen to pass."""
+        is_open = self.pacer and self.next_check < len(self.open_frames)
+        return self.open_frames[self.next_check].deadline_ns if is_open else _NEVER_NS
 
 
 class Deadlines:
@@ -40,7 +51,7 @@ class Deadlines:
         self._answers: list[Arrival] = []
         self._withheld: Counter[str] = Counter()
         self._excused: Counter[str] = Counter()
-        self._empty_ns = self._trusted_from_ns = 0
+        self._trusted_from_ns = 0
         self._wait_end_ns = _NEVER_NS
         self.is_sampling = False
         """The ground looks once a frame and at the deadline of a missing answer, and not whenever a packet comes."""
@@ -77,21 +88,26 @@ class Deadlines:
     def plan_wait(self, until_ns: int) -> int:
         """Return how long the ground may wait, from now: until `until_ns` or the next deadline, whichever is first."""
         for node in self._nodes.values():
-            if node.pacer and node.next_check < len(node.open_frames):
-                until_ns = min(until_ns, max(node.open_frames[node.next_check].deadline_ns, self._trusted_from_ns))
+            until_ns = min(until_ns, max(node.deadline_ns, node.next_look_ns, self._trusted_from_ns))
         now_ns = time.monotonic_ns()
         if (away_ns := now_ns - self._wait_end_ns) > _HELD_UP_NS:
             self._trusted_from_ns = now_ns + min(away_ns, _LONGEST_GRACE_NS)
         self._wait_end_ns = max(until_ns, now_ns)
         return self._wait_end_ns - now_ns
 
-    def found_all(self, looked_ns: int) -> None:
-        """The ground has dealt with every packet that had reached it by `looked_ns`."""
+    def missing(self, looked_ns: int) -> list[str]:
+        """Return the nodes that `found_all` would find late."""
+        return [name for name, node in self._nodes.items() if node.deadline_ns < looked_ns]
+
+    def found_all(self, looked_ns: int, unread: Container[str] = ()) -> None:
+        """The ground has dealt with every packet that had reached it by `looked_ns`, but for the nodes in `unread`."""
         if looked_ns >= self._trusted_from_ns and looked_ns - self._wait_end_ns <= _HELD_UP_NS:
-            self._empty_ns = looked_ns
-            for node in self._nodes.values():
-                frames = node.open_frames
-                while node.pacer and node.next_check < len(frames) and frames[node.next_check].deadline_ns < looked_ns:
+            for name, node in self._nodes.items():
+                if name in unread and looked_ns - node.deadline_ns <= _HELD_UP_NS:
+                    node.next_look_ns = time.monotonic_ns() + _LOOK_AGAIN_NS
+                    continue
+                node.empty_ns = looked_ns
+                while node.deadline_ns < looked_ns:
                     node.next_check += 1
 
     def answer(self, name: str, frame: int, read_ns: int, own_finish_ns: int | None = None) -> None:
@@ -105,10 +121,10 @@ class Deadlines:
                 if entry.was_opened_late:
                     self._excused[name] += 1
             elif node.pacer:
-                latest_ns = max(self._empty_ns, self._wait_end_ns) if is_overdue else entry.deadline_ns
+                latest_ns = max(node.empty_ns, self._wait_end_ns) if is_overdue else entry.deadline_ns
                 arrived_ns = min(read_ns, latest_ns)
                 if own_finish_ns is not None:  # between two looks, only the node's own timing can place the answer
-                    earliest_ns = self._empty_ns if self.is_sampling and not is_overdue else arrived_ns
+                    earliest_ns = node.empty_ns if self.is_sampling and not is_overdue else arrived_ns
                     arrived_ns = max(earliest_ns, min(read_ns, entry.start_ns + own_finish_ns))
                 slack_ns, finish_ns = entry.deadline_ns - arrived_ns, arrived_ns - entry.start_ns
                 self._answers.append(Arrival(node=name, frame=frame, slack_ns=slack_ns, finish_ns=max(0, finish_ns)))

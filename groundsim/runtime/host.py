@@ -31,6 +31,9 @@ class NodeHost(Protocol):
     def is_reconnecting(self, name: str) -> bool:
         """Say whether a node is out of reach for now. It comes back, or else is soon among the `exits`."""
 
+    def has_unread(self, name: str) -> bool:
+        """Say whether bytes from a node have reached the ground, but not yet `receive`."""
+
     def send(self, identity: bytes, packet: Packet) -> bool:
         """Queue a packet for a peer, or say that it could not be."""
 

@@ -76,6 +76,9 @@ class InlineHost:
     def exits(self) -> list[tuple[str, str]]:
         return []
 
+    def has_unread(self, name: str) -> bool:
+        return False
+
     def send(self, identity: bytes, packet: Packet) -> bool:
         node = self._nodes[identity]
         if node.runner is None:

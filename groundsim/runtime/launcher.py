@@ -120,6 +120,10 @@ class ProcessHost:
         peer = self._server.peers.get(name)
         return peer is not None and not peer.is_reachable and not peer.loss
 
+    def has_unread(self, name: str) -> bool:
+        peer = self._server.peers.get(name)
+        return peer is not None and peer.origin.connection.has_unread()
+
     def send(self, identity: bytes, packet: Packet) -> bool:
         return self._server.send(identity, packet)
 

@@ -201,8 +201,13 @@ class RealtimeScheduler(FrameScheduler):
             time.sleep(wait_ns / NS_PER_S)
             wait_ns = 0
         looked_ns = time.monotonic_ns()
-        if self._serve(wait_ns // _NS_PER_MS) < _FULL_LOOK:
-            deadlines.found_all(looked_ns)
+        heard, unread = self._serve(wait_ns // _NS_PER_MS), []
+        if heard < _FULL_LOOK and (missing := deadlines.missing(looked_ns)):
+            # The ground's own socket thread may have yet to read an answer, or have read it since that look.
+            unread = list(filter(self._supervisor.host.has_unread, missing))
+            heard = self._serve(0)
+        if heard < _FULL_LOOK:
+            deadlines.found_all(looked_ns, unread)
         return looked_ns
 
     def _note_arrivals(self) -> None:
