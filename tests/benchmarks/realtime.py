@@ -3,7 +3,8 @@
 import subprocess
 import sys
 from bisect import bisect_left
-from functools import cache
+from collections import Counter
+from itertools import zip_longest
 
 import numpy as np
 
@@ -16,25 +17,32 @@ from tests.figures import Figure
 
 RATES_HZ = (25, 50, 75, 100, 125, 150, 175, 200, 250, 300, 350, 400, 450, 500, 600, 700, 800, 900, 1000, 1200, 1400)
 RATES_HZ += (1600, 2000, 2500, 3000, 4000)
-HELD_FOR_S, PROBE_S, MOST_MISSED = 30, 3, 0.01
+HELD_FOR_S, PROBE_S, MOST_MISSED, TRIES = 30, 3, 0.01, 2
 
 
-def highest_rate(missed):
-    """Bisect with short probes. Then go up while a rate holds for the whole time, or else down until one does."""
+def climb(missed):
+    """Bisect with short probes, and then go up while a rate holds for the whole time, or else down until one does.
+
+    After each long run, this yields the highest rate that has held. A rate has two tries: one stall can spoil either.
+    """
     place = max(0, bisect_left(RATES_HZ, True, key=lambda rate: missed(rate, PROBE_S) >= MOST_MISSED) - 1)
-    holds = cache(lambda place: missed(RATES_HZ[place], HELD_FOR_S) < MOST_MISSED)
-    while holds(place) and place + 1 < len(RATES_HZ) and holds(place + 1):
-        place += 1
-    while place and not holds(place):
-        place -= 1
-    return RATES_HZ[place] if holds(place) else 0
+    held_hz, failures = 0, Counter()
+    while 0 <= place < len(RATES_HZ) and RATES_HZ[place] > held_hz and failures[place] < TRIES:
+        if missed(RATES_HZ[place], HELD_FOR_S) < MOST_MISSED:
+            held_hz, place = RATES_HZ[place], place + 1
+        else:
+            failures[place] += 1
+            place -= failures[place] == TRIES
+        yield held_hz
 
 
-def rate_of(is_released):
-    with version(is_released) as call:
-        return highest_rate(
-            lambda hz, seconds: call("run", "hil-bench", {"duration": seconds * hz / 100, "speed": hz / 100})[2]
-        )
+def highest_rates(*contenders):
+    """Their long runs take turns, so that none has the machine's quiet minutes to itself."""
+    return [max(filter(None, rates), default=0) for rates in zip(*zip_longest(*map(climb, contenders)), strict=True)]
+
+
+def missed_by(call):
+    return lambda hz, seconds: call("run", "hil-bench", {"duration": seconds * hz / 100, "speed": hz / 100})[2]
 
 
 def overrun_share(run):
@@ -63,8 +71,12 @@ def figures(folder):
     yield Figure("The worst node's p99 wake-up jitter at 100 Hz, over the bare loop's", ours, "at most 2", ratio <= 2)
     yield Figure("Its frames overrun or skipped", f"{overrun_share(run):.2%}")
 
-    before, ours = rate_of(True), rate_of(False)
+    with version(True) as released, version(False) as today:
+        before, ours, bare_hz = highest_rates(
+            missed_by(released),
+            missed_by(today),
+            lambda hz, seconds: bare_loop(run, folder, frames=hz * seconds, period_s=1 / hz),
+        )
     name = f"The highest rate held for {HELD_FOR_S} s with under 1% overruns"
     yield Figure(name, f"{ours} Hz; released {before}", "twice the released; aim 1,000 Hz", ours >= 2 * before > 0)
-    bare_hz = highest_rate(lambda hz, seconds: bare_loop(run, folder, frames=hz * seconds, period_s=1 / hz))
     yield Figure("The same for a bare pyzmq and msgpack loop with that traffic", f"{bare_hz} Hz")
