@@ -8,7 +8,7 @@ import time
 from tests.figures import Figure
 from tests.support import NAVLOOP
 
-RUNS, DURATION, TRIALS = 32, "4h", 2
+RUNS, DURATION, TRIALS = 32, "4h", 3
 
 
 def wall_s(folder, cores, runs):
