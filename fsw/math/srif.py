@@ -124,8 +124,11 @@ def _reflect(top: Array, pivot: int, block: Array, first: int, last: int, column
     gain = 1.0 / (length * head)
     for at in indices(column - column % LANES, top.shape[1], LANES):
         overlap = other = splat(0.0)  # two sums, which wait neither for each other nor for the square root
-        for row in indices(first, last):
-            overlap, other = other + reflector[row] * load(block, row, at), overlap
+        for row in indices(first, last - 1, 2):
+            overlap += reflector[row] * load(block, row, at)
+            other += reflector[row + 1] * load(block, row + 1, at)
+        if (last - first) & 1:
+            overlap += reflector[last - 1] * load(block, last - 1, at)
         overlap += other
         overlap += head * load(top, pivot, at)
         overlap *= gain
