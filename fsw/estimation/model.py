@@ -180,6 +180,21 @@ class Model:
         except KERNEL_ERRORS as error:
             self.explain(error)
 
+    def residuals(self, channel: int, time_ns: int, values: Array, states: Array) -> Array:
+        """Return a measurement's residual at each row of `states`. This leaves no Jacobian or noise in `rows`."""
+        tables, residual = self.tables, self.rows.residual[: self.channels[channel].ROWS]
+        found, no_rows = np.empty((len(states), len(residual))), tables.no_rows
+        tables.measurement.residual_only = True
+        try:
+            for row, state in enumerate(states):
+                linearise(tables, channel, time_ns, values, state, no_rows)
+                found[row] = residual
+        except KERNEL_ERRORS as error:
+            self.explain(error)
+        finally:
+            tables.measurement.residual_only = False
+        return found
+
     def explain(self, error: Exception) -> NoReturn:
         if isinstance(error, CallbackError):
             reraise()

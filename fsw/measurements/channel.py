@@ -35,6 +35,8 @@ class Measurement(Struct):
     """For adding second-order terms to the noise. It has no rows if they are to be left out."""
     rows: Rows
     """Where the kernel writes the residual, its Jacobian and its noise. The last two start as zeros."""
+    residual_only: bool
+    """If set, the Jacobian and the noise will not be read, so a kernel may skip what is costly in them."""
 
 
 class InvalidSampleError(ValueError):

@@ -135,7 +135,9 @@ def linearise_gradient(instrument: Gradiometer, measurement: Measurement) -> Non
     from_inertial = _to_instrument(values[6:])
     from_body = multiply(from_inertial, transpose(bodies.to_body))
     tensor = rotate_tensor(from_inertial, gravity_gradient(gravity, bodies, position))
-    x, y, z = gradient_slopes((instrument.by_x, instrument.by_y), apply(bodies.to_body, position))
+    x = y = z = diagonal(0.0)
+    if not measurement.residual_only:  # the slopes cost two more evaluations of the field
+        x, y, z = gradient_slopes((instrument.by_x, instrument.by_y), apply(bodies.to_body, position))
     x, y, z = rotate_tensor(from_body, x), rotate_tensor(from_body, y), rotate_tensor(from_body, z)
     curved_ps2 = 0.0
     if len(sqrt_information):  # the tensor's curvature, about 6 gm / r^5, counts while the position is kilometres off

@@ -158,6 +158,20 @@ def test_the_three_methods_agree_where_all_converge(short_run):
     assert results[0]["spacecraft"]["a"]["nees"] < 18
 
 
+def test_the_residuals_at_sigma_points_are_the_full_models_without_its_slopes(goce):
+    problem = Problem(goce, None, None)
+    model, reading = problem.model, problem.readings[0]
+    sample = reading.channel, reading.time_ns, reading.values
+    draws = np.random.default_rng(1).normal(size=(3, model.states))
+    states = problem.prior[: model.states] + problem.sigmas[: model.states] * draws
+    whole = [problem.residual(reading, state) for state in states]
+    slopes = model.rows.partials[:6, :3].copy()
+    assert np.array_equal(model.residuals(*sample, states), whole)
+    assert not np.array_equal(model.rows.partials[:6, :3], slopes), "the slopes are skipped"
+    model.linearise(*sample, states[-1], None)
+    assert np.array_equal(model.rows.partials[:6, :3], slopes), "and the next linearisation has them again"
+
+
 def test_an_iterations_memory_does_not_grow_with_the_measurements(goce):
     def peak_bytes(hours):
         problem = Problem(goce, None, hours * 3600 * 10**9)

@@ -50,7 +50,7 @@ def iterate(problem: Problem, method: str, estimate: Array, spread: Array, held:
         residual, partials, noise = problem.linearise(reading, states[0], stm)
         curvature = np.zeros((len(residual), 0))
         if curved:
-            others = np.array([problem.residual(reading, state) for state in states[1:]])
+            others = model.residuals(reading.channel, reading.time_ns, reading.values, states[1:])
             residual, slope, curvature = _unscented(residual, others)
             partials[:, moving] = slope @ to_unknowns
         noise += (partials[:, held] * problem.sigmas[held] ** 2) @ partials[:, held].T
