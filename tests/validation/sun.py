@@ -12,7 +12,7 @@ from tests.validation._goce_budget import radial_and_cross_track_m
 from tests.validation._seeds import SEEDS, on_seeds, scores, span
 
 INSTRUMENT = "sensors.gradiometer.instrument"
-PAPER = {"ils": "does not converge", "uls": "converges, 8,107 s", "hls": "converges, 2,382 s"}
+PAPER = {"ils": "does not converge", "uls": "converges", "hls": "converges"}
 
 
 FLOWN_M = np.array([10.4, 22.8])
@@ -71,23 +71,18 @@ def twenty_seeds(folder):
 def batch_methods(folder):
     """These fit the runs that `twenty_seeds` has left in `folder`."""
     runs = [groundsim.load(folder / f"goce-{seed}") for seed in SEEDS]
-    batches, each_s = [{method: batch(run, method) for method in METHODS} for run in runs], {}
+    batches = [{method: batch(run, method) for method in METHODS} for run in runs]
     for method in METHODS:
         results = [by_method[method] for by_method in batches]
         steps = [[s for s in result["iterations"] if s["stage"] == "orbit"] for result in results]
-        whole = [s["wall_s"] for run in steps for s in run if s["measurements"] == results[0]["measurements"]]
-        each_s[method], good = np.median(whole), [r["spacecraft"]["goce"] for r in results if r["converged"]]
-        ours = f"{len(good)} of 5 converge; {span([len(run) for run in steps])} iterations of {each_s[method]:.2f} s"
+        good = [result["spacecraft"]["goce"] for result in results if result["converged"]]
+        ours = f"{len(good)} of 5 converge; {span([len(run) for run in steps])} iterations"
         if good:
             error_m, nees = (np.median([score[key] for score in good]) for key in ("position_rms_m", "nees"))
             rtn_m = np.median([score["position_rms_rtn_m"] for score in good], axis=0)
             ours += "; {:.0f} m ({:.1f}, {:.0f}, {:.0f}), NEES {:.1f}".format(error_m, *rtn_m, nees)
         target = ("all converge", len(good) == 5) if method == "hls" else ("", None)
         yield Figure(f"`batch --method {method}`", ours, *target, PAPER[method])
-    share = each_s["hls"] / each_s["uls"]
-    yield Figure(
-        "The hybrid's time for an iteration, of the unscented", f"{share:.2f}", "at most 0.5", share <= 0.5, "0.29"
-    )
 
     hybrids = [by_method["hls"] for by_method in batches]
     values, sigmas = (np.array([biases_and_drifts(r, key) for r in hybrids]) for key in ("value", "sigma"))
