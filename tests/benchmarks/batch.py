@@ -1,7 +1,7 @@
 """An iteration of each method of `navloop batch`, over all 12 hours of `goce`; simulated data.
 
-The methods take turns, with three iterations each from 10 km and 10 m/s. An iteration's time is the median of
-those that use every measurement. The paper is that of Sun, Chen, Macabiau and Han.
+The methods take turns, from 10 km and 10 m/s. An iteration's time is the median of those that use every measurement.
+The paper is that of Sun, Chen, Macabiau and Han.
 """
 
 import numpy as np
@@ -10,14 +10,15 @@ import groundsim
 from groundsim.estimation.batch.solve import METHODS, batch
 from tests.figures import Figure
 
-ROUNDS = 3
+ROUNDS = 6
+ITERATIONS = {"ils": 2, "uls": 2, "hls": 4}  # the hybrid's first two arcs are cut short
 
 
 def figures(folder):
     run, times_s = groundsim.run("goce", out=folder / "goce", mode="inline"), {method: [] for method in METHODS}
     for _ in range(ROUNDS):
         for method in METHODS:
-            result = batch(run, method, iterations=3)
+            result = batch(run, method, iterations=ITERATIONS[method])
             steps = result["iterations"]
             times_s[method] += [step["wall_s"] for step in steps if step["measurements"] == result["measurements"]]
     each_s = {method: np.median(times_s[method]) for method in METHODS}
