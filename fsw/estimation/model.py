@@ -181,7 +181,7 @@ class Model:
             self.explain(error)
 
     def residuals(self, channel: int, time_ns: int, values: Array, states: Array) -> Array:
-        """Return a measurement's residual at each row of `states`. This leaves no Jacobian or noise in `rows`."""
+        """Return a measurement's residual at each row of `states`. The Jacobian and noise in `rows` become void."""
         tables, residual = self.tables, self.rows.residual[: self.channels[channel].ROWS]
         found, no_rows = np.empty((len(states), len(residual))), tables.no_rows
         tables.measurement.residual_only = True
