@@ -6,12 +6,31 @@ itself, at every level of the calls, which is over a third of the time of compil
 
 from typing import Any
 
+from llvmlite import ir
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 
+def _keep_loops_rolled(module: Any) -> None:
+    """Have LLVM unroll only loops whose count it knows. The others are short here, and unrolled they run slower."""
+    hint, loops = module.add_metadata(["llvm.loop.unroll.runtime.disable"]), dict[Any, Any]()
+    for function in module.functions:
+        passed = set()
+        for block in function.blocks:
+            passed.add(block)
+            for header in passed.intersection(block.terminator.operands if block.terminator.opname == "br" else ()):
+                if header not in loops:
+                    loops[header] = loop = ir.MDValue(module, [], name=str(len(module.metadata)))
+                    loop.operands = loop, hint  # a loop's metadata starts with itself
+                block.terminator.set_metadata("llvm.loop", loops[header])
+
+
 class _InnerLibrary(JITCodeLibrary):  # type: ignore[misc]
     _final_module: Any
+
+    def add_ir_module(self, module: Any) -> None:
+        _keep_loops_rolled(module)
+        super().add_ir_module(module)
 
     def _optimize_final_module(self) -> None:
         """Leave it to the callers."""

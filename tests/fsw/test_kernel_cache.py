@@ -90,3 +90,16 @@ def test_an_inner_kernel_can_still_be_called_from_python_and_be_a_model():
     routine = link(Bound(_double, third), third)
     kernel(lambda routine: run(routine))(routine)
     assert [pair.doubled for pair in (first, second, third)] == [2.0, 4.0, 6.0]
+
+
+def test_an_inner_kernels_loop_of_unknown_length_is_not_unrolled():
+    @inner_kernel
+    def power(base, count):
+        product = 1.0
+        for _ in range(count):
+            product *= base
+        return product
+
+    caller = kernel(lambda base, count: power(base, count))
+    assert caller(2.0, 11) == 2048.0
+    assert caller.inspect_llvm(caller.signatures[0]).count(" fmul ") in (1, 2)  # its wrapper may hold a copy
