@@ -61,6 +61,8 @@ def _(first, second=None, step=1):  # type: ignore[no-untyped-def]
 
 indices: Callable[..., range] = range if WIDTHS.index_bits == 64 else _short_range
 """`range`, for the indices of an array. On a 32-bit processor, counting in 64 bits would cost as much as the sums."""
+unsigned: Callable[[int], Any] = np.uintp
+"""For an index in an innermost loop. numba tests a signed one on each pass, in case it counts from the end."""
 
 
 class _LanesType(types.Type):  # type: ignore[misc]

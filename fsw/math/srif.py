@@ -11,7 +11,19 @@ import math
 import numpy as np
 
 from fsw.kernel import inline_kernel, inner_kernel
-from fsw.math.lanes import LANES, MOST_LANES, aligned_zeros, from_lane, indices, load, padded, splat, store, total
+from fsw.math.lanes import (
+    LANES,
+    MOST_LANES,
+    aligned_zeros,
+    from_lane,
+    indices,
+    load,
+    padded,
+    splat,
+    store,
+    total,
+    unsigned,
+)
 from fsw.structs import Array1, Array2, Struct
 from interfaces.arrays import Array
 
@@ -114,7 +126,7 @@ def _reflect(top: Array, pivot: int, block: Array, first: int, last: int, column
     """
     below = 0.0
     for row in indices(first, last):
-        reflector[row] = entry = block[row, column]
+        reflector[unsigned(row)] = entry = block[unsigned(row), column]
         below += entry * entry
     if below == 0.0:
         return
@@ -125,8 +137,8 @@ def _reflect(top: Array, pivot: int, block: Array, first: int, last: int, column
     for at in indices(column - column % LANES, top.shape[1], LANES):
         overlap = other = splat(0.0)  # two sums, which wait neither for each other nor for the square root
         for row in indices(first, last - 1, 2):
-            overlap += reflector[row] * load(block, row, at)
-            other += reflector[row + 1] * load(block, row + 1, at)
+            overlap += reflector[unsigned(row)] * load(block, row, at)
+            other += reflector[unsigned(row + 1)] * load(block, row + 1, at)
         if (last - first) & 1:
             overlap += reflector[last - 1] * load(block, last - 1, at)
         overlap += other
@@ -134,7 +146,7 @@ def _reflect(top: Array, pivot: int, block: Array, first: int, last: int, column
         overlap *= gain
         store(top, pivot, at, load(top, pivot, at) + head * overlap)
         for row in indices(first, last):
-            store(block, row, at, load(block, row, at) + reflector[row] * overlap)
+            store(block, row, at, load(block, row, at) + reflector[unsigned(row)] * overlap)
     top[pivot, column] = length
 
 
@@ -156,10 +168,11 @@ def _invert_step(step: Transition) -> None:
         stack[row, offset + row] = 1.0
     # Gauss-Jordan. Spacecraft do not act on each other, so most entries are zero and are passed over.
     for column in indices(changing):
-        best = column
+        best, largest = column, abs(square[column, column])
         for row in indices(column + 1, changing):
-            if abs(square[row, column]) > abs(square[best, column]):
-                best = row
+            size = abs(square[unsigned(row), column])
+            if size > largest:
+                best, largest = row, size
         if best != column:  # adding the best row serves as well as swapping with it
             sign = math.copysign(1.0, square[best, column] * square[column, column])
             _add_row(square, column, sign, square, best, 0)
@@ -169,7 +182,7 @@ def _invert_step(step: Transition) -> None:
         _scale_row(stack, column, inverse)
         for row in indices(changing):
             factor = square[row, column]
-            if row != column and factor != 0.0:
+            if factor != 0.0 and row != column:
                 _add_row(square, row, -factor, square, column, 0)
                 _add_row(stack, row, -factor, stack, column, 0)
 
@@ -185,7 +198,7 @@ def time_update(sqrt_information: Array, step: Transition) -> None:
         for at in indices(0, stack.shape[1], LANES):
             product = splat(0.0)
             for inner in indices(row, changing):
-                product += sqrt_information[row, inner] * load(stack, inner, at)
+                product += sqrt_information[row, unsigned(inner)] * load(stack, inner, at)
             store(stack, row, at, product)
         for at in indices(changing - changing % LANES, sqrt_information.shape[1], LANES):
             constants = from_lane(load(sqrt_information, row, at), changing - at)
@@ -204,11 +217,17 @@ def time_update(sqrt_information: Array, step: Transition) -> None:
 @inner_kernel
 def project(sqrt_information: Array, rows: Array, count: int) -> None:
     """Replace the first `count` rows H by H inv(R). Their inner products are then the entries of H P H'."""
+    _project_staircase(sqrt_information, rows, count, -count)
+
+
+@inner_kernel
+def _project_staircase(sqrt_information: Array, rows: Array, count: int, first: int) -> None:
+    """Like `project`, where row k is known to have only zeros before column `first` + k."""
     states = sqrt_information.shape[0]
     for state in indices(0, states - 1, 2):  # two at once, since each pass over a row waits for the last one's stores
         inverse, next_inverse = 1.0 / sqrt_information[state, state], 1.0 / sqrt_information[state + 1, state + 1]
         between = sqrt_information[state, state + 1]
-        for row in indices(count):
+        for row in indices(min(count, state + 2 - first)):
             share = rows[row, state] * inverse
             next_share = (rows[row, state + 1] - share * between) * next_inverse
             if share != 0.0 or next_share != 0.0:
@@ -286,7 +305,7 @@ def measurement_update(sqrt_information: Array, state: Array, rows: Rows, count:
             known += load(sqrt_information, row, at) * load(correction, 0, at)
         rest = sqrt_information[row, states] - total(known)
         for column in indices(min(first + LANES, states) - 1, row, -1):  # stored too lately to be loaded as lanes
-            rest -= sqrt_information[row, column] * correction[0, column]
+            rest -= sqrt_information[row, unsigned(column)] * correction[0, unsigned(column)]
         correction[0, row] = rest * (1.0 / sqrt_information[row, row])
         store(sqrt_information, row, first, from_lane(load(sqrt_information, row, first), row - first))
         sqrt_information[row, states] = 0.0
@@ -341,7 +360,7 @@ def sigmas_of(sqrt_information: Array, first: int, rows: Array, sigmas: Array) -
     clear(rows)
     for row in indices(len(rows)):
         rows[row, first + row] = 1.0
-    project(sqrt_information, rows, len(rows))
+    _project_staircase(sqrt_information, rows, len(rows), first)
     for row in indices(len(rows)):
         sigmas[row] = math.sqrt(row_product(rows, row, row))
 

@@ -86,3 +86,12 @@ def test_forgetting_one_state_leaves_the_others_as_they_were(state):
     expected[state, state] = 25.0
     srif.reset_state(root, state, 5.0)
     assert covariance(root) == pytest.approx(expected, abs=1e-11)
+
+
+@pytest.mark.parametrize(("size", "first", "count"), [(1, 0, 1), (20, 0, 20), (21, 0, 21), (37, 9, 12), (37, 26, 11)])
+def test_the_sigmas_of_any_run_of_states_are_those_of_the_covariance(size, first, count):
+    root, rng = srif.new_sqrt_information(np.ones(size)), np.random.default_rng(size)
+    root[:, :size] += 0.2 * np.triu(rng.normal(size=(size, size)))
+    sigmas = np.zeros(count)
+    srif.sigmas_of(root, first, srif.new_rows(size, count).projected, sigmas)
+    np.testing.assert_allclose(sigmas**2, np.diag(covariance(root))[first : first + count], rtol=1e-12)
