@@ -1,5 +1,6 @@
 """navloop campaign"""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -30,11 +31,16 @@ def campaign(
     check: Check = False,
 ) -> None:
     """Run Monte Carlo cases and sweeps, and report percentiles, a chi-square test of the NEES, and a verdict."""
-    from groundsim.display.report.campaign import campaign_report
-    from groundsim.display.terminal import ProgressBar, print_campaign
-    from groundsim.studies.campaign.driver import campaign as fly
+    from groundsim.children import has_spare_core
+    from groundsim.studies.campaign.local_worker import head_start
 
-    with ProgressBar() as bar:
+    with ExitStack() as stack:
+        if has_spare_core() and not scheduler:
+            stack.enter_context(head_start())
+        from groundsim.display.report.campaign import campaign_report
+        from groundsim.display.terminal import ProgressBar, print_campaign
+        from groundsim.studies.campaign.driver import campaign as fly
+
         results = fly(
             scenario,
             out=out,
@@ -47,7 +53,7 @@ def campaign(
             data=data,
             workers=workers,
             scheduler=scheduler,
-            observer=bar,
+            observer=stack.enter_context(ProgressBar()),
         )
     print_campaign(results, campaign_report(out))
     if not results["completed"]:

@@ -14,6 +14,7 @@ import groundsim
 from groundsim.display.report.campaign import campaign_report
 from groundsim.runtime.observer import Observer
 from groundsim.studies.campaign.ensemble import chi_square_test, consistency
+from groundsim.studies.campaign.local_worker import head_start
 from groundsim.studies.campaign.plan import make_plan
 from groundsim.studies.campaign.store import CampaignFolder
 from tests.samples import TWO_BODY, tdm_segment, tdm_text, write_pair
@@ -198,3 +199,31 @@ def test_draws_follow_their_law(law, oracle):
     draws, degrees = zip(*(case.values.values() for case in plan.cases()), strict=True)
     assert stats.kstest(draws, oracle.cdf).pvalue > 0.01
     assert (set(degrees), f"degree = {degrees[0]}\n" in plan.text_of(plan.cases()[0])) == ({3, 4, 5}, True)
+
+
+def spawned():
+    return {
+        child for child in psutil.Process().children() if not is_gone(child) and "spawn_main" in str(child.cmdline())
+    }
+
+
+@pytest.mark.slow
+def test_a_worker_that_was_started_early_flies_the_cases_and_no_other_starts(tmp_path):
+    class Watcher(Observer):
+        def cases(self, done, total):
+            seen.update(spawned() - before)
+
+    before, seen = spawned(), set()
+    with head_start():
+        early = wait_for(lambda: spawned() - before)
+        results = fly_campaign(tmp_path, runs=2, sweeps=(), workers=1, observer=Watcher())
+    assert (results["completed"], seen) == (2, early)
+
+
+def test_a_worker_that_was_started_early_ends_if_the_campaign_is_refused(tmp_path):
+    before = spawned()
+    with head_start():
+        (early,) = wait_for(lambda: spawned() - before)
+        with pytest.raises(groundsim.InputError, match="--runs"):
+            fly_campaign(tmp_path, runs=0)
+    assert is_gone(early)

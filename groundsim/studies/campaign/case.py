@@ -2,7 +2,6 @@
 
 import math
 import tempfile
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -29,10 +28,6 @@ _EPOCHS = 40
 class _QuietObserver(Observer):
     def warn(self, warning: str) -> None:
         """The campaign gives a scenario's warnings once, before its first case."""
-
-
-def warm_up() -> None:
-    import_module("groundsim.runtime.run")
 
 
 def prepare(text: str, files: list[FrozenFile]) -> str | None:

@@ -1,20 +1,15 @@
 """Where cases run: processes on this machine, or a Dask cluster. Both outlive the loss of a worker."""
 
-import multiprocessing
-import os
-import threading
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager, suppress
-from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
-from groundsim.children import ONE_THREAD
 from groundsim.errors import InputError, RunError
-from groundsim.studies.campaign.case import failure, fly_case, prepare, warm_up
+from groundsim.studies.campaign.case import failure, fly_case, prepare
 from groundsim.studies.campaign.inputs import FrozenFile
+from groundsim.studies.campaign.local_worker import next_worker
 
 Outcomes: TypeAlias = Iterator[tuple[int, dict[str, Any]]]
 
@@ -33,43 +28,17 @@ class Workers(Protocol):
         """Leave nothing of ours running."""
 
 
-def _start_worker(lifeline: Connection) -> None:
-    def watch() -> None:
-        with suppress(EOFError, OSError):
-            lifeline.recv_bytes()
-        os._exit(1)
-
-    os.setpgrp()  # Ctrl-C is for the campaign, which then lets go of the lifeline
-    threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """Every core has a worker, so a worker's idle threads would take time from the others."""
-    added = ONE_THREAD.keys() - os.environ.keys()
-    os.environ.update({name: ONE_THREAD[name] for name in added})
-    try:
-        yield
-    finally:
-        for name in added:
-            del os.environ[name]
-
-
 def _crash(error: BaseException) -> dict[str, Any]:
     return failure(f"{type(error).__name__}: {error}")
 
 
 class LocalWorkers:
-    """Each worker is a pool of its own, so that one that dies takes only its own case with it."""
-
     def __init__(self, count: int) -> None:
-        self._context = multiprocessing.get_context("spawn")
-        self._lifeline, self._lifeline_end = self._context.Pipe(duplex=False)
-        self._pools = [self._new_pool() for _ in range(count)]
+        self._workers = [next_worker() for _ in range(count)]
 
     def prepare(self, text: str, files: list[FrozenFile]) -> str | None:
         try:
-            return self._pools[0].submit(prepare, text, files).result()
+            return self._workers[0].pool.submit(prepare, text, files).result()
         except BrokenProcessPool:
             mend = 'a script must start a campaign under `if __name__ == "__main__":`'
             raise RunError(f"a worker died as it started; {mend}") from None
@@ -80,13 +49,14 @@ class LocalWorkers:
         def assign_case(worker: int) -> None:
             if case := next(cases, None):
                 try:
-                    future = self._pools[worker].submit(fly_case, case[1], files, str(scratch))
+                    future = self._workers[worker].pool.submit(fly_case, case[1], files, str(scratch))
                 except BrokenProcessPool:
-                    self._pools[worker] = self._new_pool()
-                    future = self._pools[worker].submit(fly_case, case[1], files, str(scratch))
+                    self._workers[worker].close()
+                    self._workers[worker] = next_worker()
+                    future = self._workers[worker].pool.submit(fly_case, case[1], files, str(scratch))
                 busy[future] = worker, case[0]
 
-        for worker in range(len(self._pools)):
+        for worker in range(len(self._workers)):
             assign_case(worker)
         while busy:
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
@@ -98,16 +68,10 @@ class LocalWorkers:
                     yield number, _crash(error) if error else future.result()
 
     def close(self) -> None:
-        self._lifeline_end.close()
-        for pool in self._pools:
-            pool.shutdown(cancel_futures=True)
-        self._lifeline.close()
-
-    def _new_pool(self) -> ProcessPoolExecutor:
-        pool = ProcessPoolExecutor(1, self._context, _start_worker, (self._lifeline,))
-        with _one_blas_thread():  # the first task starts the process
-            pool.submit(warm_up)
-        return pool
+        for worker in self._workers:
+            worker.let_go()
+        for worker in self._workers:
+            worker.close()
 
 
 class ClusterWorkers:
