@@ -15,7 +15,7 @@ from groundsim.runtime.lockstep import LOCKSTEP_AHEAD_FRAMES
 from tests.benchmarks import _bare
 from tests.figures import Figure
 
-FRAMES, TRIALS = 1500, 5
+FRAMES, TRIALS = 1500, 15
 
 
 def costs_us(run):
