@@ -33,6 +33,12 @@ def stored(folder):
     return [(folder / name).read_bytes() for name in ("campaign.json", "cases.csv")]
 
 
+def spawned():
+    return {
+        child for child in psutil.Process().children() if not is_gone(child) and "spawn_main" in str(child.cmdline())
+    }
+
+
 @pytest.fixture(scope="module")
 def local(tmp_path_factory):
     folder = tmp_path_factory.mktemp("local")
@@ -127,11 +133,10 @@ def test_a_worker_that_dies_costs_one_case(tmp_path):
     class Killer(Observer):
         def cases(self, done, total):
             if done == 1:
-                for child in set(psutil.Process().children()) - before:
-                    if "spawn_main" in " ".join(child.cmdline()):
-                        child.kill()
+                for child in spawned() - before:
+                    child.kill()
 
-    before = set(psutil.Process().children())
+    before = spawned()
     results = fly_campaign(tmp_path, runs=3, sweeps=(), workers=1, observer=Killer(), duration="30m")
     assert [case["error"] for case in results["cases"]] == [None, "its worker died", None]
 
@@ -199,12 +204,6 @@ def test_draws_follow_their_law(law, oracle):
     draws, degrees = zip(*(case.values.values() for case in plan.cases()), strict=True)
     assert stats.kstest(draws, oracle.cdf).pvalue > 0.01
     assert (set(degrees), f"degree = {degrees[0]}\n" in plan.text_of(plan.cases()[0])) == ({3, 4, 5}, True)
-
-
-def spawned():
-    return {
-        child for child in psutil.Process().children() if not is_gone(child) and "spawn_main" in str(child.cmdline())
-    }
 
 
 @pytest.mark.slow
