@@ -2,6 +2,7 @@
 
 import csv
 import json
+import multiprocessing
 import shutil
 import signal
 
@@ -11,12 +12,15 @@ import pytest
 from scipy import stats
 
 import groundsim
+from groundsim import children
 from groundsim.display.report.campaign import campaign_report
 from groundsim.runtime.observer import Observer
+from groundsim.studies.campaign import driver
 from groundsim.studies.campaign.ensemble import chi_square_test, consistency
 from groundsim.studies.campaign.local_worker import head_start
 from groundsim.studies.campaign.plan import make_plan
 from groundsim.studies.campaign.store import CampaignFolder
+from tests.checking import navloop
 from tests.samples import TWO_BODY, tdm_segment, tdm_text, write_pair
 from tests.support import NAVLOOP, ONLY_CROSSLINK, is_gone, pair, running, wait_for
 
@@ -226,3 +230,20 @@ def test_a_worker_that_was_started_early_ends_if_the_campaign_is_refused(tmp_pat
         with pytest.raises(groundsim.InputError, match="--runs"):
             fly_campaign(tmp_path, runs=0)
     assert is_gone(early)
+
+
+@pytest.mark.parametrize(
+    ("cores", "options", "early"), [(2, [], 1), (1, [], 0), (2, ["--scheduler", "tcp://127.0.0.1:1"], 0)]
+)
+def test_the_command_starts_a_worker_early_if_it_will_use_one_and_has_a_core_for_it(
+    tmp_path, monkeypatch, cores, options, early
+):
+    def count_workers(*_, **__):
+        counts.append(len(set(multiprocessing.active_children()) - before))
+        raise groundsim.InputError("counted")
+
+    before, counts = set(multiprocessing.active_children()), []
+    monkeypatch.setattr(children, "usable_cores", lambda: cores)
+    monkeypatch.setattr(driver, "campaign", count_workers)
+    navloop("campaign", "lunar-pair", "--out", tmp_path, *options)
+    assert counts == [early]

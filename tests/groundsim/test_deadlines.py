@@ -16,7 +16,6 @@ from interfaces.clock import NS_PER_S, Pacer, clock_id
 from interfaces.codec import decode, peek_type
 from interfaces.connection import Connection
 from interfaces.messages import Pace
-from interfaces.process import exact_sleeps
 from tests.external import TINY, PlainSensor, navigator, waiting
 from tests.support import NAVLOOP, fault, fly
 
@@ -114,14 +113,20 @@ def test_a_navigator_is_told_when_each_answer_is_out(tmp_path):
     assert calls[-2:] == ["step", "after"]
 
 
-def test_a_node_sleeps_exactly_and_then_as_before():
+def test_a_node_sleeps_exactly_and_then_as_before(tmp_path):
     def timer_slack_ns():
         return ctypes.CDLL(None).prctl(30)
 
-    before_ns = timer_slack_ns()
-    with exact_sleeps():
-        assert timer_slack_ns() == 1
-    assert timer_slack_ns() == before_ns
+    class Recorder(NavigatorNode):
+        def step(self, tick, inputs):
+            during_ns.add(timer_slack_ns())
+            return super().step(tick, inputs)
+
+    before_ns, during_ns = timer_slack_ns(), set()
+    future, address = waiting(tmp_path, {"duration": "1s", "navigators.nav-a.external": True})
+    navigator("nav-a", address, Recorder)
+    future.result(60)
+    assert (during_ns, timer_slack_ns()) == ({1}, before_ns)
 
 
 def test_frames_that_a_planned_fault_takes_are_not_held_against_a_node(tmp_path):
