@@ -99,9 +99,9 @@ def new_rows(states: int, count: int = MAX_ROWS) -> Rows:
 
 @inline_kernel
 def clear(matrix: Array) -> None:
-    for row in indices(matrix.shape[0]):
-        for column in indices(matrix.shape[1]):
-            matrix[row, column] = 0.0
+    entries = matrix.flat  # one run of zeros costs less than one for each row
+    for index in indices(matrix.size):
+        entries[unsigned(index)] = 0.0
 
 
 @inline_kernel
@@ -156,9 +156,8 @@ def _invert_step(step: Transition) -> None:
     square, stack, partials, noise = step.square, step.stack, step.partials, step.noise
     changing, noises = noise.shape
     offset = stack.shape[1] - partials.shape[1]
+    clear(stack)
     for row in indices(changing):
-        for at in indices(0, stack.shape[1], LANES):
-            store(stack, row, at, splat(0.0))
         for at in indices(0, square.shape[1], LANES):
             store(square, row, at, load(partials, row, at))
         for at in indices(changing - changing % LANES, partials.shape[1], LANES):
@@ -183,7 +182,7 @@ def _invert_step(step: Transition) -> None:
         for row in indices(changing):
             factor = square[row, column]
             if factor != 0.0 and row != column:
-                _add_row(square, row, -factor, square, column, 0)
+                _add_row(square, row, -factor, square, column, column)
                 _add_row(stack, row, -factor, stack, column, 0)
 
 
@@ -207,7 +206,10 @@ def time_update(sqrt_information: Array, step: Transition) -> None:
         for at in indices(0, stack.shape[1], LANES):
             store(stack, changing, at, splat(0.0))
         stack[changing, column] = 1.0
-        _reflect(stack, changing, stack, 0, changing, column, reflector)
+        last = changing  # a noise does not reach the rows below the states that it drives
+        while last and stack[last - 1, column] == 0.0:
+            last -= 1
+        _reflect(stack, changing, stack, 0, last, column, reflector)
     for row in indices(changing):
         _reflect(stack, row, stack, row + 1, changing, offset + row, reflector)
         for at in indices(0, sqrt_information.shape[1], LANES):
