@@ -85,14 +85,7 @@ class PreciseConstellation(Constellation):
         self._orbits, self._ephemerides = orbits, ephemerides
         self.times_s = (orbits.instants - instant_of(ephemerides.epoch)) / NS_PER_S
         self.node_s, self.spacing_s = float(self.times_s[0]), float(self.times_s[1] - self.times_s[0])
-        self._walks_m_rts = [self._walk_m_rts(LIGHT_SPEED_MPS * clocks_s) for clocks_s in orbits.clocks_s.T]
-
-    def _walk_m_rts(self, clocks_m: Array) -> float:
-        """Under white frequency noise, a second difference has twice the variance of one interval's walk."""
-        bends_m = np.abs(np.diff(clocks_m, 2))
-        if not len(bends_m := bends_m[np.isfinite(bends_m)]):
-            return _USUAL_WALK_M_RTS
-        return math.hypot(_MAD_SIGMAS * np.median(bends_m) / math.sqrt(2.0 * self.spacing_s), _FAST_WALK_M_RTS)
+        self._walks_m_rts = _walks_m_rts(LIGHT_SPEED_MPS * orbits.clocks_s, self.spacing_s)
 
     def rows(self, index: int) -> Array:
         orbits, rows, count = self._orbits, np.zeros((SATELLITES, TABLE_VALUES)), len(self.times_s)
@@ -120,6 +113,15 @@ class PreciseConstellation(Constellation):
         rows[:, CLOCK_WALK], rows[:, USABLE] = self._walks_m_rts, is_usable @ 2.0 ** np.arange(last - first)
         rows[~is_usable.any(axis=1) | (misses_m >= _WORST_FIT_M)] = 0.0
         return rows
+
+
+def _walks_m_rts(clocks_m: Array, spacing_s: float) -> list[float]:
+    """Under white frequency noise, a second difference has twice the variance of one interval's walk."""
+    bends_m = np.sort(np.abs(np.diff(clocks_m, 2, axis=0)), axis=0)  # those that are missing come last
+    counts = np.isfinite(bends_m).sum(axis=0)
+    medians_m = np.take_along_axis(bends_m, np.array([counts - 1, counts]) // 2, axis=0).mean(axis=0)
+    walks = (_MAD_SIGMAS * medians_m / math.sqrt(2.0 * spacing_s)).tolist()
+    return [math.hypot(walk, _FAST_WALK_M_RTS) if math.isfinite(walk) else _USUAL_WALK_M_RTS for walk in walks]
 
 
 def _fit_orbits(terms: Array, positions_m: Array) -> tuple[Array, Array]:
