@@ -19,7 +19,7 @@ from fsw.fdir.events import BURN_COMMANDED, KINDS, MODES
 from fsw.guidance.control import command_of
 from fsw.routines import functions_of
 from fsw.state.layout import SetupError
-from fsw.step import INBOX_ROWS, NO_VALUES, Core, step
+from fsw.step import INBOX_ROWS, NO_VALUES, POST_POOL_ARGUMENTS, STEP_ARGUMENTS, Core, post_pool, step
 from fsw.structs import from_values
 from interfaces.arrays import Array
 from interfaces.checkpoint import CheckpointError, pack_state, unpack_state
@@ -74,6 +74,11 @@ class Navigator:
         """What guidance has asked for in the last step."""
         self.core = Core(self.model, first.sample_ns)
         self._records, self._block = self.core.timeline.records, self.core.output.block
+        self._compiled_step = step.compile(STEP_ARGUMENTS)  # type: ignore[attr-defined]
+        """Called directly, since numba's dispatcher would work out the arguments' types each time."""
+        self._pool_readers = self.model.pool_readers()
+        if self._pool_readers:
+            self._post_pool = post_pool.compile(POST_POOL_ARGUMENTS)  # type: ignore[attr-defined]
         self.foreseen_ns = 0
         """The time that the last step had taken before it was called."""
         self._burst: Burst | None = None
@@ -235,8 +240,11 @@ class Navigator:
 
     def _post(self, row: int, number: int, sample: Sample, first_channel: int) -> int:
         """Write a sample into the inbox, and return the next row."""
-        if sample.status == OK and (readings := self.model.read(sample)):
-            return self.core.post_all(row, number, sample.sample_ns, readings)
+        if sample.status == OK:
+            if first_channel in self._pool_readers and (pool := self._pool_readers[first_channel](sample)) is not None:
+                return int(self._post_pool(self.core, row, number, sample.sample_ns, first_channel, pool))
+            if readings := self.model.read(sample):
+                return self.core.post_all(row, number, sample.sample_ns, readings)
         self.core.post(row, number, 0, first_channel, NO_VALUES)
         return row + 1
 
@@ -244,7 +252,7 @@ class Navigator:
         self, now_ns: int, rows: int, is_last: bool, innovations: list[Innovation], events: list[Event]
     ) -> tuple[int, int, int]:
         try:
-            result = step(self.core, now_ns, rows, is_last)
+            result = self._compiled_step(self.core, now_ns, rows, is_last)
         except KERNEL_ERRORS as error:
             self.model.explain(error)
         return self._collect(now_ns, result, innovations, events)
@@ -270,7 +278,7 @@ class Navigator:
     def _warm_up(self) -> None:
         """Load the kernels that Python calls, so that none compiles in flight, and try each channel once."""
         model, spare = self.model, self.core.output.predicted
-        step(self.core, self._start_ns - self.setup.step_ns, 0, False)  # no frame is due yet, so this changes nothing
+        self._compiled_step(self.core, self._start_ns - self.setup.step_ns, 0, False)  # no frame is due: a dry run
         model.ephemeris.covers(0, 0)
         forget_history.compile((self.core.timeline._numba_type_,))  # type: ignore[attr-defined]
         for index, channel in enumerate(model.channels):  # one that is written in Python may call kernels of its own

@@ -16,6 +16,7 @@ from fsw.estimation.timeline import CATCH_UP_FRAMES, Timeline, add_measurement, 
 from fsw.fdir.monitor import Monitor, review_health, review_outliers
 from fsw.guidance.control import Control, ControlJob, link_control, new_control
 from fsw.kernel import inline_kernel, kernel
+from fsw.measurements.channel import PoolReadings
 from fsw.routines import Routine, run
 from fsw.state.layout import ABSENT, SetupError
 from fsw.structs import Array2, Integers2, Struct
@@ -103,6 +104,19 @@ def post_header(core: Core, row: int, sample: int, time_ns: int, channel: int, c
     """Do in a kernel what `Core.post` does, but for the values."""
     header = core.inbox[row]
     header[_SAMPLE_NS], header[_CHANNEL], header[_SAMPLE], header[_CONTENT] = time_ns, channel, sample, content
+
+
+POST_POOL_ARGUMENTS = Core._numba_type_, *[types.int64] * 4, PoolReadings._numba_type_
+
+
+@kernel
+def post_pool(core: Core, row: int, sample: int, time_ns: int, first_channel: int, readings: PoolReadings) -> int:
+    """Do for a pool what `Core.post_all` does."""
+    for index in range(readings.count):
+        post_header(core, row + index, sample, time_ns, first_channel + readings.channels[index], VALUES)
+        for column in range(readings.values.shape[1]):
+            core.inbox_values[row + index, FIRST_VALUE + column] = readings.values[index, column]
+    return row + readings.count
 
 
 @inline_kernel

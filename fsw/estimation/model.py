@@ -16,7 +16,7 @@ from fsw.dynamics.manoeuvres import Manoeuvres
 from fsw.dynamics.propagation import new_dynamics, propagate, step_end
 from fsw.dynamics.white_noise import OffAxisRadiation, WhiteAcceleration
 from fsw.estimation.tables import linearise, new_tables
-from fsw.measurements.channel import Channel, InvalidSampleError, new_channels
+from fsw.measurements.channel import Channel, InvalidSampleError, PoolReader, new_channels
 from fsw.routines import CallbackError, reraise
 from fsw.state.clock import ClockStates
 from fsw.state.layout import ABSENT, Block, Layout, SetupError, State
@@ -121,6 +121,14 @@ class Model:
     def channels_of(self, message: object) -> list[tuple[int, Channel]]:
         """Return the channels that take a message, with their numbers."""
         return self._routes.get((getattr(message, "source", ""), type(message)), [])  # type: ignore[arg-type]
+
+    def pool_readers(self) -> dict[int, PoolReader]:
+        """Return a reader for each pool that alone takes a kind of sample, by the number of its first channel."""
+        return {
+            channels[0][0]: pool.new_reader()
+            for channels in self._routes.values()
+            if (pool := channels[0][1].pool) and pool.new_reader and all(each.pool is pool for _, each in channels)
+        }
 
     def read(self, sample: Sample) -> list[tuple[int, Sequence[float] | None]]:
         """Return the number and the values of each channel that a sample has data for. Invalid values are None."""

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 from fsw.dynamics.force import Environment
@@ -11,7 +11,7 @@ from fsw.measurements.uplinked import UplinkedTable
 from fsw.routines import Bound, Routine, link
 from fsw.state.clock import Clock
 from fsw.state.layout import ABSENT, Block, Layout, Parameter, SetupError
-from fsw.structs import Array1, Array2, Struct
+from fsw.structs import Array1, Array2, Integers1, Struct
 from interfaces.arrays import Array
 from interfaces.messages import Sample, Source
 from interfaces.plugins import blaming
@@ -43,14 +43,27 @@ class InvalidSampleError(ValueError):
     """Values that no working sensor could report."""
 
 
+class PoolReadings(Struct):
+    """What the channels of a pool would read from one sample."""
+
+    count: int
+    channels: Integers1
+    """Counted from the pool's first."""
+    values: Array2
+
+
+PoolReader = Callable[[Any], PoolReadings | None]
+"""Reads a whole sample, or returns None to have each channel asked."""
+
+
 class Pool:
     """Ranging channels of one row that transmitters take in turn, and whose epochs are edited as a whole.
 
     Each place has a code, and may have a carrier. All the codes come first. `clock` is the receiver's.
     """
 
-    def __init__(self, clock: Clock) -> None:
-        self.clock = clock
+    def __init__(self, clock: Clock, new_reader: Callable[[], PoolReader] | None = None) -> None:
+        self.clock, self.new_reader = clock, new_reader
 
 
 class Channel(ABC):

@@ -15,6 +15,7 @@ from fsw.kernel import inline_kernel, inner_kernel, kernel
 from fsw.math.srif import clear, project, row_product
 from fsw.measurements.channel import TRANSMITTERS, UNUSABLE, Channel, InvalidSampleError, Measurement, Pool
 from fsw.measurements.crosslink import UNKNOWN_BIAS_M
+from fsw.measurements.gnss_reading import L1_WEIGHT, L2_WEIGHT, LAST_LOCK, LONGEST_M, ReceiverReader
 from fsw.measurements.gnss_signal import Signal, clock_interval, signal_at
 from fsw.measurements.uplinked import UplinkedTable, slot_of
 from fsw.routines import Bound
@@ -45,7 +46,6 @@ from interfaces.messages.gnss import (
     CLOCK_ERROR_TIME_S,
     CLOCK_WALK,
     HORIZON_GAIN,
-    L2_DELAY,
     MULTIPATH_TIME_S,
     PLACES,
     SATELLITES,
@@ -54,8 +54,6 @@ from interfaces.messages.gnss import (
 )
 from interfaces.messages.uplink import ClockSetup
 
-_L1_WEIGHT, _L2_WEIGHT = L2_DELAY / (L2_DELAY - 1.0), -1.0 / (L2_DELAY - 1.0)
-_LONGEST_M, _LAST_LOCK = 1e12, 2.0**40
 _ORBIT_ROUGHNESS = 0.1
 """An orbit's error is smooth, and adds only this share of its variance to what a clock's would walk."""
 _VERTICAL_TIME_S, _SLANT_TIME_S, _SLANT_SHARE = 3000.0, 3000.0, 0.3
@@ -192,7 +190,7 @@ class _Receiver:
             raise SetupError(f"{name!r} needs from 1 to {PLACES} channels")
         self.places, self.has_carrier = int(given["channels"]), "carrier_sigma_m" in given
         self.is_dual = given["frequencies"] == 2
-        self.gain = math.hypot(_L1_WEIGHT, _L2_WEIGHT) if self.is_dual else 1.0
+        self.gain = math.hypot(L1_WEIGHT, L2_WEIGHT) if self.is_dual else 1.0
         """What combining the frequencies does to the noise."""
         places = [f"{name}.place{place + 1}" for place in range(self.places)]
         own_clock = ClockSetup(name=name, **_UNSTATED_CLOCK)
@@ -241,7 +239,7 @@ class _Receiver:
             vertical_delay=layout.parameter(markov_state(f"{name}.ionosphere_m", delay_m, _VERTICAL_TIME_S)),
             pinned=pinned,
         )
-        self.pool = Pool(clock)
+        self.pool = Pool(clock, lambda: ReceiverReader(self.places, self.is_dual, self.has_carrier).read)
 
 
 class GnssCode(Channel):
@@ -275,9 +273,9 @@ class GnssCode(Channel):
         first_m, second_m = values_m.item(first), values_m.item(first + 1)
         if first_m == 0.0 or (is_dual and second_m == 0.0):
             return None
-        if not (1.0 <= prn <= SATELLITES and abs(first_m) + abs(second_m) <= _LONGEST_M):
+        if not (1.0 <= prn <= SATELLITES and abs(first_m) + abs(second_m) <= LONGEST_M):
             raise InvalidSampleError
-        return _L1_WEIGHT * first_m + _L2_WEIGHT * second_m if is_dual else first_m
+        return L1_WEIGHT * first_m + L2_WEIGHT * second_m if is_dual else first_m
 
     def bind(self) -> Bound:
         receiver = self._receiver
@@ -306,6 +304,6 @@ class GnssCarrier(GnssCode):
         prn, lock = code[1], message.locks.item(self.place)
         if (value_m := self._combined(prn, message.carrier_m)) is None:
             return None
-        if not 0.0 <= lock < _LAST_LOCK:
+        if not 0.0 <= lock < LAST_LOCK:
             raise InvalidSampleError
         return value_m, TRANSMITTERS * lock + prn

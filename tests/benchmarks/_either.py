@@ -23,7 +23,7 @@ def steps(path):
         started = time.perf_counter_ns()
         navigator.step(now_ns, messages)
         whole.append(time.perf_counter_ns() - started)
-    if call := getattr(fsw.navigator, "step", None):
+    if call := getattr(navigator, "_compiled_step", None):
 
         def timed(*arguments):
             started = time.perf_counter_ns()
@@ -31,10 +31,10 @@ def steps(path):
             inner.append(time.perf_counter_ns() - started)
             return result
 
-        navigator, fsw.navigator.step = fsw.Navigator(map(decode, opening)), timed
+        navigator = fsw.Navigator(map(decode, opening))
+        navigator._compiled_step = timed
         for now_ns, messages in frames:
             navigator.step(now_ns, messages)
-        fsw.navigator.step = call
     return [float(np.median(times)) / 1e3 for times in (whole, inner) if times]
 
 

@@ -36,7 +36,7 @@ from fsw.routines import Bound
 from tests.support import inputs_of
 
 uplink, frames = inputs_of(groundsim.load(sys.argv[1]))
-step, peaks = fsw.navigator.step, []
+step, peaks = fsw.Navigator(uplink)._compiled_step, []
 
 def watched(*arguments):
     tracemalloc.start()
@@ -46,9 +46,8 @@ def watched(*arguments):
     return result
 
 def most_bytes():
-    fsw.navigator.step = step
     navigator = fsw.Navigator(uplink)
-    fsw.navigator.step, peaks[:], loaded = watched, [], [len(k.signatures) for k in KERNELS]
+    navigator._compiled_step, peaks[:], loaded = watched, [], [len(k.signatures) for k in KERNELS]
     with event.install_recorder("numba:compile") as compiled:
         for now_ns, messages in frames:
             navigator.step(now_ns, messages)
