@@ -51,7 +51,9 @@ def test_a_compiled_read_returns_what_python_does():
         set(),
     )
     for number in range(-30, 30):
-        sample = Gradient(sample_ns=number, attitude=chance.normal(0.0, 2.0, 4) if number % 5 else None)
+        # Few bits, so that `@` is exact: numpy leaves it to BLAS, whose rounding depends on the processor.
+        attitude = np.round(chance.normal(0.0, 2.0, 4) * 1024) / 1024
+        sample = Gradient(sample_ns=number, attitude=attitude if number % 5 else None)
         words = np.frombuffer(layout.pack(sample), ">i8").astype(np.int64)
         read(0, 0, 0, (job := ReadJob(sample=words.ctypes.data, values=np.zeros(2))).address)
         try:
