@@ -72,13 +72,14 @@ class ReceiverReader:
         self._read = read_places.compile((ReceiverSample._numba_type_, types.boolean))  # type: ignore[attr-defined]
 
     def read(self, message: GnssObservations) -> PoolReadings | None:
-        if message.prns is None or message.code_m is None:
+        prns, code_m, carrier_m, locks = message.prns, message.code_m, message.carrier_m, message.locks
+        # A caller in Python may give arrays of other lengths, and numpy would spread a single value over all places.
+        if prns is None or code_m is None or len(prns) != PLACES or len(code_m) != 2 * PLACES:
             return None
-        has_carrier = self._has_carrier and message.carrier_m is not None and message.locks is not None
-        try:
-            self._prns[...], self._code_m[...] = message.prns, message.code_m
-            if has_carrier:
-                self._carrier_m[...], self._locks[...] = message.carrier_m, message.locks
-        except ValueError:  # a caller in Python may give only the receiver's own places
-            return None
+        self._prns[...], self._code_m[...] = prns, code_m
+        has_carrier = False
+        if self._has_carrier and carrier_m is not None and locks is not None:
+            if len(carrier_m) != 2 * PLACES or len(locks) != PLACES:
+                return None
+            self._carrier_m[...], self._locks[...], has_carrier = carrier_m, locks, True
         return self._readings if self._read(self._sample, has_carrier) else None

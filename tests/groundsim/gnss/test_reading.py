@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from fsw.measurements.gnss import GnssCode
+from fsw.measurements.gnss_reading import ReceiverReader
 from fsw.navigator import Navigator
 from fsw.step import INVALID_VALUES, NO_VALUES, VALUES
 from interfaces.messages.gnss import PLACES
@@ -58,6 +59,15 @@ def test_unusual_samples_are_left_to_the_channels(receiver, prns):
     (whole, one_by_one), sample = both_ways(receiver[0]), copy.copy(receiver[1][-1])
     sample.prns = prns
     assert posted(whole, sample) == posted(one_by_one, sample) != []
+
+
+@pytest.mark.parametrize("name", ["prns", "code_m", "carrier_m", "locks"])
+def test_a_single_value_is_not_spread_over_the_places(receiver, name):
+    reader, sample = ReceiverReader(PLACES, is_dual=False, has_carrier=True), copy.copy(receiver[1][-1])
+    sample.carrier_m, sample.locks = sample.code_m, np.zeros(PLACES)
+    assert reader.read(sample) is not None
+    setattr(sample, name, np.ones(1))
+    assert reader.read(sample) is None
 
 
 def test_a_valid_sample_asks_no_channel(receiver, monkeypatch):
